@@ -1,0 +1,1 @@
+"""Models and planners for hybrid mini-grids."""

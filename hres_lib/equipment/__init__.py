@@ -1,0 +1,1 @@
+"""Models of the equipment: small pure functions, in kW and kWh at the site's bus."""

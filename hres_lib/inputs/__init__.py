@@ -1,0 +1,1 @@
+"""Getting values for every hour out of numbers, patterns and data files."""

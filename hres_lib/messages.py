@@ -1,0 +1,28 @@
+"""The two ways in which the library speaks to an operator: errors and notes."""
+
+from dataclasses import dataclass
+
+
+class InputError(Exception):
+    """A site file or its data cannot be used. Each fault names its file, place and cause."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        return "\n".join(self.faults)
+
+
+@dataclass(frozen=True)
+class Note:
+    """A sentence or two for the site's status: what happened, by how much, and what to do."""
+
+    text: str
+    degrades: bool = False
+    """True when something asked for was missed or an input was patched."""
+
+
+def amount(value: float) -> str:
+    """A number as a message shows it: three figures, and whole units from 100 up."""
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"

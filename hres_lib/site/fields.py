@@ -1,0 +1,81 @@
+"""The building blocks of a site file: sections, bounded numbers, hours and paths."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+from zoneinfo import available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+)
+
+from hres_lib.site.spelling import did_you_mean
+
+LARGEST = 1e12
+"""No quantity or price is this large, and solvers lose their precision beyond it."""
+
+ALL_DAY = tuple(range(24))
+
+
+class Section(BaseModel):
+    """A part of a site file. A validator's message continues a sentence that names the key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def _share(value: float) -> float:
+    if 0 <= value <= 1:
+        return value
+    hint = f" Did you mean {value / 100:g}?" if 1 < value <= 100 else ""
+    raise ValueError(f"is {value:g}, but it is a share, which runs from 0 to 1.{hint}")
+
+
+def _clock_hours(written: Any) -> Any:
+    """Turn `22-6` or `0-6, 20-24` into the hours of the clock, in the order written."""
+    if isinstance(written, tuple):
+        return written
+    text = ", ".join(map(str, written)) if isinstance(written, list) else str(written)
+    hours: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d\d?)(?::00)?\s*[-\u2013]\s*(\d\d?)(?::00)?\s*", part)
+        if not match or max(int(match[1]), int(match[2])) > 24:
+            raise ValueError(
+                f"is {text!r}, but hours are ranges of whole hours from 0 to 24, "
+                'such as 8-18, 22-6 or "0-6, 20-24".'
+            )
+        first, end = int(match[1]), int(match[2])
+        if first == end or (first, end) == (24, 0):
+            raise ValueError(f"is {text!r}, but {first}-{end} holds no hour. All day is 0-24.")
+        hours += [hour % 24 for hour in range(first, end if end > first else end + 24)]
+    return tuple(dict.fromkeys(hours))
+
+
+def _known_zone(name: str) -> str:
+    if name not in _ZONES:
+        hint = did_you_mean(name, _ZONES) or " Use one such as Africa/Harare or UTC."
+        raise ValueError(f"is {name!r}, which is not the name of a time zone.{hint}")
+    return name
+
+
+def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    if (folder / path).exists():
+        return folder / path
+    return folder / str(path).replace("\\", "/")
+
+
+_ZONES = available_timezones() - {"localtime"}
+
+Number: TypeAlias = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Amount: TypeAlias = Annotated[float, Field(ge=0, le=LARGEST)]
+Positive: TypeAlias = Annotated[float, Field(gt=0, le=LARGEST)]
+Share: TypeAlias = Annotated[float, AfterValidator(_share)]
+Efficiency: TypeAlias = Annotated[float, Field(gt=0), AfterValidator(_share)]
+Hours: TypeAlias = Annotated[tuple[int, ...], BeforeValidator(_clock_hours)]
+Zone: TypeAlias = Annotated[str, AfterValidator(_known_zone)]
+DataFile: TypeAlias = Annotated[Path, AfterValidator(_beside_site_file)]

@@ -1,0 +1,84 @@
+"""A whole site."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+
+from hres_lib.site.fields import Section, Zone
+from hres_lib.site.loads import FlexibleLoad, Load
+from hres_lib.site.planning import Planning
+from hres_lib.site.production import Machine
+from hres_lib.site.series import FileSeries
+from hres_lib.site.storage import Battery, Hydrogen
+from hres_lib.site.supply import Generator, Grid, Source
+from hres_lib.site.weather import Pv, Turbine, WeatherSource
+
+MAX_DEVICES = 200
+"""Of each kind that only adds to a profile."""
+MAX_SCHEDULED = 50
+"""Of each kind that a planner switches on and off."""
+
+
+class Telemetry(Section):
+    """What the site measured."""
+
+    soc: FileSeries | None = Field(default=None, description="The battery's state of charge.")
+    generator_kw: FileSeries | None = Field(default=None, description="All generators' output.")
+    load_kw: FileSeries | None = Field(
+        default=None, description="All demand, with machines and flexible loads."
+    )
+    renewable_kw: FileSeries | None = Field(default=None, description="All renewable power.")
+
+
+class Site(Section):
+    """One mini-grid. Devices are keyed by a name of the operator's choice."""
+
+    name: str | None = Field(default=None, description="Shown in reports. Default: the id.")
+    timezone: Zone = Field(description="The site's clock, such as `Africa/Harare`.")
+    latitude: float | None = Field(default=None, ge=-90, le=90, description="North is positive.")
+    longitude: float | None = Field(default=None, ge=-180, le=180, description="East is positive.")
+    weather: WeatherSource | None = None
+    pv: dict[str, Pv] = Field(default={}, max_length=MAX_DEVICES)
+    wind: dict[str, Turbine] = Field(default={}, max_length=MAX_DEVICES)
+    sources: dict[str, Source] = Field(default={}, max_length=MAX_DEVICES)
+    battery: Battery | None = None
+    hydrogen: Hydrogen | None = None
+    generators: dict[str, Generator] = Field(default={}, max_length=MAX_SCHEDULED)
+    grid: Grid | None = None
+    loads: dict[str, Load] = Field(default={}, max_length=MAX_DEVICES)
+    flexible_loads: dict[str, FlexibleLoad] = Field(default={}, max_length=MAX_SCHEDULED)
+    machines: dict[str, Machine] = Field(default={}, max_length=MAX_SCHEDULED)
+    telemetry: Telemetry = Telemetry()
+    planning: Planning = Planning()
+
+    _path: Path = PrivateAttr(default=Path("site.yaml"))
+
+    @model_validator(mode="after")
+    def _remember_path(self, info: ValidationInfo) -> Self:
+        self._path = (info.context or {}).get("path", self._path)
+        return self
+
+    @property
+    def path(self) -> Path:
+        """The site file."""
+        return self._path
+
+    @property
+    def id(self) -> str:
+        """The site file's name without its ending."""
+        return self._path.stem
+
+    @property
+    def data_files(self) -> set[Path]:
+        """Every file that the site file names."""
+        return set(_paths(self))
+
+
+def _paths(part: Any) -> Iterator[Path]:
+    if isinstance(part, Path):
+        yield part
+    elif isinstance(part, Section | dict):
+        for value in (part if isinstance(part, dict) else vars(part)).values():
+            yield from _paths(value)

@@ -1,0 +1,86 @@
+"""The planners' settings, as a site file gives them."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import Discriminator, Field, Tag
+
+from hres_lib.site.fields import Amount, Positive, Section, Share
+from hres_lib.site.production import ProductionSettings
+from hres_lib.site.series import ShareSeries
+
+MAX_LOOKAHEAD_HOURS = 168
+
+
+def _kind_of_end(value: Any) -> str:
+    return "<word>" if isinstance(value, str) and value[:1].isalpha() else "<number>"
+
+
+EndSoc: TypeAlias = Annotated[
+    Annotated[Literal["valued", "start", "free"], Tag("<word>")]
+    | Annotated[Share, Tag("<number>")],
+    Discriminator(_kind_of_end),
+]
+
+
+class Reserve(Section):
+    """Extra power that running generators, the battery and the grid must be able to give."""
+
+    load: Share = Field(default=0, description="As a share of the load.")
+    pv: Share = Field(default=0, description="As a share of the PV power.")
+    wind: Share = Field(default=0, description="As a share of the wind power.")
+
+
+class DispatchSettings(Section):
+    """How the supply is chosen."""
+
+    end_soc: EndSoc = Field(
+        default="valued",
+        description="At the end of the look-ahead: `valued`, `start`, `free`, or a least share.",
+    )
+    generator_may_charge: bool = Field(
+        default=True, description="If false, only renewables and imports charge the battery."
+    )
+    unmet_cost_per_kwh: Amount | None = Field(
+        default=None, description="When absent, load is never dropped to save money."
+    )
+    reserve: Reserve = Field(default=Reserve(), description="Operating reserve.")
+    reserve_soc: ShareSeries | None = Field(
+        default=None, description="A state of charge kept for storms and outages."
+    )
+    method: Literal["auto", "solver"] = Field(
+        default="auto", description="`solver` always uses the plain mathematical programme."
+    )
+    time_limit_s: Positive = Field(
+        default=30, le=240, description="After this the solver gives its best plan so far."
+    )
+
+
+class ShiftingSettings(Section):
+    """How flexible loads are placed."""
+
+    method: Literal["auto", "solver"] = Field(
+        default="auto", description="`solver` always uses the staged binary programme."
+    )
+
+
+class TargetingSettings(Section):
+    """How the storage targets are found."""
+
+    method: Literal["auto", "lp"] = Field(
+        default="auto", description="`lp` solves the transshipment models as linear programmes."
+    )
+
+
+class Planning(Section):
+    """Settings of the four planners."""
+
+    lookahead_hours: int = Field(
+        default=24, ge=0, le=MAX_LOOKAHEAD_HOURS, description="Hours planned beyond the day."
+    )
+    replan_soc_margin: Share = Field(
+        default=0.1, description="The day is planned again when telemetry is this far off the plan."
+    )
+    production: ProductionSettings = ProductionSettings()
+    shifting: ShiftingSettings = ShiftingSettings()
+    dispatch: DispatchSettings = DispatchSettings()
+    targeting: TargetingSettings = TargetingSettings()

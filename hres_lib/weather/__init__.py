@@ -1,0 +1,1 @@
+"""A site's weather, from files, sample years, series and Open-Meteo."""
