@@ -1,1 +1,1 @@
-"""The warehouse."""
+"""Results as Parquet files, with DuckDB views over them. It knows nothing of planning."""

@@ -1,0 +1,75 @@
+"""Where things lie in a warehouse folder, and which format it is in."""
+
+import json
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+FORMAT = 1
+"""Rises when older releases could no longer use the folder. A new column does not raise it."""
+
+
+class WarehouseError(Exception):
+    """The warehouse cannot be read or written. The message names the place and the cause."""
+
+
+@dataclass(frozen=True)
+class Warehouse:
+    """A folder of results."""
+
+    root: Path
+
+    @property
+    def database(self) -> Path:
+        """Views for DuckDB clients. Nothing of ours reads it."""
+        return self.root / "hres.duckdb"
+
+    @property
+    def format_file(self) -> Path:
+        return self.root / "format.json"
+
+    @property
+    def staging(self) -> Path:
+        """Where files are written before they take their place."""
+        return self.root / ".staging"
+
+    def file(self, table: str, day: date) -> Path:
+        """The one file that holds a table's day."""
+        return self.root / table / f"date={day}" / "part.parquet"
+
+    def schema_file(self, table: str) -> Path:
+        """A file with no rows, which gives a view its columns however few days there are."""
+        return self.root / table / "_schema" / "date=1970-01-01" / "empty.parquet"
+
+    def days(self, table: str) -> list[date]:
+        """The days that have a file, in order."""
+        files = (self.root / table).glob("date=????-??-??/part.parquet")
+        return sorted(date.fromisoformat(file.parent.name.removeprefix("date=")) for file in files)
+
+    def exists(self) -> bool:
+        """Whether the folder holds a warehouse. One that this release cannot use is refused."""
+        try:
+            found = int(json.loads(self.format_file.read_bytes())["format"])
+        except FileNotFoundError:
+            return False
+        except NotADirectoryError:
+            raise WarehouseError(f"{self.root} is a file, but a warehouse is a folder.") from None
+        except OSError as error:
+            raise WarehouseError(f"{self.format_file} cannot be read: {error.strerror}.") from None
+        except (ValueError, KeyError, TypeError):
+            raise WarehouseError(
+                f"{self.format_file} does not give the warehouse's format. Restore it from a backup."
+            ) from None
+        if found > FORMAT:
+            raise WarehouseError(
+                f"{self.root} is in format {found}, but this release of hres-fleet knows formats "
+                f"up to {FORMAT}. Nothing was changed. Upgrade hres-fleet to use it."
+            )
+        return True
+
+    def require(self) -> None:
+        """Refuse a folder that holds no usable warehouse."""
+        if not self.exists():
+            raise WarehouseError(
+                f"There is no warehouse in {self.root}. Run `hres plan` first, or give --warehouse."
+            )

@@ -1,0 +1,82 @@
+"""Rows in a table's declared shape, and reading them back."""
+
+from collections.abc import Collection, Mapping
+from datetime import date
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from warehouse.layout import Warehouse, WarehouseError
+from warehouse.tables import TABLES
+from warehouse.tables.declaration import DATE, SqlType
+
+_ARROW: dict[SqlType, pa.DataType] = {
+    "BOOLEAN": pa.bool_(),
+    "BIGINT": pa.int64(),
+    "DOUBLE": pa.float64(),
+    "VARCHAR": pa.string(),
+    "DATE": pa.date32(),
+    "TIMESTAMP": pa.timestamp("us"),
+    "TIMESTAMPTZ": pa.timestamp("us", "UTC"),
+    "BIGINT[]": pa.list_(pa.int64()),
+    "VARCHAR[]": pa.list_(pa.string()),
+}
+
+
+@cache
+def schema(table: str) -> pa.Schema:
+    """The columns in a table's files. `date` is in their folder's name."""
+    return pa.schema((c.name, _ARROW[c.type]) for c in TABLES[table].columns if c != DATE)
+
+
+def to_rows(table: str, columns: Mapping[str, Any]) -> pa.Table:
+    """Rows from every declared column: an array, a list, or one value for all. NaN becomes NULL."""
+    declared = schema(table)
+    if odd := set(columns) ^ set(declared.names):
+        raise ValueError(f"These columns differ from the declaration of {table}: {sorted(odd)}.")
+    listed = {name for name, values in columns.items() if isinstance(values, np.ndarray | list)}
+    length = max((len(columns[name]) for name in listed), default=1)
+    arrays = [
+        pa.array(columns[name], kind, from_pandas=True)
+        if name in listed
+        else pa.repeat(pa.scalar(columns[name], kind, from_pandas=True), length)
+        for name, kind in zip(declared.names, declared.types, strict=True)
+    ]
+    return pa.Table.from_arrays(arrays, schema=declared)
+
+
+def of_sites(site_ids: Collection[str]) -> pc.Expression:
+    """A filter for the rows of these sites."""
+    return pc.field("site_id").isin(pa.array(list(site_ids), pa.string()))
+
+
+def read_day(
+    warehouse: Warehouse, table: str, day: date, site_ids: Collection[str] | None = None
+) -> pa.Table:
+    """A day's rows. A declared column that the file lacks is NULL, and any other is kept."""
+    path, empty = warehouse.file(table, day), schema(table).empty_table()
+    try:
+        with pa.OSFile(str(path)) as file:
+            rows = pq.ParquetFile(file).read()
+    except FileNotFoundError:
+        return empty
+    except (OSError, pa.ArrowException) as error:
+        raise WarehouseError(
+            f"{path} cannot be read: {error} Restore it, or delete it and plan that day again."
+        ) from None
+    rows = pa.concat_tables([empty, rows], promote_options="default")
+    return rows if site_ids is None else rows.filter(of_sites(site_ids))
+
+
+def by_site(rows: pa.Table) -> dict[str, pa.Table]:
+    """Each site's rows, which lie together in every file."""
+    runs = pc.run_end_encode(rows["site_id"].combine_chunks())
+    ends = runs.run_ends.to_pylist()
+    return {
+        site_id: rows.slice(first, end - first)
+        for site_id, first, end in zip(runs.values.to_pylist(), [0, *ends], ends, strict=False)
+    }

@@ -1,0 +1,31 @@
+"""One declaration for each table of the warehouse."""
+
+from warehouse.tables import backtests, days, demand, rules, supply, targets
+
+PLAN_TABLES = (
+    days.PROFILES,
+    demand.PRODUCTION_OPTIONS,
+    demand.LOAD_SHIFTS,
+    demand.PINCH_CURVES,
+    supply.SCHEDULES,
+    supply.POWER_BALANCE,
+    supply.KPIS,
+    rules.GENERATOR_RULES,
+    targets.TARGETS,
+    targets.TARGET_CASCADE,
+    targets.TARGET_MATCHES,
+    days.DAY_STATES,
+)
+"""Together these hold a site's plan for a day, and they are replaced together."""
+
+TABLES = {
+    table.name: table
+    for table in (
+        days.SITE_STATUS,
+        *PLAN_TABLES,
+        days.PLAN_VS_ACTUAL,
+        targets.STORAGE_CURVE,
+        backtests.BACKTESTS,
+        backtests.BACKTEST_HOURS,
+    )
+}

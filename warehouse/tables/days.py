@@ -1,0 +1,71 @@
+"""The tables that say what a day's plan was made from, and how it went."""
+
+from warehouse.tables.declaration import Column, Table, count, number, text
+
+_SOURCES = "`given`, `measured`, `forecast`, `typical_year`, `sample` or `filled`"
+
+SITE_STATUS = Table(
+    "site_status",
+    "One row per site: whether its latest run made a plan, and what needs attention.",
+    (
+        text("name", "The site's name, or its id."),
+        text("status", "`ok`; `degraded` if something was missed or patched; `failed` if no plan."),
+        text("message", "What happened, by how much, and what to do. Empty if all is well."),
+        Column("planned_at", "TIMESTAMPTZ", "When the run ended."),
+        text("run_id", "The Dagster run."),
+    ),
+)
+
+PROFILES = Table(
+    "profiles",
+    "One row per hour: the weather, the renewable power and the fixed load that were planned for.",
+    (
+        number("pv_kw", "Available from all arrays."),
+        number("wind_kw", "Available from all turbines."),
+        number("sources_kw", "Available from the sources given as power."),
+        number("load_kw", "The fixed loads."),
+        number("ghi_w_m2", "Sun on level ground."),
+        number("temp_air_c", "Air temperature."),
+        number("relative_humidity_pct", "Relative humidity."),
+        number("wind_speed_m_s", "Wind speed, at the height of the data."),
+        text("weather_source", f"{_SOURCES}. NULL at a site without weather."),
+        text("load_source", "Where the fixed load came from, in the same words."),
+    ),
+    hourly=True,
+)
+
+DAY_STATES = Table(
+    "day_states",
+    "One row per site: the state in which its plan begins and ends, for the next plan to read.",
+    (
+        text("timezone", "The site's clock."),
+        number("min_soc", "The battery's floor."),
+        number("max_soc", "The battery's ceiling."),
+        number("soc_start", "At midnight."),
+        text("soc_source", "Where `soc_start` came from."),
+        number("soc_end", "At the end of the day."),
+        number("hydrogen_start_kg", "At midnight."),
+        number("hydrogen_end_kg", "At the end of the day."),
+        number(
+            "renewable_share_start", "Of the battery's charge. NULL with no plan for yesterday."
+        ),
+        number("renewable_share_end", "Of the battery's charge."),
+        Column("generators", "VARCHAR[]", "Their names, in the order of the streaks."),
+        Column(
+            "streaks_start", "BIGINT[]", "Hours that each has been running or, below 0, resting."
+        ),
+        Column("streaks_end", "BIGINT[]", "The same at the end of the day."),
+        count("soc_given_hour", "Hours after midnight at which `--soc` last gave the state."),
+    ),
+)
+
+PLAN_VS_ACTUAL = Table(
+    "plan_vs_actual",
+    "One row per hour and quantity that has been measured: the plan beside what happened.",
+    (
+        text("quantity", "`load_kw`, `renewable_kw`, `soc` or `generator_kw`."),
+        number("planned", "The latest plan's value."),
+        number("actual", "The measured value."),
+    ),
+    hourly=True,
+)

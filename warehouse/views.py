@@ -1,0 +1,84 @@
+"""The DuckDB views over the Parquet files."""
+
+import glob
+import hashlib
+import logging
+from pathlib import Path
+
+import duckdb
+
+from warehouse.layout import Warehouse
+from warehouse.tables import TABLES
+
+_OLDEST_CLIENT = "v1.0.0"
+
+logger = logging.getLogger(__name__)
+
+
+def connect() -> duckdb.DuckDBPyConnection:
+    """An in-memory connection that downloads nothing and ignores the host's time zone."""
+    connection = duckdb.connect(config={"autoinstall_known_extensions": False})
+    connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    return connection
+
+
+def view_statement(warehouse: Warehouse, table: str) -> str:
+    """The SQL that defines a table's view, with absolute paths so that it works from anywhere."""
+    files = f"{glob.escape(str(warehouse.root.resolve() / table))}/**/*.parquet"
+    columns = ", ".join(f'"{column.name}"' for column in TABLES[table].columns)
+    return (
+        f"CREATE OR REPLACE VIEW {table} AS SELECT {columns} FROM read_parquet({_quoted(files)}, "
+        "hive_partitioning = true, hive_types = {'date': 'DATE'}, union_by_name = true)"
+    )
+
+
+def refresh_views(warehouse: Warehouse) -> None:
+    """Mend the views in `hres.duckdb` that are missing or stale, as after moving the folder.
+
+    The file may hold the user's own tables, so it is never replaced. While someone has it open it
+    is left alone, since nothing of ours depends on it.
+    """
+    try:
+        if warehouse.database.exists():
+            _define_views(warehouse, warehouse.database)
+            return
+        draft = warehouse.staging / warehouse.database.name
+        for leftover in warehouse.staging.glob(f"{draft.name}*"):
+            leftover.unlink()
+        warehouse.staging.mkdir(exist_ok=True)
+        _define_views(warehouse, draft)
+        draft.replace(warehouse.database)
+    except duckdb.Error as error:
+        in_use = any(word in str(error).lower() for word in ("lock", "already", "being used"))
+        level = logging.INFO if in_use else logging.WARNING
+        logger.log(level, "The views in %s were left as they are: %s", warehouse.database, error)
+
+
+def _define_views(warehouse: Warehouse, database: Path) -> None:
+    statements = {table: view_statement(warehouse, table) for table in TABLES}
+    attach = f"ATTACH {_quoted(str(database.resolve()))} AS file"
+    with connect() as connection:
+        found: dict[str, str] = {}
+        if database.exists():
+            # Look without writing, so that other readers are not locked out for nothing.
+            connection.execute(f"{attach} (READ_ONLY)")
+            query = "SELECT view_name, comment FROM duckdb_views() WHERE database_name = 'file'"
+            found = dict(connection.execute(query).fetchall())
+            connection.execute("DETACH file")
+        else:
+            attach += f" (STORAGE_VERSION '{_OLDEST_CLIENT}')"
+        stale = {name: sql for name, sql in statements.items() if found.get(name) != _mark(sql)}
+        if not stale:
+            return
+        connection.execute(f"{attach}; USE file; BEGIN")
+        for name, sql in stale.items():
+            connection.execute(f"{sql}; COMMENT ON VIEW {name} IS {_quoted(_mark(sql))}")
+        connection.execute("COMMIT; CHECKPOINT")
+
+
+def _mark(statement: str) -> str:
+    return f"hres-fleet view {hashlib.sha256(statement.encode()).hexdigest()[:12]}"
+
+
+def _quoted(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"

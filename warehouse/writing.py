@@ -1,0 +1,127 @@
+"""Replacing rows in many files at once, so that a crash at any moment loses nothing.
+
+New files are written whole into `.staging/draft`. Renaming that folder to `ready` is the commit.
+The files then move into place one by one, each atomically. The next writer throws away a draft
+that it finds, and finishes moving a ready one.
+"""
+
+import json
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from filelock import FileLock
+
+from warehouse.layout import FORMAT, Warehouse, WarehouseError
+from warehouse.rows import read_day, schema
+from warehouse.tables import TABLES
+from warehouse.views import refresh_views
+
+
+@dataclass(frozen=True)
+class Change:
+    """New rows for a table's day, in place of those that match `replaces`."""
+
+    table: str
+    day: date
+    rows: pa.Table
+    replaces: pc.Expression
+
+
+def prepare(warehouse: Warehouse) -> None:
+    """Create the warehouse, or clear up after a crash, and bring its views up to date."""
+    with locked(warehouse), _transaction(warehouse) as draft:
+        if not warehouse.exists():
+            with _drafting(warehouse, draft, warehouse.format_file) as path:
+                path.write_text(json.dumps({"format": FORMAT}) + "\n")
+        for table in TABLES:
+            file = warehouse.schema_file(table)
+            if not file.exists() or set(schema(table).names) - set(pq.read_schema(file).names):
+                with _drafting(warehouse, draft, file) as path:
+                    pq.write_table(schema(table).empty_table(), path)
+    with locked(warehouse):
+        refresh_views(warehouse)
+
+
+def write(warehouse: Warehouse, changes: Iterable[Change]) -> None:
+    """Make all of the changes or none. No two may be to the same table's day."""
+    with locked(warehouse), _transaction(warehouse) as draft:
+        for change in changes:
+            stored = read_day(warehouse, change.table, change.day)
+            rows = change.rows
+            if (kept := stored.filter(~change.replaces)).num_rows:
+                rows = pa.concat_tables([kept, rows], promote_options="default").sort_by("site_id")
+            if not rows.equals(stored):
+                with _drafting(warehouse, draft, warehouse.file(change.table, change.day)) as path:
+                    pq.write_table(rows, path, compression="zstd")
+
+
+@contextmanager
+def locked(warehouse: Warehouse) -> Iterator[None]:
+    """Keep other writers out. The system frees the lock when its holder dies, however it dies."""
+    warehouse.exists()
+    try:
+        warehouse.root.mkdir(parents=True, exist_ok=True)
+        with FileLock(warehouse.root / ".lock"):
+            yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise WarehouseError(
+            f"{warehouse.root} cannot be written: {cause}. Earlier results are as they were."
+        ) from None
+
+
+@contextmanager
+def _transaction(warehouse: Warehouse) -> Iterator[Path]:
+    draft, ready = warehouse.staging / "draft", warehouse.staging / "ready"
+    shutil.rmtree(draft, ignore_errors=True)
+    _move_into_place(ready, warehouse.root)
+    try:
+        yield draft
+        if draft.exists():
+            draft.rename(ready)
+            _flush(warehouse.staging)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    _move_into_place(ready, warehouse.root)
+
+
+@contextmanager
+def _drafting(warehouse: Warehouse, draft: Path, file: Path) -> Iterator[Path]:
+    """The path at which to draft a file. Its final folder is made now, while failing is free."""
+    path = draft / file.relative_to(warehouse.root)
+    for folder in (path.parent, file.parent):
+        folder.mkdir(parents=True, exist_ok=True)
+    yield path
+    _flush(path)
+
+
+def _move_into_place(ready: Path, root: Path) -> None:
+    if not ready.exists():
+        return
+    # A reader who sees a site's new status must see its new plan too.
+    files = [path.relative_to(ready) for path in ready.rglob("*.*")]
+    for file in sorted(files, key=lambda file: file.parts[0] in ("site_status", "format.json")):
+        (root / file).parent.mkdir(parents=True, exist_ok=True)
+        (ready / file).replace(root / file)
+    for folder in {(root / file).parent for file in files}:
+        _flush(folder)
+    shutil.rmtree(ready)
+
+
+def _flush(path: Path) -> None:
+    """Have a file, or a folder's list of files, survive a power cut."""
+    if path.is_dir() and os.name == "nt":
+        return
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
