@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -50,6 +50,12 @@ class Horizon:
     def dates(self) -> list[date]:
         """The calendar days touched, in the order of `day_index`."""
         return [self.day + timedelta(n) for n in range(int(self.day_index[-1]) + 1)]
+
+    @cached_property
+    def local_starts(self) -> Ints:
+        """What the local clock shows at the start of each hour, in seconds since 1970."""
+        offsets = [self.local_time(hour).utcoffset() or timedelta() for hour in range(len(self))]
+        return self.starts + np.array([offset.total_seconds() for offset in offsets], np.int64)
 
     def within(self, clock_hours: Iterable[int]) -> Bools:
         """Which hours start at one of these hours of the local clock."""

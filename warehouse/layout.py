@@ -58,7 +58,7 @@ class Warehouse:
             raise WarehouseError(f"{self.format_file} cannot be read: {error.strerror}.") from None
         except (ValueError, KeyError, TypeError):
             raise WarehouseError(
-                f"{self.format_file} does not give the warehouse's format. Restore it from a backup."
+                f"{self.format_file} does not give the format. Restore it from a backup."
             ) from None
         if found > FORMAT:
             raise WarehouseError(

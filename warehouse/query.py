@@ -1,68 +1,67 @@
-"""Running a query that can read the warehouse and change nothing."""
+"""Running a query that can read the warehouse and change nothing.
+
+A check of the statement's kind is not enough, since DuckDB lets a SELECT hold a COPY. So the
+query runs with no access to files at all, and Arrow reads the tables for it.
+"""
 
 import re
 
 import duckdb
 import pyarrow as pa
+import pyarrow.dataset as ds
 
 from warehouse.layout import Warehouse, WarehouseError
+from warehouse.rows import schema
 from warehouse.tables import TABLES
-from warehouse.views import connect, view_statement
+from warehouse.views import connect
 
-_ATTEMPTS = 4
-_ABOUT_THE_CATALOGUE = r"\b(show|pragma|information_schema|duckdb_\w+|pg_\w+|sqlite_\w+)\b"
-
-
-class QueryError(WarehouseError):
-    """The query is at fault."""
+_DATE = pa.field("date", pa.date32())
+_READS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI)
+_ABOUT_THE_CATALOGUE = r"\b(show|pragma\w*|information_schema|duckdb_\w+|pg_\w+|sqlite_\w+)\b"
+_ONLY_READS = (
+    "A query here can only read the warehouse's tables. To save a result, use --format csv. "
+    "For anything else, open hres.duckdb in a DuckDB client."
+)
 
 
 def query(warehouse: Warehouse, sql: str) -> pa.Table:
-    """The result of one SELECT statement."""
+    """The result of one query."""
     warehouse.require()
-    attempts = _ATTEMPTS
-    while True:
-        attempts -= 1
-        stamp = _last_write(warehouse)
-        try:
-            return _run(warehouse, sql)
-        except duckdb.Error as error:
-            # A file that is replaced in the middle of a query looks damaged.
-            if attempts and (stamp != _last_write(warehouse) or _committing(warehouse)):
-                continue
-            hint = (
-                f"\nThe tables are {', '.join(TABLES)}." if "Table with name" in str(error) else ""
+    try:
+        with connect() as connection:
+            connection.execute(
+                "SET temp_directory = ''; SET python_enable_replacements = false; "
+                "SET enable_external_access = false; SET lock_configuration = true"
             )
-            raise QueryError(f"{error}{hint}") from None
+            statements = connection.extract_statements(sql)
+            if len(statements) != 1:
+                raise WarehouseError(f"Give one query, not {len(statements)}.")
+            if statements[0].type not in _READS:
+                raise WarehouseError(_ONLY_READS)
+            # Listing a table's days takes a moment, so offer only the tables that may be used.
+            everything = re.search(_ABOUT_THE_CATALOGUE, sql, re.IGNORECASE)
+            for table in TABLES:
+                if everything or table in sql.lower():
+                    connection.register(table, _dataset(warehouse, table))
+            result = connection.sql(sql)
+            if result is None:
+                raise WarehouseError(_ONLY_READS)
+            return result.to_arrow_table()
+    except duckdb.PermissionException:
+        raise WarehouseError(_ONLY_READS) from None
+    except (duckdb.Error, pa.ArrowException, OSError) as error:
+        cause = str(error)
+        if "Table with name" in cause:
+            cause = f"{cause.splitlines()[0]} The tables are {', '.join(TABLES)}."
+        raise WarehouseError(cause) from None
 
 
-def _run(warehouse: Warehouse, sql: str) -> pa.Table:
-    with connect() as connection:
-        _require_select(connection, sql)
-        # Defining a view opens every file of its table, so define only those that may be used.
-        everything = re.search(_ABOUT_THE_CATALOGUE, sql, re.IGNORECASE)
-        for table in TABLES:
-            if everything or table in sql.lower():
-                connection.execute(view_statement(warehouse, table))
-        return connection.execute(sql).to_arrow_table()
-
-
-def _require_select(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
-    explained = re.sub(r"^\s*explain\s+(analy[sz]e\s+)?", "", sql, flags=re.IGNORECASE)
-    # PIVOT comes with statements of DuckDB's own, which have no text.
-    written = [s for s in connection.extract_statements(explained) if s.query.strip()]
-    if len(written) > 1 or any(s.type != duckdb.StatementType.SELECT for s in written):
-        raise QueryError(
-            "Give one query that only reads, such as SELECT, DESCRIBE or SHOW TABLES. "
-            "To save a result, use --format csv and redirect it."
-        )
-    if not sql.strip(" \n;"):
-        raise QueryError("The query is empty.")
-
-
-def _last_write(warehouse: Warehouse) -> int:
-    return warehouse.staging.stat().st_mtime_ns if warehouse.staging.exists() else 0
-
-
-def _committing(warehouse: Warehouse) -> bool:
-    return (warehouse.staging / "ready").exists()
+def _dataset(warehouse: Warehouse, table: str) -> ds.Dataset:
+    root = warehouse.root.resolve()
+    return ds.dataset(
+        [str(Warehouse(root).file(table, day)) for day in warehouse.days(table)],
+        schema=schema(table).insert(1, _DATE),
+        format="parquet",
+        partitioning=ds.partitioning(pa.schema([_DATE]), flavor="hive"),
+        partition_base_dir=str(root / table),
+    )

@@ -44,7 +44,7 @@ LOAD_SHIFTS = Table(
 PINCH_CURVES = Table(
     "pinch_curves",
     "One row per hour, at a site with flexible loads and a battery: the power grand composite "
-    "curve, which is the state of charge that the net load would give if the battery had no limits.",
+    "curve, or the state of charge that the net load would give if the battery had no limits.",
     (
         number("soc_usual", "With the flexible loads in their usual hours."),
         number("soc_planned", "With them as planned."),
