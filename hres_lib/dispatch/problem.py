@@ -32,3 +32,7 @@ class Dispatch:
     gap: float | None
     """How far above the optimum the cost may be, as a share, where the method can tell."""
     notes: tuple[Note, ...]
+
+
+class NoPlanError(Exception):
+    """A solver gave no plan. The text completes the sentence "The solver ..."."""

@@ -1,0 +1,64 @@
+"""Who supplies the load: the least-cost dispatch of the stores, the generators and the grid."""
+
+from dataclasses import replace
+from time import monotonic
+
+from hres_lib.dispatch.aims import Aims
+from hres_lib.dispatch.notes import NOTICEABLE, fallback_note, shortfall_notes, time_limit_note
+from hres_lib.dispatch.per_unit import Model, per_unit, unit_kw_of
+from hres_lib.dispatch.problem import Dispatch, DispatchProblem, NoPlanError
+from hres_lib.dispatch.settling import settle
+from hres_lib.simulation.audit import audit
+from hres_lib.simulation.merit_order import merit_order
+
+
+def plan_dispatch(problem: DispatchProblem) -> Dispatch:
+    """Plan the supply over the whole horizon. There is always a plan; its notes say what it misses.
+
+    Its method is `recursion`, a programme (`lp`, `qp`, `milp`) or, if that fails, `merit_order`.
+    """
+    try:
+        dispatch = _optimum(problem)
+    except NoPlanError as error:
+        dispatch = _by_merit_order(problem, str(error))
+    return replace(dispatch, notes=(*shortfall_notes(problem, dispatch.flows), *dispatch.notes))
+
+
+def _optimum(problem: DispatchProblem) -> Dispatch:
+    """Load that has a price may be dropped to save money, but never to reach an aim.
+
+    So where any is dropped, the aims are first lowered to what a plan that serves it can reach.
+    """
+    settings, aims = problem.policy.settings, Aims.of(problem)
+    price, deadline = settings.unmet_cost_per_kwh, monotonic() + settings.time_limit_s
+    dispatch = _solve(problem, per_unit(problem, aims, price), deadline)
+    if price is None or not aims.total or not dispatch.flows.unmet_kw.any():
+        return dispatch
+    serving = _solve(problem, per_unit(problem, aims, None), deadline)
+    missed = aims.missed_by(problem.plant, serving.flows)
+    if missed.total <= NOTICEABLE * unit_kw_of(problem):
+        return dispatch
+    try:
+        return _solve(problem, per_unit(problem, aims.less(missed), price), deadline)
+    except NoPlanError:
+        return serving
+
+
+def _solve(problem: DispatchProblem, model: Model, deadline: float) -> Dispatch:
+    from hres_lib.dispatch.programme import solve_programme
+
+    solution = solve_programme(model, deadline - monotonic())
+    flows = settle(problem, model, solution.decisions)
+    if breaches := audit(problem.plant, problem.start, flows):
+        raise NoPlanError(f"gave a plan in which {breaches[0].what}")
+    limit_s = problem.policy.settings.time_limit_s
+    notes = (time_limit_note(limit_s, solution.gap),) if solution.timed_out else ()
+    return Dispatch(flows, solution.method, solution.gap, notes)
+
+
+def _by_merit_order(problem: DispatchProblem, why: str) -> Dispatch:
+    may_charge = problem.policy.settings.generator_may_charge
+    flows = merit_order(
+        problem.plant, problem.start, problem.renewable_kw, problem.load_kw, may_charge
+    )
+    return Dispatch(flows, "merit_order", None, (fallback_note(why),))
