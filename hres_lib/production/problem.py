@@ -12,6 +12,17 @@ from hres_lib.site.production import Machine, ProductionSettings
 
 
 @dataclass(frozen=True, eq=False)
+class Earlier:
+    """The hours of the day that have gone by, from which a re-plan scores the whole day."""
+
+    plant: Plant
+    start: State
+    """At midnight."""
+    renewable_kw: Floats
+    load_kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class ProductionProblem:
     """The hours still to plan: the day, or the rest of it, and the look-ahead.
 
@@ -31,6 +42,8 @@ class ProductionProblem:
     past: Bools
     """What has run so far today, by machine and hour: no hours, except in a re-plan."""
     settings: ProductionSettings
+    earlier: Earlier | None = None
+    """Without it, a re-plan's energy measures cover only the hours still to plan."""
 
 
 @dataclass(frozen=True, eq=False)

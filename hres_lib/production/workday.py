@@ -1,0 +1,201 @@
+"""A production problem as the searches take it: arrays from midnight, and the score so far."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.clock import day_horizon
+from hres_lib.equipment.generators import may_run, next_streak
+from hres_lib.production import scoring
+from hres_lib.production.problem import ProductionProblem
+from hres_lib.production.scoring import Machines, Supply, column_of, play
+from hres_lib.production.usual import usual_running
+from hres_lib.simulation.merit_order import sellable_kw
+from hres_lib.simulation.plant import GridHours, Plant, State
+
+NIGHT_ENDS_HOUR = 12
+"""The defaults look at least this far into the next day, by when the sun has taken over."""
+
+_UNUSUAL_AWKWARDNESS = 0.01
+_BOUNDLESS_KW = 1e15
+
+
+@dataclass(frozen=True, eq=False)
+class Workday:
+    """The machines, what serves them, and where they stand at the first hour still to plan."""
+
+    supply: Supply
+    machines: Machines
+    now: int
+    opening: Floats
+    """One row of scores, up to `now`."""
+
+    @property
+    def hours(self) -> int:
+        return int(self.machines.output.shape[1])
+
+    def score(self, running: Bools) -> Floats:
+        """Whole schedules, given by schedule, machine and hour. Their past hours are ignored."""
+        scores = self.opening.repeat(len(running), axis=0)
+        scores[:, _PATTERNS] += running[..., self.now :] @ _bits(self.hours)[self.now :]
+        play(self.supply, self.machines, scores, self.now, self.hours)
+        return scores
+
+    def running(self, scores: Floats) -> Bools:
+        """The schedules in rows of scores, by schedule, machine and hour."""
+        return scores[:, _PATTERNS, None].astype(np.int64) & _bits(self.hours) > 0
+
+    @cached_property
+    def extremes(self) -> Floats:
+        """The scores of running as little as possible, and in every hour allowed."""
+        return self.score(np.array([self.machines.forced, self.machines.allowed]))
+
+    def with_only(self, machine: int, running: Bools) -> "Workday":
+        """The same day with every other machine held to its hours in `running`."""
+        allowed, forced = running.copy(), running.copy()
+        allowed[machine] = self.machines.allowed[machine]
+        forced[machine] = self.machines.forced[machine]
+        return replace(self, machines=self.machines._replace(allowed=allowed, forced=forced))
+
+
+_PATTERNS = slice(column_of(0, scoring.PATTERN), None, scoring.PER_MACHINE)
+
+
+def workday_of(problem: ProductionProblem) -> Workday:
+    """Lay the problem out, and score the hours that have gone by."""
+    now = problem.past.shape[1]
+    supply = _supply(problem)
+    machines = _machines(problem, supply.net_load_kw[: now + problem.horizon.day_hours])
+    opening = np.zeros((1, column_of(len(problem.machines), 0)))
+    if now:
+        opening[:, _PATTERNS] = problem.past @ _bits(now)
+        _stand_at(opening, problem.earlier.start if problem.earlier else State())
+        play(supply, machines, opening, 0, now)
+        for m, (owed,) in enumerate(opening.T[column_of(0, scoring.OWED) :: scoring.PER_MACHINE]):
+            ahead = slice(now, now + int(owed))
+            machines.forced[m, ahead] = np.logical_and.accumulate(machines.allowed[m, ahead])
+    _stand_at(opening, problem.start)
+    return Workday(supply, machines, now, opening)
+
+
+def _stand_at(scores: Floats, state: State) -> None:
+    scores[0, scoring.BATTERY] = scores[0, scoring.BATTERY_AT_BEST] = state.battery_kwh
+    scores[0, scoring.HYDROGEN] = scores[0, scoring.HYDROGEN_AT_BEST] = state.hydrogen_kwh
+
+
+def _bits(hours: int) -> Ints:
+    return 1 << np.arange(hours)
+
+
+def _supply(problem: ProductionProblem) -> Supply:
+    plant, policy, earlier = problem.plant, problem.policy, problem.earlier
+    may_charge = policy.settings.generator_may_charge
+    reserve_kwh = policy.reserve_kwh.copy()
+    reserve_kwh[-1] = max(reserve_kwh[-1], policy.end_battery_kwh)
+    hourly = _hourly(plant, problem.start, problem.renewable_kw, problem.load_kw, reserve_kwh)
+    if now := problem.past.shape[1]:
+        before = np.zeros((len(hourly), now))
+        if earlier:
+            given = earlier.plant, earlier.start, earlier.renewable_kw, earlier.load_kw
+            before = _hourly(*given, np.zeros(now))
+        hourly = np.hstack([before, hourly])
+    hourly = hourly.take(_hours_judged(problem), axis=1)
+    net_load_kw, renewable_kw, backup_kw, reserve_kwh = hourly[:4]
+    grid = GridHours(*hourly[4:9])
+    battery, cells, engines = plant.battery, plant.cells, plant.engines
+    storable_kw = np.minimum(renewable_kw + grid.max_import_kw, _BOUNDLESS_KW)
+    return Supply(
+        cells,
+        plant.tank,
+        float(battery.cycles_at_full_depth) if battery else 1.0,
+        float(battery.cycle_exponent) if battery else 1.0,
+        engines,
+        hourly[9:] > 0,
+        may_charge and battery is not None,
+        grid,
+        net_load_kw,
+        backup_kw,
+        np.full(len(backup_kw), _BOUNDLESS_KW) if may_charge else storable_kw,
+        reserve_kwh,
+    )
+
+
+def _hourly(
+    plant: Plant, start: State, renewable_kw: Floats, load_kw: Floats, reserve_kwh: Floats
+) -> Floats:
+    """Everything that varies by the hour, as the rows of one table."""
+    backup_kw = plant.grid.max_import_kw
+    if plant.generators:
+        backup_kw = backup_kw + _flat_out_kw(plant, start)
+    grid = plant.grid._replace(max_export_kw=sellable_kw(plant.grid))
+    return np.array(
+        [load_kw - renewable_kw, renewable_kw, backup_kw, reserve_kwh, *grid, *plant.allowed]
+    )
+
+
+def _flat_out_kw(plant: Plant, start: State) -> Floats:
+    """The generators' power when they run in every hour that their minimum run and rest allow."""
+    engines = plant.engines
+    kw = np.zeros(plant.allowed.shape[1])
+    for g, streak in enumerate(start.streaks):
+        run_hours, rest_hours = engines.min_run_hours[g], engines.min_rest_hours[g]
+        for hour in range(len(kw)):
+            running = may_run(streak, run_hours, rest_hours, plant.allowed[g], hour)
+            kw[hour] += running * engines.rated_kw[g]
+            streak = next_streak(streak, running)
+    return kw
+
+
+def _hours_judged(problem: ProductionProblem) -> Ints:
+    """Positions from midnight: the day and, for the defaults, the hours after it.
+
+    Where the look-ahead ends before the night does, today's same hours stand in.
+    """
+    now, settings = problem.past.shape[1], problem.settings
+    day_hours = now + problem.horizon.day_hours
+    if settings.objectives is not None and settings.constraints is not None:
+        return np.arange(day_hours)
+    known = now + len(problem.horizon)
+    return np.concatenate([np.arange(known), np.arange(known - day_hours, NIGHT_ENDS_HOUR)])
+
+
+def _machines(problem: ProductionProblem, net_load_kw: Floats) -> Machines:
+    day = day_horizon(problem.horizon.day, problem.horizon.timezone)[: len(net_load_kw)]
+    listed = list(problem.machines.values())
+    output = np.array(problem.output_per_hour, dtype=np.float64, order="C")
+    kw = np.array([machine.kw for machine in listed], dtype=np.float64)
+    allowed = np.array([day.within(machine.hours) for machine in listed])
+    room = np.array([_hours_in_a_row(row) for row in allowed.tolist()])
+    # A day that loses an hour to the clocks may be too short for the minimum run.
+    min_run_hours = np.minimum([machine.min_run_hours for machine in listed], room.max(axis=1))
+    usual = [usual_running(machine, day, row) for machine, row in zip(listed, output, strict=True)]
+    return Machines(
+        kw,
+        np.array([machine.cost_per_hour for machine in listed], dtype=np.float64),
+        np.array([1 / (m.target * len(listed)) if m.target else 0.0 for m in listed]),
+        min_run_hours,
+        np.array([machine.max_starts or len(day) for machine in listed]),
+        output,
+        _awkwardness(kw, net_load_kw, np.array(usual)),
+        allowed,
+        allowed & (room >= min_run_hours[:, None]),
+        np.zeros(allowed.shape, dtype=np.bool_),
+    )
+
+
+def _hours_in_a_row(allowed: list[bool]) -> list[int]:
+    """From each hour on, how many are allowed without a break."""
+    room = [0] * (len(allowed) + 1)
+    for hour in reversed(range(len(allowed))):
+        room[hour] = room[hour + 1] + 1 if allowed[hour] else 0
+    return room[:-1]
+
+
+def _awkwardness(kw: Floats, net_load_kw: Floats, usual: Bools) -> Floats:
+    """By machine and hour: least where renewables cover it, with the most to spare."""
+    uncovered = np.minimum(np.maximum(1 + net_load_kw / kw[:, None], 0), 1)
+    above_least_kw = net_load_kw - net_load_kw.min()
+    tightness = above_least_kw / (above_least_kw.max() + kw[:, None])
+    return np.asarray(uncovered + tightness + _UNUSUAL_AWKWARDNESS * ~usual)
