@@ -1,0 +1,1 @@
+"""Replaying a period against what really happened."""
