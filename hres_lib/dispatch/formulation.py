@@ -12,7 +12,6 @@ from cvxpy.atoms.affine.binary_operators import multiply
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.dispatch.per_unit import Decisions, Model
-from hres_lib.equipment.generators import RESTED, may_run
 from hres_lib.equipment.storage import Store
 
 Term: TypeAlias = Any
@@ -111,12 +110,10 @@ class Programme:
             yield battery.put <= model.renewable + self.bought
 
     def _grid(self) -> Iterator[Term]:
-        """One meter: it cannot buy and sell at once, even where that would pay."""
         model = self.model
         yield self.bought <= model.max_import
         yield self.sold <= model.max_export
-        tempting = (model.export_price > model.import_price) | (not model.generator_may_charge)
-        if (tempting & (model.max_import > 0) & (model.max_export > 0)).any():
+        if model.must_choose_trade:
             buying = self._switch("buying")
             yield self.bought <= multiply(model.max_import, buying)
             yield self.sold <= multiply(model.max_export, 1 - buying)
@@ -204,10 +201,7 @@ class Programme:
         finishing: Bools = (streak > 0) & (hours < run - streak) & np.minimum.accumulate(allowed)
         resting = (streak <= 0) & (hours < rest + streak)
         yield stopped >= 0
-        yield (
-            started
-            <= np.array([may_run(RESTED, run, rest, allowed, t) for t in hours.tolist()]) * 1.0
-        )
+        yield started <= model.may_start(g) * 1.0
         yield ((ago >= 0) & (ago < run)) @ started + finishing <= on
         yield ((ago >= 0) & (ago < rest)) @ stopped + resting <= 1 - on
 

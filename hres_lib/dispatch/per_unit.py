@@ -11,7 +11,7 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.dispatch.aims import Aims
 from hres_lib.dispatch.problem import DispatchProblem
-from hres_lib.equipment.generators import Engines
+from hres_lib.equipment.generators import RESTED, Engines, may_run
 from hres_lib.equipment.storage import Store
 from hres_lib.simulation.valuation import StoredValue
 
@@ -66,6 +66,19 @@ class Model(NamedTuple):
     """The weight of each hour's costs."""
     end_value: StoredValue
     aims: Aims
+
+    def may_start(self, g: int) -> Bools:
+        """The hours in which a generator that has rested can begin a run."""
+        run_hours, allowed = int(self.generators.min_run_hours[g]), self.allowed[g]
+        return np.array([may_run(RESTED, run_hours, 1, allowed, t) for t in range(len(allowed))])
+
+    @property
+    def must_choose_trade(self) -> bool:
+        """Whether buying and selling at once, which one meter cannot do, might seem to pay."""
+        if not self.generator_may_charge:
+            return bool(self.max_export.any())
+        both = (self.max_import > 0) & (self.max_export > 0)
+        return bool((self.export_price > self.import_price)[both].any())
 
     @property
     def urgency(self) -> Floats:

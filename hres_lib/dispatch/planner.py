@@ -7,47 +7,54 @@ from hres_lib.dispatch.aims import Aims
 from hres_lib.dispatch.notes import NOTICEABLE, fallback_note, shortfall_notes, time_limit_note
 from hres_lib.dispatch.per_unit import Model, per_unit, unit_kw_of
 from hres_lib.dispatch.problem import Dispatch, DispatchProblem, NoPlanError
+from hres_lib.dispatch.recursion import solve_by_recursion, suits_recursion
 from hres_lib.dispatch.settling import settle
 from hres_lib.simulation.audit import audit
 from hres_lib.simulation.merit_order import merit_order
 
+SOLVER_GAP = 5e-4
+"""The programme's search ends once its plan is within this share of the optimum."""
 
-def plan_dispatch(problem: DispatchProblem) -> Dispatch:
+
+def plan_dispatch(problem: DispatchProblem, solver_gap: float = SOLVER_GAP) -> Dispatch:
     """Plan the supply over the whole horizon. There is always a plan; its notes say what it misses.
 
     Its method is `recursion`, a programme (`lp`, `qp`, `milp`) or, if that fails, `merit_order`.
     """
     try:
-        dispatch = _optimum(problem)
+        dispatch = _optimum(problem, solver_gap)
     except NoPlanError as error:
         dispatch = _by_merit_order(problem, str(error))
     return replace(dispatch, notes=(*shortfall_notes(problem, dispatch.flows), *dispatch.notes))
 
 
-def _optimum(problem: DispatchProblem) -> Dispatch:
+def _optimum(problem: DispatchProblem, gap: float) -> Dispatch:
     """Load that has a price may be dropped to save money, but never to reach an aim.
 
     So where any is dropped, the aims are first lowered to what a plan that serves it can reach.
     """
     settings, aims = problem.policy.settings, Aims.of(problem)
     price, deadline = settings.unmet_cost_per_kwh, monotonic() + settings.time_limit_s
-    dispatch = _solve(problem, per_unit(problem, aims, price), deadline)
+    dispatch = _solve(problem, per_unit(problem, aims, price), deadline, gap)
     if price is None or not aims.total or not dispatch.flows.unmet_kw.any():
         return dispatch
-    serving = _solve(problem, per_unit(problem, aims, None), deadline)
+    serving = _solve(problem, per_unit(problem, aims, None), deadline, gap)
     missed = aims.missed_by(problem.plant, serving.flows)
     if missed.total <= NOTICEABLE * unit_kw_of(problem):
         return dispatch
     try:
-        return _solve(problem, per_unit(problem, aims.less(missed), price), deadline)
+        return _solve(problem, per_unit(problem, aims.less(missed), price), deadline, gap)
     except NoPlanError:
         return serving
 
 
-def _solve(problem: DispatchProblem, model: Model, deadline: float) -> Dispatch:
+def _solve(problem: DispatchProblem, model: Model, deadline: float, gap: float) -> Dispatch:
+    if problem.policy.settings.method == "auto" and suits_recursion(model):
+        if decisions := solve_by_recursion(model):
+            return Dispatch(settle(problem, model, decisions), "recursion", None, ())
     from hres_lib.dispatch.programme import solve_programme
 
-    solution = solve_programme(model, deadline - monotonic())
+    solution = solve_programme(model, deadline - monotonic(), gap)
     flows = settle(problem, model, solution.decisions)
     if breaches := audit(problem.plant, problem.start, flows):
         raise NoPlanError(f"gave a plan in which {breaches[0].what}")

@@ -13,9 +13,6 @@ from hres_lib.dispatch.formulation import Programme, Term
 from hres_lib.dispatch.per_unit import Decisions, Model
 from hres_lib.dispatch.problem import NoPlanError
 
-GAP = 5e-4
-"""The search ends when its plan is known to be within this share of the optimum."""
-
 _TANGENTS = 9
 _MOST_ROUNDS = 8
 _CLOSE = 1e-4
@@ -54,7 +51,7 @@ class _InfeasibleError(NoPlanError):
     pass
 
 
-def solve_programme(model: Model, time_limit_s: float, gap: float = GAP) -> Solution:
+def solve_programme(model: Model, time_limit_s: float, gap: float) -> Solution:
     """The least unmet load, then the least shortfall on the aims, then the least cost.
 
     Most days miss nothing, so that is tried first. `NoPlanError` says why a solver gave no plan.

@@ -1,0 +1,196 @@
+"""How close `method: auto` comes to the programme solved to a zero gap, on random sites.
+
+Run as `python -m benchmarks.dispatch_accuracy [--sites N] [--hours N] [--first SEED]`.
+"""
+
+import argparse
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from hres_lib.clock import day_horizon
+from hres_lib.dispatch.aims import Aims
+from hres_lib.dispatch.planner import plan_dispatch
+from hres_lib.dispatch.problem import DispatchProblem
+from hres_lib.simulation.accounts import account
+from hres_lib.simulation.audit import audit
+from hres_lib.simulation.flows import Flows
+from hres_lib.simulation.plant import GridHours, Plant
+from hres_lib.simulation.policy import Policy
+from hres_lib.site.loading import site_from
+
+Random = np.random.Generator
+
+
+def random_problem(seed: int, hours: int = 24) -> DispatchProblem:
+    """A site of 0.5 kW to 50 MW in any currency, with any mix of what dispatch covers.
+
+    Some are too small for their load, start outside the battery's band, or ask the impossible.
+    """
+    rng = np.random.default_rng(seed)
+    size_kw, money = 10 ** rng.uniform(-0.3, 4.7), 10 ** rng.uniform(-1, 4)
+    count = rng.choice(4, p=[0.1, 0.5, 0.25, 0.15])
+    keys = {
+        "generators": {f"set {g}": _generator(rng, size_kw, money, count) for g in range(count)},
+        "planning": {"dispatch": _settings(rng, money)},
+    }
+    if rng.random() < 0.92:
+        keys["battery"] = _battery(rng, size_kw, money)
+    first = rng.integers(24) if rng.random() < 0.2 else 0
+    horizon = day_horizon(date(2027, 3, 1), "UTC", hours)[first : first + hours]
+    grid = GridHours.absent(hours)
+    if rng.random() < (0.3 if count else 0.8):
+        grid = _grid(rng, horizon.clock_hour, size_kw, money)
+    site = site_from({"timezone": "UTC", **keys})
+    plant = Plant.of(site, horizon, grid)
+    streaks = rng.choice([-99, -99, -99, -2, -1, 1, 2, 9], count).tolist()
+    start = replace(plant.initial_state, streaks=tuple(streaks))
+    load_kw, pv_kw, wind_kw = random_profiles(rng, horizon.clock_hour, size_kw)
+    storm = (
+        (np.arange(hours) >= rng.integers(hours)) * rng.uniform(0.3, 0.8) * (rng.random() < 0.15)
+    )
+    policy = Policy.of(site.planning.dispatch, plant, start, storm, pv_kw, wind_kw)
+    return DispatchProblem(horizon, plant, start, policy, pv_kw + wind_kw, load_kw)
+
+
+def random_profiles(rng: Random, clock_hour: np.ndarray, size_kw: float) -> np.ndarray:
+    """A load with an evening peak near `size_kw`, PV and wind."""
+    hours = len(clock_hour)
+    evening = np.exp(-(((clock_hour - 19) / 2.5) ** 2))
+    load = (0.35 + 0.15 * (clock_hour > 6) + 0.45 * evening) * rng.uniform(0.75, 1.25, hours)
+    sun = np.maximum(np.sin((clock_hour - 5.5) / 12 * np.pi), 0) * rng.uniform(0.5, 1, hours)
+    gusts = np.convolve(rng.random(hours + 5) ** 3, np.ones(6) / 6, "valid")
+    wind = gusts * rng.uniform(0, 1.5) * (rng.random() < 0.4)
+    return size_kw * np.array([load, sun * rng.uniform(0, 2.2), wind])
+
+
+def _sometimes(rng: Random, chance: float, **keys: object) -> dict:
+    return {key: value for key, value in keys.items() if rng.random() < chance}
+
+
+def _generator(rng: Random, size_kw: float, money: float, count: int) -> dict:
+    rated_kw = size_kw * rng.uniform(0.6, 2) / count**0.7
+    return {
+        "rated_kw": rated_kw,
+        "fuel_linear_l_per_kwh": rng.uniform(0.2, 0.32),
+        "fuel_price_per_l": money * rng.uniform(1, 1.5),
+        **_sometimes(
+            rng,
+            0.85,
+            min_kw=rated_kw * rng.uniform(0.15, 0.5),
+            fuel_idle_l_per_h=rated_kw * rng.uniform(0.02, 0.1),
+            start_cost=money * rated_kw * rng.uniform(0, 0.2),
+        ),
+        **_sometimes(
+            rng,
+            0.45,
+            fuel_quadratic_l_per_kw2h=rng.uniform(0, 0.1) / rated_kw,
+            om_cost_per_kwh=money * rng.uniform(0, 0.05),
+            running_cost_per_h=money * rated_kw * rng.uniform(0, 0.03),
+            min_run_hours=int(rng.integers(2, 5)),
+            min_rest_hours=int(rng.integers(2, 4)),
+        ),
+        **_sometimes(rng, 0.2, hours=f"{rng.integers(4, 9)}-{rng.integers(20, 24)}"),
+    }
+
+
+def _battery(rng: Random, size_kw: float, money: float) -> dict:
+    low, high = rng.uniform(0.1, 0.4), rng.choice([0.8, 0.95, 1])
+    return {
+        "capacity_kwh": size_kw * rng.uniform(1, 12),
+        "min_soc": low,
+        "max_soc": high,
+        "initial_soc": rng.uniform(low, high) if rng.random() < 0.85 else rng.choice([0.05, 1]),
+        "charge_efficiency": rng.uniform(0.8, 1),
+        "discharge_efficiency": min(1, rng.uniform(0.85, 1.05)),
+        **_sometimes(
+            rng,
+            0.4,
+            max_charge_kw=size_kw * rng.uniform(0.3, 1.5),
+            max_discharge_kw=size_kw * rng.uniform(0.4, 1.5),
+            self_discharge_per_hour=rng.uniform(0, 0.004),
+            wear_cost_per_kwh=money * rng.uniform(0, 0.1),
+        ),
+    }
+
+
+def _grid(rng: Random, clock_hour: np.ndarray, size_kw: float, money: float) -> GridHours:
+    hours = len(clock_hour)
+    price = np.where(clock_hour < 6, 0.1, 0.3) * rng.uniform(0.5, 2)
+    if rng.random() < 0.5:
+        price = price + rng.normal(0, 0.12, hours)
+    working = abs(np.arange(hours) - rng.integers(hours)) >= rng.choice([0, 2, 4])
+    import_kw = rng.choice([np.inf, size_kw * rng.uniform(0.3, 1.5)])
+    export_kw = size_kw * rng.uniform(0, 1) * (rng.random() < 0.6)
+    export_price = price * 0.6 if rng.random() < 0.5 else np.full(hours, rng.uniform(0, 0.15))
+    limits = np.where(working, import_kw, 0.0), working * export_kw
+    return GridHours(*limits, money * price, money * export_price, np.zeros(hours))
+
+
+def _settings(rng: Random, money: float) -> dict:
+    return {
+        "end_soc": ["valued", "valued", "free", "start", rng.uniform(0.3, 0.8)][rng.integers(5)],
+        **_sometimes(
+            rng,
+            0.2,
+            generator_may_charge=False,
+            unmet_cost_per_kwh=money * rng.uniform(0.5, 6),
+            reserve={"load": rng.uniform(0, 0.2), "pv": rng.uniform(0, 0.3), "wind": 0.5},
+        ),
+    }
+
+
+class Score(NamedTuple):
+    """What dispatch minimises, in its order."""
+
+    unmet_kwh: float
+    """Zero where unmet load has a price, which is then part of the cost."""
+    shortfall_kwh: float
+    cost: float
+    """Over the horizon, less the worth of what the stores gained."""
+
+
+def score(problem: DispatchProblem, flows: Flows) -> Score:
+    """Judge flows by the site's own prices."""
+    start, value = problem.start, problem.policy.end_value
+    price = problem.policy.settings.unmet_cost_per_kwh
+    return Score(
+        flows.unmet_kw.sum() if price is None else 0.0,
+        Aims.of(problem).missed_by(problem.plant, flows).total,
+        account(problem.plant, start, flows).cost.sum()
+        + (price or 0) * flows.unmet_kw.sum()
+        - value.battery_per_kwh * (flows.battery_kwh[-1] - start.battery_kwh)
+        - value.hydrogen_per_kwh * (flows.hydrogen_kwh[-1] - start.hydrogen_kwh),
+    )
+
+
+class Comparison(NamedTuple):
+    """`auto` against the programme. Above zero, `auto` is the worse."""
+
+    method: str
+    extra_cost: float
+    """As a share of the programme's cost."""
+    extra_missed: float
+    """Unmet load and shortfalls, as a share of the load."""
+    breaches: int
+    proven: bool
+    """The programme finished within its time limit."""
+
+
+def compare(problem: DispatchProblem) -> Comparison:
+    """Plan both ways."""
+    settings = problem.policy.settings.model_copy(update={"method": "solver"})
+    exactly = replace(problem, policy=replace(problem.policy, settings=settings))
+    auto, exact = plan_dispatch(problem), plan_dispatch(exactly, solver_gap=0)
+    ours, best = score(problem, auto.flows), score(problem, exact.flows)
+    # A cost that is nothing to within rounding is no measure for another.
+    scale = max(abs(best.cost), 1e-6 * abs(score(problem, exact.flows.during(slice(1))).cost), 1e-9)
+    return Comparison(
+        auto.method,
+        (ours.cost - best.cost) / scale,
+        (sum(ours[:2]) - sum(best[:2])) / problem.load_kw.sum(),
+        sum(len(audit(problem.plant, problem.start, plan.flows)) for plan in (auto, exact)),
+        exact.gap is not None and exact.gap < 1e-3,
+    )

@@ -1,0 +1,194 @@
+"""Piecewise-linear curves of cost against stored energy, with jumps and gaps.
+
+A curve is an array with a row for each straight piece, from left to right. Where it has no piece,
+that energy cannot be reached. Every piece has some width: a single point is `POINT` wide, which
+is also the tolerance on the battery's limits.
+"""
+
+import numpy as np
+
+from hres_lib.arrays import Floats
+from hres_lib.compiling import compiled
+
+LEFT, RIGHT, COST, SLOPE = range(4)
+"""A piece's columns. `COST` is the one at its left end."""
+POINT = 2e-11
+SLIVER = 2e-13
+"""A piece narrower than this is rounding error."""
+TIE = 1e-9
+"""Costs this close are equal, and the first in line keeps its place."""
+
+
+@compiled
+def cost_at(curve: Floats, piece: int, energy: float) -> float:
+    """The cost on the line through one piece."""
+    return float(curve[piece, COST] + curve[piece, SLOPE] * (energy - curve[piece, LEFT]))
+
+
+@compiled
+def put(curve: Floats, count: int, left: float, right: float, cost: float, slope: float) -> int:
+    """Write a piece after the first `count`, unless it is a sliver, and return the new count."""
+    if right - left <= SLIVER:
+        return count
+    curve[count, LEFT], curve[count, RIGHT] = left, right
+    curve[count, COST], curve[count, SLOPE] = cost, slope
+    return count + 1
+
+
+@compiled
+def lower_envelope(first: Floats, second: Floats, extra: float) -> Floats:
+    """The lesser of `first` and `second` plus `extra`, wherever either has a piece."""
+    out = np.empty((4 * (len(first) + len(second)), 4))
+    count = i = j = 0
+    at = -np.inf
+    while i < len(first) or j < len(second):
+        left_i = max(first[i, LEFT], at) if i < len(first) else np.inf
+        left_j = max(second[j, LEFT], at) if j < len(second) else np.inf
+        if left_i < left_j:
+            at = min(first[i, RIGHT], left_j)
+            count = put(out, count, left_i, at, cost_at(first, i, left_i), first[i, SLOPE])
+        elif left_j < left_i:
+            at = min(second[j, RIGHT], left_i)
+            cost = cost_at(second, j, left_j) + extra
+            count = put(out, count, left_j, at, cost, second[j, SLOPE])
+        else:
+            at = min(first[i, RIGHT], second[j, RIGHT])
+            one = cost_at(first, i, left_i), first[i, SLOPE]
+            other = cost_at(second, j, left_i) + extra, second[j, SLOPE]
+            count = _put_lesser(out, count, left_i, at, one, other)
+        if i < len(first) and first[i, RIGHT] <= at:
+            i += 1
+        if j < len(second) and second[j, RIGHT] <= at:
+            j += 1
+        if count > 1 and _continues(out, count - 1):
+            out[count - 2, RIGHT] = out[count - 1, RIGHT]
+            count -= 1
+    return out[:count]
+
+
+@compiled
+def _put_lesser(
+    out: Floats,
+    count: int,
+    left: float,
+    right: float,
+    one: tuple[float, float],
+    other: tuple[float, float],
+) -> int:
+    """Write the lesser of two lines, each given by its cost at `left` and its slope."""
+    lead_left = one[0] - other[0]
+    lead_right = lead_left + (one[1] - other[1]) * (right - left)
+    if max(lead_left, lead_right) <= TIE:
+        return put(out, count, left, right, one[0], one[1])
+    if min(lead_left, lead_right) >= -TIE:
+        return put(out, count, left, right, other[0], other[1])
+    if lead_left > 0:
+        one, other = other, one
+    width = (right - left) * lead_left / (lead_left - lead_right)
+    count = put(out, count, left, left + width, one[0], one[1])
+    return put(out, count, left + width, right, other[0] + other[1] * width, other[1])
+
+
+@compiled
+def _joins(curve: Floats, piece: int) -> bool:
+    """Whether a piece begins where the one before it ends, without a jump."""
+    left, cost = curve[piece, LEFT], curve[piece, COST]
+    jump = abs(cost_at(curve, piece - 1, left) - cost)
+    return bool(left - curve[piece - 1, RIGHT] <= SLIVER and jump <= TIE + 1e-14 * abs(cost))
+
+
+@compiled
+def _continues(curve: Floats, piece: int) -> bool:
+    return bool(curve[piece, SLOPE] == curve[piece - 1, SLOPE] and _joins(curve, piece))
+
+
+@compiled
+def convex_until(curve: Floats, first: int) -> int:
+    """The end of the convex stretch that begins with this piece."""
+    end = first + 1
+    while end < len(curve) and curve[end, SLOPE] >= curve[end - 1, SLOPE] and _joins(curve, end):
+        end += 1
+    return end
+
+
+@compiled
+def convolved(stretch: Floats, step: Floats, lowest: float, highest: float) -> Floats:
+    """The least cost of each energy from `lowest` to `highest`, as a point of each curve added up.
+
+    For convex curves this infimal convolution is their pieces in the order of their slopes.
+    """
+    out = np.empty((len(stretch) + len(step), 4))
+    at, cost = stretch[0, LEFT] + step[0, LEFT], stretch[0, COST] + step[0, COST]
+    count = i = j = 0
+    while at < highest and i + j < len(out):
+        if j == len(step) or (i < len(stretch) and stretch[i, SLOPE] <= step[j, SLOPE]):
+            width, slope = stretch[i, RIGHT] - stretch[i, LEFT], stretch[i, SLOPE]
+            i += 1
+        else:
+            width, slope = step[j, RIGHT] - step[j, LEFT], step[j, SLOPE]
+            j += 1
+        left = max(at, lowest)
+        count = put(out, count, left, min(at + width, highest), cost + slope * (left - at), slope)
+        at, cost = at + width, cost + slope * width
+    return out[:count]
+
+
+@compiled
+def with_shortfall(curve: Floats, empty: float, enough: float, price: float) -> Floats:
+    """The curve plus `price` for each unit short of `enough`, counted no lower than `empty`."""
+    if enough <= empty:
+        return curve
+    out, count = np.empty((len(curve) + 2, 4)), 0
+    enough -= POINT
+    for piece in range(len(curve)):
+        left, right, slope = curve[piece, LEFT], curve[piece, RIGHT], curve[piece, SLOPE]
+        low, high = min(max(empty, left), right), min(max(enough, left), right)
+        if price < np.inf:
+            cost = curve[piece, COST] + price * (enough - empty)
+            count = put(out, count, left, low, cost, slope)
+            cost = cost_at(curve, piece, low) + price * (enough - low)
+            count = put(out, count, low, high, cost, slope - price)
+        count = put(out, count, high, right, cost_at(curve, piece, high), slope)
+    return out[:count]
+
+
+@compiled
+def undominated(curve: Floats) -> Floats:
+    """The parts of a curve that cost less than every point to their right."""
+    out, count = np.empty((len(curve), 4)), 0
+    least = np.inf
+    for piece in range(len(curve) - 1, -1, -1):
+        left, right, slope = curve[piece, LEFT], curve[piece, RIGHT], curve[piece, SLOPE]
+        if slope <= 0:
+            left = max(left, right - POINT)
+        cost = cost_at(curve, piece, left)
+        if cost < least:
+            if slope > 0 and cost_at(curve, piece, right) > least + TIE:
+                right = min(right, left + max((least - cost) / slope, POINT))
+            if slope > 0 or cost < least - TIE:
+                count = put(out, count, left, right, cost, slope)
+            least = cost
+    return out[:count][::-1].copy()
+
+
+@compiled
+def simplified(curve: Floats, tolerance: float) -> Floats:
+    """The curve with each run of nearly straight pieces made one, within `tolerance`."""
+    out, count, first = np.empty((len(curve), 4)), 0, 0
+    while first < len(curve):
+        left, cost, slope = curve[first, LEFT], curve[first, COST], curve[first, SLOPE]
+        least, most, end = -np.inf, np.inf, first + 1
+        while end < len(curve) and _joins(curve, end):
+            width, rise = curve[end, LEFT] - left, curve[end, COST] - cost
+            least, most = (
+                max(least, (rise - tolerance) / width),
+                min(most, (rise + tolerance) / width),
+            )
+            right = curve[end, RIGHT]
+            chord = (cost_at(curve, end, right) - cost) / (right - left)
+            if not least <= chord <= most:
+                break
+            slope, end = chord, end + 1
+        count = put(out, count, left, curve[end - 1, RIGHT], cost, slope)
+        first = end
+    return out[:count]
