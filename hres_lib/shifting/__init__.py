@@ -1,1 +1,1 @@
-"""The shifting planner."""
+"""Load shifting: when flexible loads run, and which are shed (Nyong-Bassey and Epemu, 2022)."""

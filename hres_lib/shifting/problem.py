@@ -1,7 +1,7 @@
 """What the load-shifting planner is given, and what it returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.clock import Horizon
@@ -27,6 +27,11 @@ class ShiftingProblem:
     past: Bools
     """What has run so far today, by load and hour: no hours, except in a re-plan."""
     settings: ShiftingSettings
+    ran_until_midnight: Mapping[str, bool] = field(default_factory=dict)
+    """Whether each load ran in yesterday's last hour, where that is known.
+
+    It matters only to a load whose run has to pass through midnight.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,4 +48,5 @@ class Shifting:
     reasons: tuple[str, ...]
     """What moved or was shed, and why, in words that an operator can pass on."""
     method: str
+    """`exact` (the search) and `solver` are proven best; `approximate` may not be."""
     notes: tuple[Note, ...]

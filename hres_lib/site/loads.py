@@ -1,5 +1,7 @@
 """Fixed and flexible loads, as a site file describes them."""
 
+from collections.abc import Sequence
+from itertools import groupby
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -30,13 +32,64 @@ class FlexibleLoad(Section):
     )
     uninterrupted: bool = Field(default=False, description="It runs in one block or not at all.")
     min_run_hours: int = Field(
-        default=1, ge=0, le=24, description="Once started, it runs at least this long."
+        default=1, ge=0, le=24, description="Once started, it runs at least this many hours."
     )
+
+    @property
+    def shortest_run_hours(self) -> int:
+        """The least that it runs once started: all of its hours, if it is uninterrupted."""
+        return max(1, self.hours_per_day if self.uninterrupted else self.min_run_hours)
+
+    def first_hours(self, through_midnight: bool) -> list[int] | None:
+        """The earliest hours of the clock in which it can have all that it asks for, if any."""
+        windows = stretches(self.hours, through_midnight)
+        return first_fit(windows, self.hours_per_day, self.shortest_run_hours)
 
     @model_validator(mode="after")
     def _fits_its_window(self) -> Self:
-        if self.hours_per_day > len(self.hours):
+        asked, run = self.hours_per_day, self.shortest_run_hours
+        if asked > len(self.hours):
             raise ValueError(
-                f"asks for {self.hours_per_day} hours a day, but its hours allow {len(self.hours)}."
+                f"asks for {asked} hours a day, but its hours allow {len(self.hours)}. "
+                "Widen hours or lower hours_per_day."
             )
-        return self
+        if 0 < asked < self.min_run_hours:
+            raise ValueError(
+                f"has min_run_hours {self.min_run_hours}, more than its hours_per_day of {asked}, "
+                "so it could never start."
+            )
+        if self.first_hours(through_midnight=True) is not None:
+            return self
+        lengths = [len(window) for window in stretches(self.hours, through_midnight=True)]
+        if run > max(lengths):
+            key = "uninterrupted" if self.uninterrupted else "min_run_hours"
+            raise ValueError(
+                f"needs {run} hours in a row, but its hours allow {max(lengths)} in a row. "
+                f"Widen hours, or leave out {key}."
+            )
+        raise ValueError(
+            f"asks for {asked} hours a day in runs of {run} or more, but its hours are stretches "
+            f"of {', '.join(map(str, lengths))}, which cannot be shared out like that. "
+            "Widen hours or lower min_run_hours."
+        )
+
+
+def stretches(hours: Sequence[int], through_midnight: bool = False) -> list[list[int]]:
+    """Hours, grouped into unbroken runs. One that passes through midnight comes first."""
+    in_order = enumerate(sorted(hours))
+    runs = [[hour for _, hour in run] for _, run in groupby(in_order, lambda at: at[1] - at[0])]
+    if through_midnight and len(runs) > 1 and (runs[0][0], runs[-1][-1]) == (0, 23):
+        return [runs[-1] + runs[0], *runs[1:-1]]
+    return runs
+
+
+def first_fit(windows: list[list[int]], count: int, run_hours: int) -> list[int] | None:
+    """The earliest `count` hours of these windows that make no run shorter than `run_hours`."""
+    if count == 0:
+        return []
+    if count > sum(map(len, windows)):
+        return None
+    for taken in (*range(min(count, len(windows[0])), run_hours - 1, -1), 0):
+        if (rest := first_fit(windows[1:], count - taken, run_hours)) is not None:
+            return windows[0][:taken] + rest
+    return None
