@@ -56,8 +56,8 @@ class Aims:
     """By column, the size below which rounding error is taken as absolute."""
     wishes: tuple[Limit, ...] = ()
     """Limits that may be missed. The sum of the shares missed is an objective, ahead of all."""
-    tidy: bool = False
-    """Whether to make sure of the least awkward of equal schedules, which takes longer."""
+    precautions: tuple[Limit, ...] = ()
+    """Further limits, which are dropped if nothing keeps to them."""
 
     def bound(self, limit: Limit) -> float:
         """The most that the limit's column times its sign may be, with rounding error."""
@@ -76,13 +76,16 @@ class Aims:
             total += ~self.meets(limit, scores) * over / (abs(limit.value) or 1)
         return total
 
+    def values(self, scores: Floats) -> Floats:
+        """The objectives of each row, signed so that less is better."""
+        columns = [column for column, _ in self.objectives]
+        return scores[:, columns] * [sign for _, sign in self.objectives]
+
     def front(self, scores: Floats) -> Floats:
         """The Pareto front of the rows that keep to the limits, with the one to choose first."""
         for limit in self.limits:
             scores = scores[self.meets(limit, scores)]
-        columns = [column for column, _ in self.objectives]
-        values = scores[:, columns] * [sign for _, sign in self.objectives]
-        units = self.units[columns]
+        values, units = self.values(scores), self.units[[column for column, _ in self.objectives]]
         if self.wishes:
             values = np.column_stack([self.missed(self.wishes, scores), values])
             units = np.append(0.0, units)
@@ -99,16 +102,16 @@ def aims_of(problem: ProductionProblem, day: Workday) -> Aims:
         Limit(column_of(m, scoring.MADE), MORE, machine.target)
         for m, machine in enumerate(problem.machines.values())
     ]
+    precautions: tuple[Limit, ...] = ()
     if settings.constraints is None:
         limits += no_worse_than_idle(day, scoring.SHORT_AT_BEST)
+        precautions = no_worse_than_idle(day, scoring.SHORT)
     for measure, bounds in (settings.constraints or {}).items():
         limits += limits_on(measure, bounds, capacity_kwh).values()
-    if settings.objectives is None:
-        return Aims(_DEFAULT_OBJECTIVES, tuple(limits), units, tidy=True)
-    objectives = [MEASURES[measure] for measure in settings.objectives]
+    objectives = [MEASURES[m] for m in settings.objectives or ()] or list(_DEFAULT_OBJECTIVES)
     if len(problem.machines) > 1:
         objectives = [(scoring.SHARE if c == scoring.OUTPUT else c, s) for c, s in objectives]
-    return Aims(tuple(objectives), tuple(limits), units)
+    return Aims(tuple(objectives), tuple(limits), units, precautions=precautions)
 
 
 def no_worse_than_idle(day: Workday, column: int) -> tuple[Limit, ...]:

@@ -17,6 +17,8 @@ class Outcome(NamedTuple):
     """The front or, if it is not `feasible`, the one schedule that comes closest."""
 
     scores: Floats
+    aims: Aims
+    """With the limits that it keeps to."""
     feasible: bool
 
 
@@ -30,18 +32,18 @@ class Precedence(NamedTuple):
 
 def settle(day: Workday, aims: Aims, search: Search) -> Outcome:
     """The front or, failing that, the best in the objectives of the closest schedules."""
-    front = search(aims)
-    if len(front):
-        return Outcome(front, True)
+    careful = [replace(aims, limits=aims.limits + aims.precautions)] if aims.precautions else []
+    for tried in [*careful, aims]:
+        if len(front := search(tried)):
+            return Outcome(front, tried, True)
     kept, *groups = precedence(day, aims)
     nearest = day.extremes[:1]
     for wishes in groups:
         if aims.missed(wishes, nearest)[0]:
-            nearest = search(replace(aims, objectives=(), limits=kept, wishes=wishes, tidy=False))[
-                :1
-            ]
+            nearest = search(replace(aims, objectives=(), limits=kept, wishes=wishes))[:1]
         kept += tuple(_eased(aims, limit, nearest) for limit in wishes)
-    return Outcome(search(replace(aims, limits=kept))[:1], False)
+    eased = replace(aims, limits=kept)
+    return Outcome(search(eased)[:1], eased, False)
 
 
 def precedence(day: Workday, aims: Aims) -> Precedence:

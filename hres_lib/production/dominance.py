@@ -71,15 +71,14 @@ def rules_for(day: Workday, aims: Aims) -> Rules:
     """The safe rules for this question."""
     limits = [(limit.column, limit.sign, _last_chance(day, aims, limit)) for limit in aims.limits]
     asked = _asked(day, aims)
-    keys = _machine_keys(day, aims) | _store_keys(day, asked) | asked
+    keys = asked | _store_keys(day, asked) | _machine_keys(day)
+    keys.pop((scoring.STORED, MORE), None)
     safe_kwh = further_depth = np.empty(0)
     cells = day.supply.cells
     overfull = day.opening[0, BATTERY] > cells.ceiling_kwh
     if signs := [sign for column, sign in asked if column == scoring.WEAR]:
         keys = _both_ways(LEVEL_AT_RISK) | keys | {(WEAR_AT_WORST, sign): -inf for sign in signs}
         safe_kwh, further_depth = _safe_kwh(day, aims), _further_depth(day, overfull)
-    if aims.tidy:
-        keys[scoring.AWKWARDNESS, LESS] = -inf
     return Rules(
         _terms(limits, day.hours),
         _terms([(*key, level) for key, level in keys.items()], day.hours),
@@ -102,15 +101,15 @@ def _asked(day: Workday, aims: Aims) -> _Keys:
     return keys
 
 
-def _machine_keys(day: Workday, aims: Aims) -> _Keys:
-    """A machine that is on, owes fewer hours and has started less can copy whatever another does."""
+def _machine_keys(day: Workday) -> _Keys:
+    """A machine that is on, owes fewer hours and has started less can copy any other."""
     keys = {}
     for m in range(len(day.machines.kw)):
         long_runs, few_starts = (
             day.machines.min_run_hours[m] > 1,
             day.machines.max_starts[m] < day.hours,
         )
-        if long_runs or few_starts or aims.tidy:
+        if long_runs or few_starts:
             keys[column_of(m, scoring.ON), MORE] = -inf
         if long_runs:
             keys[column_of(m, scoring.OWED), LESS] = -inf
@@ -154,7 +153,7 @@ def _last_chance(day: Workday, aims: Aims, limit: Limit) -> Floats | float:
         return inf if limit.column in _MAY_FALL else bound
     if limit.column == BATTERY:
         return -_needed_kwh(day, -bound)
-    machine, field = divmod(limit.column - scoring.FIRST_MACHINE, scoring.PER_MACHINE)
+    machine = (limit.column - scoring.FIRST_MACHINE) // scoring.PER_MACHINE
     if machine < 0:
         return inf
     output = day.machines.output[machine] * day.machines.allowed[machine]

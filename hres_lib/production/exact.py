@@ -16,18 +16,8 @@ from hres_lib.production.dominance import (
     within_reach,
 )
 from hres_lib.production.pareto import undominated
-from hres_lib.production.scoring import (
-    AWKWARDNESS,
-    FIRST_MACHINE,
-    ON,
-    OWED,
-    PATTERN,
-    PER_MACHINE,
-    STARTS,
-    Machines,
-    Supply,
-    play,
-)
+from hres_lib.production.scoring import AWKWARDNESS, Machines, Supply, play
+from hres_lib.production.switching import branch, branches
 from hres_lib.production.workday import Workday
 
 BATCH_CELLS = 2_000_000
@@ -68,7 +58,7 @@ def exact_front(day: Workday, budget: Budget, aims: Aims) -> Floats:
 def _search(day: Workday, budget: Budget, aims: Aims) -> Floats:
     """Breadth first while a batch fits, and depth first over its halves when it does not."""
     rules, batch = rules_for(day, aims), BATCH_CELLS // day.opening.shape[1]
-    waiting, fronts = [(day.opening, day.now)], [day.opening[:0]]
+    waiting, fronts = [(day.opening, day.now)], []
     while waiting:
         scores, hour = waiting.pop()
         scores, hour, budget.steps = _carry(
@@ -76,15 +66,13 @@ def _search(day: Workday, budget: Budget, aims: Aims) -> Floats:
         )
         if hour == day.hours:
             fronts.append(aims.front(scores))
-            if sum(map(len, fronts[1:])) > batch + len(fronts[0]):
+            if sum(map(len, fronts[1:])) > len(fronts[0]) or (not waiting and len(fronts) > 1):
                 fronts = [aims.front(np.concatenate(fronts))]
         elif budget.steps < 0 or len(scores) == 1:
             raise TooLargeError
         else:
             waiting += [(half, hour) for half in np.array_split(scores, 2)]
-    return (
-        fronts[1] if len(fronts) == 2 and not len(fronts[0]) else aims.front(np.concatenate(fronts))
-    )
+    return fronts[0]
 
 
 @compiled
@@ -100,66 +88,31 @@ def _carry(
     """Go on until the day ends, the next hour would not fit in a batch, or the steps run out."""
     hours = machines.output.shape[1]
     for hour in range(first, hours):
-        size = 0.0
-        for row in range(len(scores)):
-            ways = 1.0
-            for m in range(len(machines.kw)):
-                ways *= 1 + (_choice(machines, scores, row, m, hour) == _EITHER)
-            size += ways
+        size = branches(machines, scores, hour)
         if size > batch or steps < 0:
             return scores, hour, steps
-        scores = _branch(machines, scores, hour, int(size))
+        scores = branch(machines, scores, hour, int(size))
         play(supply, machines, scores, hour, hour + 1)
         steps -= _STEPS_PER_SCHEDULE * size
         if hour + 1 < hours:
-            if len(rules.safe_kwh):
-                weigh_cycles(supply, rules, scores, hour)
-            rows = within_reach(rules.limits, scores, hour)
-            awkwardness = np.empty(len(rows))
-            for place in range(len(rows)):
-                awkwardness[place] = scores[rows[place], AWKWARDNESS]
-            kept, comparisons = undominated(keys_of(rules.keys, scores, rows, hour), awkwardness)
-            survivors = np.empty((len(kept), scores.shape[1]))
-            for place in range(len(kept)):
-                for column in range(scores.shape[1]):
-                    survivors[place, column] = scores[rows[kept[place]], column]
-            scores = survivors
+            scores, comparisons = _thinned(supply, rules, scores, hour)
             steps -= comparisons
     return scores, hours, steps
 
 
-_OFF, _ON, _EITHER = range(3)
-
-
 @compiled
-def _choice(machines: Machines, scores: Floats, row: int, m: int, hour: int) -> int:
-    """What a machine may do in this hour."""
-    own = FIRST_MACHINE + PER_MACHINE * m
-    if not machines.allowed[m, hour]:
-        return _OFF
-    if machines.forced[m, hour] or scores[row, own + OWED]:
-        return _ON
-    may_start = machines.may_start[m, hour] and scores[row, own + STARTS] < machines.max_starts[m]
-    return _EITHER if scores[row, own + ON] or may_start else _OFF
-
-
-@compiled
-def _branch(machines: Machines, scores: Floats, hour: int, size: int) -> Floats:
-    """Each row with every way of running the machines in this hour."""
-    width = scores.shape[1]
-    longer, end = np.empty((size, width)), 0
-    for row in range(len(scores)):
-        first, end = end, end + 1
-        for column in range(width):
-            longer[first, column] = scores[row, column]
-        for m in range(len(machines.kw)):
-            choice, ways = _choice(machines, scores, row, m, hour), end - first
-            if choice == _EITHER:
-                for copy in range(end, end + ways):
-                    for column in range(width):
-                        longer[copy, column] = longer[copy - ways, column]
-                end += ways
-            if choice != _OFF:
-                for running in range(end - ways, end):
-                    longer[running, FIRST_MACHINE + PER_MACHINE * m + PATTERN] += 1 << hour
-    return longer
+def _thinned(supply: Supply, rules: Rules, scores: Floats, hour: int) -> tuple[Floats, int]:
+    """The partial schedules that cannot be dropped, and the comparisons that it took."""
+    if len(rules.safe_kwh):
+        weigh_cycles(supply, rules, scores, hour)
+    rows = within_reach(rules.limits, scores, hour)
+    awkwardness = np.empty(len(rows))
+    for place in range(len(rows)):
+        awkwardness[place] = scores[rows[place], AWKWARDNESS]
+    kept, comparisons = undominated(keys_of(rules.keys, scores, rows, hour), awkwardness)
+    survivors = np.empty((len(kept), scores.shape[1]))
+    for place in range(len(kept)):
+        source, target = scores[rows[kept[place]]], survivors[place]
+        for column in range(len(source)):
+            target[column] = source[column]
+    return survivors, comparisons

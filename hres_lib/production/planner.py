@@ -1,28 +1,32 @@
 """When the machines run: the Pareto front of their schedules, and the one chosen from it.
 
 After Bokah and Maheri, "An Algorithm for Load Planning of Renewable Powered Machinery with
-Variable Operation Time", with an exact search in place of their NSGA-II.
+Variable Operation Time", with an exact search ahead of their NSGA-II.
 """
 
-from dataclasses import replace
+from contextlib import suppress
 from functools import partial
 from math import inf
 
-from hres_lib.production import scoring
-from hres_lib.production.aims import Aims, aims_of, no_worse_than_idle
-from hres_lib.production.closest import Outcome, Search, settle
-from hres_lib.production.exact import Budget, exact_front
+from hres_lib.production.aims import Aims, aims_of
+from hres_lib.production.closest import Outcome, settle
+from hres_lib.production.exact import Budget, TooLargeError, exact_front
 from hres_lib.production.problem import Production, ProductionProblem
 from hres_lib.production.results import notes_on, options_of
+from hres_lib.production.seeds import seeds
+from hres_lib.production.tidying import tidied
 from hres_lib.production.workday import Workday, workday_of
+
+EXACT_STEPS = {"auto": 1e8, "exact": 3e9}
+"""By method, the budget of the exact search for several machines. One machine has no limit."""
 
 
 def plan_production(problem: ProductionProblem) -> Production:
     """Schedule the machines for the hours of the day that are still to plan."""
     day = workday_of(problem)
     aims = aims_of(problem, day)
-    outcome = _choose(problem, day, aims, partial(exact_front, day, Budget(inf)))
-    method = "exact"
+    outcome, method = _search(day, aims, problem.settings.method)
+    outcome = outcome._replace(scores=tidied(day, outcome.aims, outcome.scores))
     return Production(
         day.running(outcome.scores[:1])[0],
         options_of(problem, day, outcome, method),
@@ -30,10 +34,14 @@ def plan_production(problem: ProductionProblem) -> Production:
     )
 
 
-def _choose(problem: ProductionProblem, day: Workday, aims: Aims, search: Search) -> Outcome:
-    """By default, count on backup stored ahead of a shortfall only if the targets need it."""
-    if problem.settings.constraints is None and (safe := no_worse_than_idle(day, scoring.SHORT)):
-        front = search(replace(aims, limits=aims.limits + safe))
-        if len(front):
-            return Outcome(front, True)
-    return settle(day, aims, search)
+def _search(day: Workday, aims: Aims, method: str) -> tuple[Outcome, str]:
+    """The outcome, and the method that found it."""
+    if method in EXACT_STEPS:
+        budget = Budget(EXACT_STEPS[method] if len(day.machines.kw) > 1 else inf)
+        with suppress(TooLargeError):
+            return settle(day, aims, partial(exact_front, day, budget)), "exact"
+
+    from hres_lib.production.genetic import evolve
+
+    tried = evolve(day, aims, seeds(day, aims))
+    return settle(day, aims, lambda asked: asked.front(tried)), "nsga2"

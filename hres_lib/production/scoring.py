@@ -51,6 +51,8 @@ class Supply(NamedTuple):
     grid: GridHours
     net_load_kw: Floats
     """Without the machines."""
+    may_fall_short: bool
+    """Whether the defaults have to watch SHORT_AT_BEST."""
     backup_kw: Floats
     """The most that the grid and the generators can give."""
     storable_kw: Floats
@@ -166,6 +168,8 @@ def serve(supply: Supply, scores: Floats, hour: int) -> None:
 @compiled
 def serve_at_best(supply: Supply, scores: Floats, hour: int) -> None:
     """Serve the same load with the backup flat out, as dispatch would to avoid a shortfall."""
+    if not supply.may_fall_short:
+        return
     cells, tank = supply.cells, supply.tank
     spare_kw, storable_kw = (
         supply.backup_kw[hour] - supply.net_load_kw[hour],

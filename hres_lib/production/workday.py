@@ -11,6 +11,7 @@ from hres_lib.equipment.generators import may_run, next_streak
 from hres_lib.production import scoring
 from hres_lib.production.problem import ProductionProblem
 from hres_lib.production.scoring import Machines, Supply, column_of, play
+from hres_lib.production.switching import follow
 from hres_lib.production.usual import usual_running
 from hres_lib.simulation.merit_order import sellable_kw
 from hres_lib.simulation.plant import GridHours, Plant, State
@@ -42,6 +43,12 @@ class Workday:
         scores[:, _PATTERNS] += running[..., self.now :] @ _bits(self.hours)[self.now :]
         play(self.supply, self.machines, scores, self.now, self.hours)
         return scores
+
+    def lawful(self, wanted: Bools) -> Bools:
+        """These schedules with the true past, and changed where they break a machine's rules."""
+        scores = self.opening.repeat(len(wanted), axis=0)
+        follow(self.machines, scores, np.ascontiguousarray(wanted), self.now)
+        return self.running(scores)
 
     def running(self, scores: Floats) -> Bools:
         """The schedules in rows of scores, by schedule, machine and hour."""
@@ -105,6 +112,7 @@ def _supply(problem: ProductionProblem) -> Supply:
     net_load_kw, renewable_kw, backup_kw, reserve_kwh = hourly[:4]
     grid = GridHours(*hourly[4:9])
     battery, cells, engines = plant.battery, plant.cells, plant.engines
+    most_kw = sum(machine.kw for machine in problem.machines.values())
     storable_kw = np.minimum(renewable_kw + grid.max_import_kw, _BOUNDLESS_KW)
     return Supply(
         cells,
@@ -116,6 +124,7 @@ def _supply(problem: ProductionProblem) -> Supply:
         may_charge and battery is not None,
         grid,
         net_load_kw,
+        problem.settings.constraints is None and bool((net_load_kw + most_kw > backup_kw).any()),
         backup_kw,
         np.full(len(backup_kw), _BOUNDLESS_KW) if may_charge else storable_kw,
         reserve_kwh,
@@ -158,7 +167,9 @@ def _hours_judged(problem: ProductionProblem) -> Ints:
     if settings.objectives is not None and settings.constraints is not None:
         return np.arange(day_hours)
     known = now + len(problem.horizon)
-    return np.concatenate([np.arange(known), np.arange(known - day_hours, NIGHT_ENDS_HOUR)])
+    return np.concatenate(
+        [np.arange(known), np.arange(day_hours)[known - day_hours : NIGHT_ENDS_HOUR]]
+    )
 
 
 def _machines(problem: ProductionProblem, net_load_kw: Floats) -> Machines:
