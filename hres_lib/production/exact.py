@@ -17,7 +17,7 @@ from hres_lib.production.dominance import (
 )
 from hres_lib.production.pareto import undominated
 from hres_lib.production.scoring import AWKWARDNESS, Machines, Supply, play
-from hres_lib.production.switching import branch, branches
+from hres_lib.production.switching import branch, choices_at
 from hres_lib.production.workday import Workday
 
 BATCH_CELLS = 2_000_000
@@ -88,12 +88,12 @@ def _carry(
     """Go on until the day ends, the next hour would not fit in a batch, or the steps run out."""
     hours = machines.output.shape[1]
     for hour in range(first, hours):
-        size = branches(machines, scores, hour)
-        if size > batch or steps < 0:
+        choices, ways = choices_at(machines, scores, hour)
+        if ways > batch or steps < 0:
             return scores, hour, steps
-        scores = branch(machines, scores, hour, int(size))
+        scores = branch(scores, choices, int(ways), hour)
         play(supply, machines, scores, hour, hour + 1)
-        steps -= _STEPS_PER_SCHEDULE * size
+        steps -= _STEPS_PER_SCHEDULE * ways
         if hour + 1 < hours:
             scores, comparisons = _thinned(supply, rules, scores, hour)
             steps -= comparisons

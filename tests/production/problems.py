@@ -19,7 +19,9 @@ SUN = np.array([0] * 6 + [0.05, 0.2, 0.45, 0.7, 0.9, 1, 1, 0.9, 0.7, 0.45, 0.2, 
 
 def problem(renewable_kw, load_kw, machines, dispatch=None, horizon=None, **keys):
     """Hours past the 24th are the look-ahead. `keys` are equipment and production settings."""
-    settings = {key: keys.pop(key) for key in ("objectives", "constraints", "method") if key in keys}
+    settings = {
+        key: keys.pop(key) for key in ("objectives", "constraints", "method") if key in keys
+    }
     horizon = horizon or hours(len(renewable_kw))
     outputs = [np.zeros(horizon.day_hours) + m["output_per_hour"] for m in machines.values()]
     described = site(
@@ -29,7 +31,9 @@ def problem(renewable_kw, load_kw, machines, dispatch=None, horizon=None, **keys
     dispatch = dispatch or {}
     the_plant = plant(len(horizon), **keys)
     start = the_plant.initial_state
-    policy = Policy.of(DispatchSettings(**dispatch), the_plant, start, dispatch.get("reserve_soc", 0))
+    policy = Policy.of(
+        DispatchSettings(**dispatch), the_plant, start, dispatch.get("reserve_soc", 0)
+    )
     return ProductionProblem(
         horizon,
         the_plant,
