@@ -1,6 +1,7 @@
 """Where things lie in a warehouse folder, and which format it is in."""
 
 import json
+import os
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -11,6 +12,17 @@ FORMAT = 1
 
 class WarehouseError(Exception):
     """The warehouse cannot be read or written. The message names the place and the cause."""
+
+
+class WriteError(WarehouseError):
+    """A write failed, as on a full disk. What was there before is as it was."""
+
+    def __init__(self, place: Path, cause: Exception) -> None:
+        number = getattr(cause, "errno", None)
+        super().__init__(
+            f"{place} cannot be written: {os.strerror(number) if number else cause}. "
+            "Earlier results are as they were."
+        )
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,16 @@ class Warehouse:
     def staging(self) -> Path:
         """Where files are written before they take their place."""
         return self.root / ".staging"
+
+    @property
+    def forecasts(self) -> Path:
+        """Weather forecasts, as they were received."""
+        return self.root / "forecasts"
+
+    @property
+    def reports(self) -> Path:
+        """A folder of pages for each of the days last planned."""
+        return self.root / "report"
 
     def file(self, table: str, day: date) -> Path:
         """The one file that holds a table's day."""

@@ -24,7 +24,7 @@ _ONLY_READS = (
 )
 
 
-def query(warehouse: Warehouse, sql: str) -> pa.Table:
+def run_query(warehouse: Warehouse, sql: str) -> pa.Table:
     """The result of one query."""
     warehouse.require()
     try:
@@ -46,7 +46,9 @@ def query(warehouse: Warehouse, sql: str) -> pa.Table:
             result = connection.sql(sql)
             if result is None:
                 raise WarehouseError(_ONLY_READS)
-            return result.to_arrow_table()
+            # Projecting gives columns of one name their own, as JSON needs.
+            distinct = len(set(result.columns)) == len(result.columns)
+            return (result if distinct else result.project("*")).to_arrow_table()
     except duckdb.PermissionException:
         raise WarehouseError(_ONLY_READS) from None
     except (duckdb.Error, pa.ArrowException, OSError) as error:

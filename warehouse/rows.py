@@ -1,8 +1,9 @@
 """Rows in a table's declared shape, and reading them back."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from functools import cache
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def schema(table: str) -> pa.Schema:
     return pa.schema((c.name, _ARROW[c.type]) for c in TABLES[table].columns if c != DATE)
 
 
-def to_rows(table: str, columns: Mapping[str, Any]) -> pa.Table:
+def to_rows(table: str, columns: Mapping[str, Any]) -> pa.RecordBatch:
     """Rows from every declared column: an array, a list, or one value for all. NaN becomes NULL."""
     declared = schema(table)
     if odd := set(columns) ^ set(declared.names):
@@ -46,7 +47,7 @@ def to_rows(table: str, columns: Mapping[str, Any]) -> pa.Table:
         else pa.repeat(pa.scalar(columns[name], kind, from_pandas=True), length)
         for name, kind in zip(declared.names, declared.types, strict=True)
     ]
-    return pa.Table.from_arrays(arrays, schema=declared)
+    return pa.RecordBatch.from_arrays(arrays, schema=declared)
 
 
 def of_sites(site_ids: Collection[str]) -> pc.Expression:
@@ -72,11 +73,20 @@ def read_day(
     return rows if site_ids is None else rows.filter(of_sites(site_ids))
 
 
-def by_site(rows: pa.Table) -> dict[str, pa.Table]:
-    """Each site's rows, which lie together in every file."""
+def packed(rows: pa.RecordBatch) -> bytes:
+    """Rows as bytes, which pass between processes far faster than a pickle of each column."""
+    return bytes(rows.serialize())
+
+
+def unpacked(table: str, parts: Iterable[bytes]) -> pa.Table:
+    """Packed rows, one part after another."""
+    declared = schema(table)
+    batches = [pa.ipc.read_record_batch(pa.py_buffer(part), declared) for part in parts]
+    return pa.Table.from_batches(batches, declared)
+
+
+def by_site(rows: pa.Table) -> dict[str, slice]:
+    """Where each site's rows are. They lie together in every file."""
     runs = pc.run_end_encode(rows["site_id"].combine_chunks())
-    ends = runs.run_ends.to_pylist()
-    return {
-        site_id: rows.slice(first, end - first)
-        for site_id, first, end in zip(runs.values.to_pylist(), [0, *ends], ends, strict=False)
-    }
+    spans = starmap(slice, pairwise([0, *runs.run_ends.to_pylist()]))
+    return dict(zip(runs.values.to_pylist(), spans, strict=True))

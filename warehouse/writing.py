@@ -9,7 +9,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import FileLock
 
-from warehouse.layout import FORMAT, Warehouse, WarehouseError
+from warehouse.layout import FORMAT, Warehouse, WriteError
 from warehouse.rows import read_day, schema
 from warehouse.tables import TABLES
 from warehouse.views import refresh_views
@@ -27,12 +27,25 @@ from warehouse.views import refresh_views
 
 @dataclass(frozen=True)
 class Change:
-    """New rows for a table's day, in place of those that match `replaces`."""
+    """New rows for a table's day."""
 
     table: str
     day: date
     rows: pa.Table
-    replaces: pc.Expression
+    replaces: pc.Expression | list[str]
+    """The stored rows that go: those that pass a filter, or match a new one in these columns."""
+
+    def applied_to(self, stored: pa.Table) -> pa.Table:
+        """The day's rows after the change. Each site's lie together."""
+        if isinstance(self.replaces, list):
+            order = self.replaces
+            kept = stored.join(self.rows.select(order), order, join_type="left anti")
+        else:
+            order, kept = ["site_id"], stored.filter(~self.replaces)
+        if not kept.num_rows:
+            return self.rows
+        rows = pa.concat_tables([kept, self.rows], promote_options="default")
+        return rows.sort_by([(column, "ascending") for column in order])
 
 
 def prepare(warehouse: Warehouse) -> None:
@@ -50,14 +63,18 @@ def prepare(warehouse: Warehouse) -> None:
         refresh_views(warehouse)
 
 
+def mend_views(warehouse: Warehouse) -> None:
+    """Bring the views up to date, as after a move, unless that means waiting or is not allowed."""
+    with suppress(OSError), FileLock(warehouse.root / ".lock", timeout=0):
+        refresh_views(warehouse)
+
+
 def write(warehouse: Warehouse, changes: Iterable[Change]) -> None:
     """Make all of the changes or none. No two may be to the same table's day."""
     with locked(warehouse), _transaction(warehouse) as draft:
         for change in changes:
             stored = read_day(warehouse, change.table, change.day)
-            rows = change.rows
-            if (kept := stored.filter(~change.replaces)).num_rows:
-                rows = pa.concat_tables([kept, rows], promote_options="default").sort_by("site_id")
+            rows = change.applied_to(stored)
             if not rows.equals(stored):
                 with _drafting(warehouse, draft, warehouse.file(change.table, change.day)) as path:
                     pq.write_table(rows, path, compression="zstd")
@@ -72,10 +89,7 @@ def locked(warehouse: Warehouse) -> Iterator[None]:
         with FileLock(warehouse.root / ".lock"):
             yield
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
-        raise WarehouseError(
-            f"{warehouse.root} cannot be written: {cause}. Earlier results are as they were."
-        ) from None
+        raise WriteError(warehouse.root, error) from None
 
 
 @contextmanager

@@ -18,6 +18,9 @@ PLAN_TABLES = (
 )
 """Together these hold a site's plan for a day, and they are replaced together."""
 
+ROLLING_TABLES = (days.PROFILES, supply.SCHEDULES, supply.POWER_BALANCE, rules.GENERATOR_RULES)
+"""A re-plan leaves the earlier hours of these as they are."""
+
 TABLES = {
     table.name: table
     for table in (

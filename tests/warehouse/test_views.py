@@ -1,0 +1,55 @@
+import shutil
+import subprocess
+import sys
+
+import duckdb
+
+from tests.support import DAY
+from tests.warehouse.filling import plan
+from warehouse.layout import Warehouse
+from warehouse.query import run_query
+from warehouse.tables import TABLES
+from warehouse.writing import mend_views, prepare, write
+
+
+def client(warehouse, sql):
+    with duckdb.connect(warehouse.database) as connection:
+        return connection.execute(sql).fetchall()
+
+
+def test_every_view_has_its_declared_columns_even_when_empty(warehouse):
+    for table in TABLES.values():
+        described = client(warehouse, f"DESCRIBE {table.name}")
+        types = [(name, kind.replace(" WITH TIME ZONE", "TZ")) for name, kind, *_ in described]
+        assert types == [(column.name, column.type) for column in table.columns]
+    assert client(warehouse, "SELECT count(*) FROM targets") == [(0,)]
+
+
+def test_a_client_reads_them_from_any_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    relative = Warehouse(tmp_path.joinpath("data").relative_to(tmp_path))
+    prepare(relative)
+    write(relative, plan("a", 1))
+    monkeypatch.chdir(tmp_path.parent)
+    assert client(Warehouse(tmp_path / "data"), "SELECT date, cost FROM kpis") == [(DAY, 1)]
+
+
+def test_a_copy_gets_views_of_its_own_and_keeps_the_users_tables(warehouse, tmp_path):
+    client(warehouse, "CREATE TABLE mine AS SELECT 7 AS n")
+    copy = Warehouse(shutil.copytree(warehouse.root, tmp_path / "copy"))
+    write(copy, plan("ab", 2))
+    mend_views(copy)
+    assert client(copy, "SELECT sum(cost), max(n) FROM kpis, mine") == [(4, 7)]
+    assert client(warehouse, "SELECT sum(cost) FROM kpis") == [(2,)]
+
+
+def test_nothing_waits_for_a_user_who_has_the_database_open(warehouse):
+    hold = "import duckdb, sys; c = duckdb.connect(sys.argv[1]); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", hold, warehouse.database], **pipes) as user:
+        user.stdout.readline()
+        prepare(warehouse)
+        write(warehouse, plan("a", 2))
+        total = run_query(warehouse, "SELECT sum(cost) AS cost FROM kpis").to_pylist()
+        user.communicate(b"\n")
+    assert total == [{"cost": 3}]
