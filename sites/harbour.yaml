@@ -1,0 +1,34 @@
+# An Alaskan fishing harbour on wind, two diesel generators, a battery and hydrogen.
+name: Wind harbour
+timezone: America/Anchorage
+latitude: 55.3
+longitude: -160.5
+weather: {sample: sand-point}
+
+wind:
+  headland:
+    hub_height_m: 37
+    power_curve: {3: 0, 4: 4, 6: 19, 8: 45, 10: 73, 12: 92, 14: 100, 25: 100}  # kW by m/s
+
+sources:  # renewable supply that is given directly as power
+  creek: {kw: {by_month: {5-10: 12, 11-4: 4}}}
+
+battery:
+  {capacity_kwh: 200, min_soc: 0.15, max_soc: 0.95, max_charge_kw: 80, max_discharge_kw: 80, wear_cost_per_kwh: 0.03}
+
+hydrogen:
+  {tank_kg: 60, min_kg: 3, initial_kg: 20, electrolyser_kw: 30, electrolyser_efficiency: 0.65,
+   fuel_cell_kw: 15, fuel_cell_efficiency: 0.5}
+
+generators:  # under load following they start in this order
+  small:
+    {rated_kw: 40, min_kw: 12, fuel_idle_l_per_h: 2.8, fuel_linear_l_per_kwh: 0.25, fuel_price_per_l: 1.6,
+     running_cost_per_h: 1, start_cost: 2, min_run_hours: 2}
+  large:
+    {rated_kw: 90, min_kw: 27, fuel_idle_l_per_h: 6, fuel_linear_l_per_kwh: 0.235, fuel_price_per_l: 1.6,
+     running_cost_per_h: 2, start_cost: 5, min_run_hours: 2}
+
+loads:
+  town:
+    kw: [24, 22, 21, 21, 22, 25, 31, 37, 39, 38, 37, 38, 39, 37, 36, 37, 40, 45, 48, 46, 42, 37, 31, 27]
+  cold_store: {kw: {by_month: {6-9: 22, 10-5: 8}}}
