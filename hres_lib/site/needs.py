@@ -1,18 +1,57 @@
 """What one part of a site file needs of another."""
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 from hres_lib.site.model import Site
 
+Need: TypeAlias = tuple[tuple[str, ...], str]
+"""A key, and what it needs."""
 
-def unmet_needs(site: Site) -> Iterator[tuple[tuple[str, ...], str]]:
+
+def unmet_needs(site: Site) -> Iterator[Need]:
     """Each key that lacks something elsewhere in the file, with the rest of its sentence."""
-    for kind in ("pv", "wind"):
-        if getattr(site, kind) and site.weather is None:
-            yield (kind,), "needs weather. Add a weather file, sample, provider or series."
+    yield from _unmet_weather(site)
+    yield from _unmet_coordinates(site)
     if site.battery is None:
         dispatch = site.planning.dispatch
         if dispatch.reserve_soc is not None:
             yield ("planning", "dispatch", "reserve_soc"), "is set, but the site has no battery."
         if site.telemetry.soc is not None:
             yield ("telemetry", "soc"), "is set, but the site has no battery."
+
+
+def weather_needs(site: Site) -> Iterator[Need]:
+    """Each key that cannot do without a quantity of the weather, and that quantity."""
+    if site.pv:
+        yield ("pv",), "ghi_w_m2"
+    if site.wind:
+        yield ("wind",), "wind_speed_m_s"
+    for name, machine in site.machines.items():
+        if machine.output_per_hour == "water_maker":
+            yield ("machines", name), "temp_air_c"
+            yield ("machines", name), "relative_humidity_pct"
+
+
+def _unmet_weather(site: Site) -> Iterator[Need]:
+    if site.weather is None:
+        for key in dict(weather_needs(site)):
+            yield key, "needs weather. Add a weather file, sample, provider or series."
+    elif site.weather.is_series_only:
+        for key, quantity in weather_needs(site):
+            if getattr(site.weather, quantity) is None:
+                yield key, f"needs weather.{quantity}. Add it, or a weather file or sample."
+
+
+def _unmet_coordinates(site: Site) -> Iterator[Need]:
+    """A weather file or a sample can stand in for coordinates, since it states its own."""
+    if site.latitude is not None and site.longitude is None:
+        yield ("latitude",), "needs a longitude beside it."
+    elif site.latitude is None and site.longitude is not None:
+        yield ("longitude",), "needs a latitude beside it."
+    elif site.latitude is None and site.weather is not None:
+        if site.weather.provider:
+            yield ("weather", "provider"), "needs the site's latitude and longitude."
+        elif site.weather.is_series_only:
+            for name in (name for name, pv in site.pv.items() if pv.tilt_deg):
+                yield ("pv", name, "tilt_deg"), "needs the site's latitude and longitude."

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hres_lib.arrays import Floats, Ints
+from hres_lib.equipment.sun import Place
 from hres_lib.messages import Note
+from hres_lib.weather.dataset import QUANTITIES, STANDARD_WIND_HEIGHT_M
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +24,13 @@ class Weather:
     origin: Ints | None
     """An `Origin` for each hour, or None at a site without weather."""
     notes: tuple[Note, ...]
+    place: Place | None = None
+    """Where the sun is seen from: the site's coordinates, or else those of its weather."""
+
+    @classmethod
+    def absent(cls, hours: int) -> "Weather":
+        """That of a site without weather."""
+        unknown = {name: np.full(hours, np.nan) for name in QUANTITIES}
+        return cls(
+            **unknown, wind_height_m=STANDARD_WIND_HEIGHT_M, origin=None, notes=(), place=None
+        )

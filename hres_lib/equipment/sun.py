@@ -1,0 +1,97 @@
+"""Where the sun stands in the middle of each hour."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hres_lib.arrays import Floats, Ints
+from hres_lib.clock import HOUR_S
+
+# pvlib's defaults for the air that bends the light, and for terrestrial less universal time.
+_PRESSURE_HPA = 1013.25
+_AIR_C = 12.0
+_SUNRISE_REFRACTION_DEG = 0.5667
+_DELTA_T_S = 67.0
+
+_EARTH_RADIUS_KM = 6371.0
+_YEAR_S = 365.2422 * 24 * HOUR_S
+_EQUINOX = 80 / 365
+"""How far into the year the sun crosses the equator."""
+
+
+class Place(NamedTuple):
+    """Degrees north and east."""
+
+    latitude: float
+    longitude: float
+
+    def __str__(self) -> str:
+        north, east = "NS"[self.latitude < 0], "EW"[self.longitude < 0]
+        return f"{abs(self.latitude):.2f} {north} {abs(self.longitude):.2f} {east}"
+
+    def distance_km(self, other: "Place") -> float:
+        """Along the great circle, by the haversine formula."""
+        here, there = np.radians(self), np.radians(other)
+        north, east = np.sin((there - here) / 2) ** 2
+        haversine = min(1, north + np.cos(here[0]) * np.cos(there[0]) * east)
+        return float(2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine)))
+
+
+class Sun(NamedTuple):
+    """The sun as a place sees it, by hour."""
+
+    zenith_deg: Floats
+    """With refraction. Above 90 the sun is down."""
+    azimuth_deg: Floats
+    """Clockwise from north."""
+    day_of_year: Ints
+
+
+def sun_at(place: Place, starts: Ints) -> Sun:
+    """The sun in the middle of the hours, by NREL's algorithm (Reda and Andreas).
+
+    Parallax, at most 0.003 degrees, is left out, so that all places share the costly part.
+    """
+    from pvlib import spa
+
+    greenwich_deg, declination_deg, day_of_year = _seen_from_earth(starts.tobytes())
+    hour_angle_deg = greenwich_deg + place.longitude
+    height_deg = spa.topocentric_elevation_angle_without_atmosphere(
+        place.latitude, declination_deg, hour_angle_deg
+    )
+    height_deg += spa.atmospheric_refraction_correction(
+        _PRESSURE_HPA, _AIR_C, height_deg, _SUNRISE_REFRACTION_DEG
+    )
+    from_south_deg = spa.topocentric_astronomers_azimuth(
+        hour_angle_deg, declination_deg, place.latitude
+    )
+    return Sun(90 - height_deg, (from_south_deg + 180) % 360, day_of_year)
+
+
+def rough_sun(place: Place, times_s: Ints) -> tuple[Floats, Floats]:
+    """The sun's height in degrees and the hours since solar noon, good to about a degree.
+
+    Cooper's declination and a two-term equation of time: enough to check data, without pvlib.
+    """
+    season = 2 * np.pi * (times_s / _YEAR_S - _EQUINOX)
+    early_h = (9.87 * np.sin(2 * season) - 7.53 * np.cos(season) - 1.5 * np.sin(season)) / 60
+    since_noon_h = (times_s / HOUR_S + place.longitude / 15 + early_h) % 24 - 12
+    north, latitude = np.radians(23.45) * np.sin(season), np.radians(place.latitude)
+    turn = np.cos(since_noon_h * np.pi / 12)
+    sine = np.sin(latitude) * np.sin(north) + np.cos(latitude) * np.cos(north) * turn
+    return np.degrees(np.arcsin(sine.clip(-1, 1))), since_noon_h
+
+
+@lru_cache(maxsize=128)
+def _seen_from_earth(starts: bytes) -> tuple[Floats, Floats, Ints]:
+    """The sun's hour angle at Greenwich, its declination, and the day of the year."""
+    from pvlib import spa
+
+    middles_s = np.frombuffer(starts, dtype=np.int64) + HOUR_S // 2
+    sidereal_deg, right_ascension_deg, declination_deg = spa.solar_position(
+        middles_s, 0, 0, 0, _PRESSURE_HPA, _AIR_C, _DELTA_T_S, _SUNRISE_REFRACTION_DEG, sst=True
+    )
+    days = middles_s.astype("datetime64[s]").astype("datetime64[D]")
+    day_of_year = (days - days.astype("datetime64[Y]")).astype(np.int64) + 1
+    return sidereal_deg - right_ascension_deg, declination_deg, day_of_year

@@ -1,0 +1,1 @@
+"""The live provider: what to ask it, how to ask, and the replies that are kept."""
