@@ -1,5 +1,6 @@
 """The two ways in which the library speaks to an operator: errors and notes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 
@@ -21,6 +22,12 @@ class Note:
     text: str
     degrades: bool = False
     """True when something asked for was missed or an input was patched."""
+
+
+def summarise(notes: Sequence[Note]) -> tuple[str, str]:
+    """The status of a plan with these notes, and its message, which has a line for each."""
+    status = "degraded" if any(note.degrades for note in notes) else "ok"
+    return status, "\n".join(note.text for note in notes)
 
 
 def amount(value: float) -> str:

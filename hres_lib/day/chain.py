@@ -7,6 +7,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.clock import Horizon
+from hres_lib.day.past import Past
 from hres_lib.dispatch.planner import plan_dispatch
 from hres_lib.dispatch.problem import Dispatch, DispatchProblem
 from hres_lib.production.planner import plan_production
@@ -21,17 +22,6 @@ from hres_lib.simulation.policy import Policy
 from hres_lib.site.loads import FlexibleLoad
 from hres_lib.site.model import Site
 from hres_lib.site.production import Machine
-
-
-@dataclass(frozen=True, eq=False)
-class Past:
-    """The hours of the day that have gone by, which a re-plan leaves as they are."""
-
-    day_start: State
-    flows: Flows
-    machines: Bools
-    """What ran, by device and hour, as is `flexible_loads`."""
-    flexible_loads: Bools
 
 
 @dataclass(frozen=True, eq=False)

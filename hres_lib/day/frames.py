@@ -1,0 +1,53 @@
+"""Planning one site's day without Dagster or a warehouse."""
+
+import tempfile
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hres_lib.arrays import Columns
+from hres_lib.day.chain import with_dispatch, with_production, with_shifting
+from hres_lib.day.inputs import planning_horizon, read_inputs
+from hres_lib.day.rows import plan_notes, plan_rows, rule_rows
+from hres_lib.day.stored import Stored
+from hres_lib.day.targets import target_rows
+from hres_lib.inputs.files import Files
+from hres_lib.messages import InputError, summarise
+from hres_lib.site.loading import load_site
+from hres_lib.weather.fetching import fetch_weather
+
+
+def plan_day(
+    site_file: str | Path, day: date | str, *, soc: float | None = None
+) -> dict[str, pd.DataFrame]:
+    """Plan a site's day, and give the warehouse's tables for it as data frames, by name.
+
+    The day starts from `soc`, else from the site's telemetry, else from its `initial_soc`.
+    The table of a planner that the site does not use is left out. `InputError` lists the faults
+    of a site that cannot be planned.
+    """
+    if soc is not None and not 0 <= soc <= 1:
+        raise InputError(f"soc is {soc}, but a state of charge runs from 0 to 1.")
+    site, day = load_site(site_file), pd.Timestamp(day).date()
+    with tempfile.TemporaryDirectory() as forecasts:
+        fetch_weather([(site, planning_horizon(site, day))], Path(forecasts))
+        inputs = read_inputs(site, day, Files(), Stored(), Path(forecasts), soc)
+    planned = with_dispatch(with_shifting(with_production(inputs.opened())))
+    status, message = summarise(plan_notes(planned, inputs.opening))
+    tables = {
+        "site_status": {"status": status, "message": message},
+        **plan_rows(planned, inputs.opening),
+        **rule_rows(planned, inputs.history),
+        **target_rows(planned),
+    }
+    return {name: _frame({"site_id": site.id, "date": day, **tables[name]}) for name in tables}
+
+
+def _frame(columns: Columns) -> pd.DataFrame:
+    listed = any(isinstance(values, list | np.ndarray) for values in columns.values())
+    frame = pd.DataFrame(columns, index=None if listed else [0])
+    if "time" in frame:
+        frame["time"] = frame["time"].dt.tz_localize("UTC")
+    return frame

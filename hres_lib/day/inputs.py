@@ -1,0 +1,70 @@
+"""Everything that a site's day needs from files. After this, planning reads none."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from hres_lib.clock import Horizon, day_horizon
+from hres_lib.day.chain import Day, open_day
+from hres_lib.day.opening import Opening, find_opening
+from hres_lib.day.stored import Stored
+from hres_lib.inputs.files import Files
+from hres_lib.inputs.site_series import SiteSeries, read_series
+from hres_lib.messages import InputError
+from hres_lib.profiles import build_profiles
+from hres_lib.rules.history import History, read_history
+from hres_lib.site.model import Site
+from hres_lib.weather.hours import Weather
+from hres_lib.weather.reading import read_weather
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A site's data over a day and its look-ahead."""
+
+    site: Site
+    horizon: Horizon
+    weather: Weather
+    series: SiteSeries
+    opening: Opening
+    history: History
+
+    def opened(self) -> Day:
+        """The day with its profiles built, and nothing planned yet."""
+        profiles = build_profiles(self.site, self.horizon, self.weather, self.series)
+        return open_day(self.site, profiles, self.opening.state, self.opening.past)
+
+
+def planning_horizon(site: Site, day: date) -> Horizon:
+    """The site's day and its look-ahead."""
+    return day_horizon(day, site.timezone, site.planning.lookahead_hours)
+
+
+def read_inputs(
+    site: Site,
+    day: date,
+    files: Files,
+    stored: Stored,
+    forecasts: Path | None = None,
+    soc: float | None = None,
+    from_hour: int | None = None,
+) -> Inputs:
+    """Read the weather, the series and the telemetry. `InputError` lists the faults of all."""
+    horizon = planning_horizon(site, day)
+    faults: list[str] = []
+
+    def attempt(read: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return read(site, horizon, *arguments)
+        except InputError as error:
+            faults.extend(error.faults)
+
+    weather = attempt(read_weather, files, "plan", forecasts)
+    series = attempt(read_series, files, "plan")
+    opening = attempt(find_opening, stored, files, soc, from_hour)
+    if faults:
+        raise InputError(*dict.fromkeys(faults))
+    history = read_history(site, horizon, files, forecasts)
+    return Inputs(site, horizon, weather, series, opening, history)

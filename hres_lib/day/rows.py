@@ -1,0 +1,140 @@
+"""A planned day as the rows of the result tables, by table.
+
+In a re-plan, the profiles, schedules, flows and rules are those of the hours still to come.
+The other tables describe the whole day.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from hres_lib.arrays import Columns
+from hres_lib.clock import Horizon
+from hres_lib.day.chain import Day
+from hres_lib.day.opening import Opening
+from hres_lib.day.scoring import pinch_curves, score
+from hres_lib.equipment.storage import HYDROGEN_KWH_PER_KG
+from hres_lib.messages import Note
+from hres_lib.rules.history import History
+from hres_lib.rules.planner import plan_rules
+from hres_lib.simulation.plant import State
+
+
+def plan_rows(day: Day, opening: Opening) -> dict[str, Columns]:
+    """The tables that describe a dispatched day."""
+    curves, flows = pinch_curves(day), day.flows
+    kpis = score(day, opening, curves)
+    tables = {
+        "profiles": _still_to_come(day, day.profiles.columns()),
+        "schedules": _still_to_come(day, _schedules(day)),
+        "power_balance": _still_to_come(day, flows.columns(day.plant)),
+        "day_states": _states(day, opening, kpis.pop("renewable_share_end")),
+        "kpis": kpis,
+    }
+    if day.production:
+        tables["production_options"] = day.production.options
+    if day.shifting:
+        tables["load_shifts"] = _load_shifts(day)
+    if curves:
+        tables["pinch_curves"] = curves
+    return {name: with_times(columns, day.horizon) for name, columns in tables.items()}
+
+
+def rule_rows(day: Day, history: History) -> dict[str, Columns]:
+    """The rules for the generators, if there are any."""
+    if not day.site.generators:
+        return {}
+    problem = day.dispatch_problem
+    rules = plan_rules(problem, day.profiles, history)
+    return {"generator_rules": with_times(rules.columns(), problem.horizon)}
+
+
+def plan_notes(day: Day, opening: Opening) -> list[Note]:
+    """All that the operator should know of a plan, with what degrades it first."""
+    parts = (day.dispatch, day.shifting, day.production, day.profiles, opening)
+    notes = dict.fromkeys(note for part in parts if part for note in part.notes)
+    return sorted(notes, key=lambda note: not note.degrades)
+
+
+def with_times(columns: Columns, horizon: Horizon) -> Columns:
+    """The rows with `time` (in UTC) and `local_time` in place of `hour`."""
+    if "hour" not in columns:
+        return columns
+    times = {"time": horizon.starts, "local_time": horizon.local_starts}
+    return {
+        **{name: (s[columns["hour"]] * 10**6).astype("M8[us]") for name, s in times.items()},
+        **{name: values for name, values in columns.items() if name != "hour"},
+    }
+
+
+def _still_to_come(day: Day, columns: Columns) -> Columns:
+    if day.past is None:
+        return columns
+    ahead = columns["hour"] >= day.ahead.start
+    return {
+        name: np.asarray(values)[ahead] if np.ndim(values) else values
+        for name, values in columns.items()
+    }
+
+
+def _schedules(day: Day) -> Columns:
+    site, flows, today = day.site, day.flows, day.today
+    kinds: dict[str, Iterable[str]] = {
+        "machine": site.machines,
+        "flexible_load": site.flexible_loads,
+        "generator": site.generators,
+    }
+    running = np.vstack(
+        [day.machines_running[:, today], day.flexible_running[:, today], flows.running]
+    )
+    kw = np.vstack([day.machines_kw[:, today], day.flexible_kw[:, today], flows.generator_kw])
+    devices = np.array([(kind, name) for kind in kinds for name in kinds[kind]], dtype=object)
+    hour, device = np.indices(running.T.shape).reshape(2, -1)
+    kind, name = devices.reshape(-1, 2)[device].T
+    return {
+        "hour": hour,
+        "device": name,
+        "kind": kind,
+        "running": running[device, hour],
+        "kw": kw[device, hour],
+    }
+
+
+def _load_shifts(day: Day) -> Columns:
+    shifting, loads = day.shifting, day.site.flexible_loads
+    assert shifting is not None
+    return {
+        "device": list(loads),
+        "priority": [load.priority for load in loads.values()],
+        "requested_hours": list(shifting.requested_hours),
+        "served_hours": shifting.running[:, day.today].sum(axis=1),
+        "moved_hours": list(shifting.moved_hours),
+        "shed_kwh": shifting.shed_kw.sum(axis=1),
+        "reason": list(shifting.reasons),
+        "method": shifting.method,
+    }
+
+
+def _states(day: Day, opening: Opening, renewable_share_end: float | None) -> Columns:
+    battery, hydrogen = day.site.battery, day.site.hydrogen
+
+    def stood(when: str, state: State) -> dict[str, Any]:
+        return {
+            f"soc_{when}": battery and state.battery_kwh / battery.capacity_kwh,
+            f"hydrogen_{when}_kg": hydrogen and state.hydrogen_kwh / HYDROGEN_KWH_PER_KG,
+            f"streaks_{when}": [list(state.streaks)],
+        }
+
+    return {
+        "timezone": day.site.timezone,
+        "min_soc": battery and battery.min_soc,
+        "max_soc": battery and battery.max_soc,
+        **stood("start", day.day_start),
+        **stood("end", day.flows.end_state(day.day_start)),
+        "soc_source": opening.midnight_source,
+        "renewable_share_start": opening.renewable_share,
+        "renewable_share_end": renewable_share_end,
+        "generators": [list(day.site.generators)],
+        "soc_given_hour": opening.soc_given_hour,
+    }

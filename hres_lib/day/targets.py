@@ -1,0 +1,85 @@
+"""Putting a site's supply and demand to the targeting planner, for a day or a period."""
+
+from collections import Counter
+from collections.abc import Mapping
+from datetime import date
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from hres_lib.arrays import Columns, Floats
+from hres_lib.clock import period_horizon
+from hres_lib.day.chain import Day, open_day
+from hres_lib.day.rows import with_times
+from hres_lib.inputs.files import Files
+from hres_lib.messages import Note
+from hres_lib.production.usual import usual_running
+from hres_lib.profiles import Profiles, read_profiles
+from hres_lib.simulation.plant import State
+from hres_lib.site.model import Site
+from hres_lib.targeting.period import storage_curve
+from hres_lib.targeting.planner import plan_targets
+from hres_lib.targeting.problem import TargetingProblem
+
+
+def target_rows(day: Day) -> dict[str, Columns]:
+    """The day's targets, for its scheduled demand with what was shed put back."""
+    flexible_kw = day.flexible_kw[:, day.today] + (day.shifting.shed_kw if day.shifting else 0.0)
+    problem = _problem(day.site, day.profiles, day.machines_kw[:, day.today], flexible_kw)
+    found = plan_targets(problem)
+    return {
+        "targets": found.targets,
+        "target_cascade": with_times(found.cascade, day.horizon),
+        "target_matches": with_times(found.matches, day.horizon),
+    }
+
+
+def period_curve(
+    site: Site, first: date, last: date, files: Files, forecasts: Path | None = None
+) -> tuple[Columns, tuple[Note, ...]]:
+    """The rows of `storage_curve`, with machines and flexible loads in their usual hours."""
+    horizon = period_horizon(first, last, site.timezone)
+    profiles = read_profiles(site, horizon, files, "actual", forecasts)
+    midnights = np.flatnonzero(np.diff(horizon.day_index, prepend=-1, append=-1))
+    days = [slice(*ends) for ends in pairwise(midnights)]
+    machines_kw = np.zeros(profiles.output_per_hour.shape)
+    for m, machine in enumerate(site.machines.values()):
+        for day in days:
+            running = usual_running(machine, horizon[day], profiles.output_per_hour[m, day])
+            machines_kw[m, day] = machine.kw * running
+    flexible_kw = open_day(site, profiles, State()).flexible_kw
+    curve = storage_curve(_problem(site, profiles, machines_kw, flexible_kw))
+    return {"last_date": last, **curve}, profiles.notes
+
+
+def _problem(
+    site: Site, profiles: Profiles, machines_kw: Floats, flexible_kw: Floats
+) -> TargetingProblem:
+    hours = slice(machines_kw.shape[1])
+    supply = {"pv": profiles.pv_kw, "wind": profiles.wind_kw, "sources": profiles.series.sources_kw}
+    demand = {
+        "loads": profiles.series.loads_kw,
+        "flexible_loads": dict(zip(site.flexible_loads, flexible_kw, strict=True)),
+        "machines": dict(zip(site.machines, machines_kw, strict=True)),
+    }
+    return TargetingProblem(
+        profiles.horizon[hours],
+        _by_name(supply, hours, reserved="outsourced"),
+        _by_name(demand, hours, reserved="export"),
+        site.battery,
+        site.planning.targeting,
+    )
+
+
+def _by_name(
+    sections: Mapping[str, Mapping[str, Floats]], hours: slice, reserved: str
+) -> dict[str, Floats]:
+    """Devices of several sections in one mapping. A name that is taken twice gets its section."""
+    devices = [(section, *device) for section in sections for device in sections[section].items()]
+    qualified = [f"{section}.{name}" for section, name, _ in devices]
+    uses = Counter([reserved, *qualified, *(name for _, name, _ in devices)])
+    return {
+        name if uses[name] == 1 else in_full: kw[hours]
+        for in_full, (_, name, kw) in zip(qualified, devices, strict=True)
+    }

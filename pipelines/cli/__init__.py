@@ -1,0 +1,58 @@
+"""The `hres` command. Each subcommand imports the heavy libraries only when it runs."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from pipelines.cli import check, init, plan, sql, studies, ui
+from pipelines.settings import UsageError
+from warehouse.layout import WarehouseError, WriteError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    init.init,
+    check.check,
+    plan.plan,
+    sql.sql,
+    studies.backtest,
+    studies.target,
+    ui.ui,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hres-fleet {version('hres-fleet')}")
+        raise typer.Exit
+
+
+@app.callback()
+def hres(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Daily plans for a fleet of hybrid mini-grids. Start with: hres init && hres plan"""
+
+
+def main() -> None:
+    """Run the command. Exit with 1 when a site or a write failed, and 2 for a wrong call."""
+    os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        app(prog_name="hres")
+    except (UsageError, WarehouseError) as error:
+        print(error, file=sys.stderr)
+        sys.exit(1 if isinstance(error, WriteError) else 2)

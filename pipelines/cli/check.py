@@ -1,0 +1,30 @@
+"""`hres check`."""
+
+import typer
+
+from pipelines.cli import options
+from pipelines.cli.printing import counted, print_messages
+from warehouse.layout import Warehouse
+
+
+def check(
+    site: options.SiteIds = None,
+    sites: options.Sites = options.SITES,
+    warehouse: options.Results = options.WAREHOUSE,
+) -> None:
+    """Validate every site file and the data that it names."""
+    from pipelines.cli.working import working_on
+    from pipelines.fleet.selection import select_sites
+    from pipelines.workers.pool import worker_count
+
+    files = select_sites(sites, site or ())
+    with working_on(files, Warehouse(warehouse), worker_count(len(files)), writes=False) as working:
+        from pipelines.fleet.checking import check_fleet
+
+        verdicts = check_fleet(working[0])
+    for site_id, (understood, faults) in verdicts.items():
+        heading = f"{site_id}: {counted(len(faults), 'fault') if faults else 'ok'}"
+        print_messages(heading, [*understood, *(f"FAULT {fault}" for fault in faults)])
+    faulty = sum(bool(verdict.faults) for verdict in verdicts.values())
+    print(f"\n{counted(len(files), 'site')} checked: {faulty or 'none'} with faults.")
+    raise typer.Exit(1 if faulty else 0)

@@ -1,0 +1,81 @@
+"""`hres plan`."""
+
+import sys
+from datetime import date, timedelta
+from typing import Annotated
+
+import typer
+
+from pipelines import settings
+from pipelines.cli import options
+from pipelines.cli.printing import counted
+from pipelines.settings import UsageError
+from warehouse.layout import Warehouse
+
+First = Annotated[
+    date | None,
+    options.day_option("--date", "The day to plan. Default: tomorrow, or today with --from-hour."),
+]
+Last = Annotated[date | None, options.day_option("--to", "Go on, day by day, to this one.")]
+Soc = Annotated[
+    float | None, typer.Option(metavar="X", help="Start from this state of charge, 0 to 1.")
+]
+FromHour = Annotated[
+    int | None,
+    typer.Option(min=0, max=23, metavar="H", help="Plan the day again from this local hour."),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(envvar="HRES_SCHEDULER", metavar="ADDRESS", help="Plan on this Dask cluster."),
+]
+
+
+def plan(
+    first: First = None,
+    last: Last = None,
+    site: options.SiteIds = None,
+    soc: Soc = None,
+    from_hour: FromHour = None,
+    workers: options.WorkerCount = None,
+    scheduler: Scheduler = None,
+    sites: options.Sites = options.SITES,
+    warehouse: options.Results = options.WAREHOUSE,
+) -> None:
+    """Plan a day, or several in order, and print a summary per site."""
+    from pipelines.cli.working import working_on
+    from pipelines.fleet.selection import select_sites
+    from pipelines.workers.pool import worker_count
+
+    first = first or (settings.tomorrow() if from_hour is None else settings.today())
+    last = last or first
+    options.check_period(first, last)
+    files = select_sites(sites, site or ())
+    _check_soc(soc, named=bool(site) or len(files) == 1)
+    days = [first + timedelta(n) for n in range((last - first).days + 1)]
+    count = workers or worker_count(len(files) * len(days))
+    with working_on(files, Warehouse(warehouse), count, scheduler) as (fleet, shown):
+        shown.say(f"Planning {counted(len(files), 'site')} for {options.period(first, last)}")
+        from pipelines.cli.summary import Summary
+        from pipelines.fleet.day import FleetDay
+        from pipelines.launching import launcher
+
+        summary = Summary(fleet.warehouse, files)
+        with launcher(fleet.warehouse) as launch:
+            for day in days:
+                plans = FleetDay(fleet, day, *((soc, from_hour) if day == first else ()))
+                launch(plans, site or ())
+                for line in [*plans.warnings, f"{day}: {summary.add(day)}"]:
+                    shown.say(line)
+    print(file=sys.stderr)
+    summary.show(options.period(first, last), from_hour)
+    raise typer.Exit(1 if summary.any_failed else 0)
+
+
+def _check_soc(soc: float | None, named: bool) -> None:
+    if soc is None:
+        return
+    if not 0 <= soc <= 1:
+        hint = f" Did you mean {soc / 100:g}?" if 1 < soc <= 100 else ""
+        raise UsageError(f"--soc is {soc:g}, but a state of charge runs from 0 to 1.{hint}")
+    if not named:
+        raise UsageError("--soc is one battery's state of charge. Name its site with --site.")

@@ -1,0 +1,143 @@
+"""`hres backtest` and `hres target`."""
+
+import sys
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from pipelines.cli import options
+from pipelines.cli.printing import counted, figure, percent, print_messages, print_table, visible
+from warehouse.layout import Warehouse
+
+if TYPE_CHECKING:
+    from pipelines.fleet.studies import Finding, Study
+
+First = Annotated[date, options.day_option("--date", "The period's first day.")]
+Last = Annotated[date | None, options.day_option("--to", "Its last day. Default: the first.")]
+
+_MOST_NOTES = 10
+
+
+def backtest(
+    first: First,
+    last: Last = None,
+    site: options.SiteIds = None,
+    forecast: Annotated[
+        Literal["history", "noisy", "perfect"], typer.Option(help="What the plans know ahead.")
+    ] = "history",
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Of the noisy errors.")] = 0,
+    replan_hours: Annotated[
+        int, typer.Option(min=1, max=168, metavar="N", help="Hours from one plan to the next.")
+    ] = 24,
+    workers: options.WorkerCount = None,
+    sites: options.Sites = options.SITES,
+    warehouse: options.Results = options.WAREHOUSE,
+) -> None:
+    """Replay a period, and compare the plans with rule-based control."""
+    from pipelines.cli.working import working_on
+    from pipelines.fleet.selection import select_sites
+    from pipelines.workers.pool import worker_count
+
+    last = last or first
+    options.check_period(first, last)
+    files, period = select_sites(sites, site or ()), options.period(first, last)
+    count = workers or worker_count(len(files), per_worker=1)
+    with working_on(files, Warehouse(warehouse), count) as (fleet, shown):
+        shown.say(f"Replaying {counted(len(files), 'site')} for {period}")
+        from pipelines.fleet.studies import Replay, run_backtests
+
+        study = run_backtests(fleet, Replay(first, last, forecast, seed, replan_hours))
+    for site_id, finding in study.findings.items():
+        print(f"\n{visible(site_id)}, {period}, with the {forecast} forecast\n")
+        _print_strategies(finding)
+        _print_notes(finding)
+    _end(study)
+
+
+def target(
+    first: First,
+    last: Last = None,
+    site: options.SiteIds = None,
+    workers: options.WorkerCount = None,
+    sites: options.Sites = options.SITES,
+    warehouse: options.Results = options.WAREHOUSE,
+) -> None:
+    """Set storage size against outsourced energy over a period."""
+    from pipelines.cli.working import working_on
+    from pipelines.fleet.selection import select_sites
+    from pipelines.workers.pool import worker_count
+
+    last = last or first
+    options.check_period(first, last)
+    files = select_sites(sites, site or ())
+    with working_on(files, Warehouse(warehouse), workers or worker_count(len(files))) as working:
+        from pipelines.fleet.studies import run_storage_curves
+
+        study = run_storage_curves(working[0], first, last)
+    for site_id, finding in study.findings.items():
+        print(f"\n{visible(site_id)}, {options.period(first, last)}\n")
+        _print_curve(finding)
+        _print_notes(finding)
+    _end(study)
+
+
+def _print_strategies(finding: "Finding") -> None:
+    totals = finding.totals or {}
+    priced = {strategy: total.priced_cost for strategy, total in totals.items()}
+    rows = [
+        [
+            strategy,
+            *(figure(value, 0) for value in (total.fuel_l, total.cost, total.generator_starts)),
+            figure(total.unmet_kwh),
+            figure(total.shed_kwh),
+            _saving(priced[strategy], priced["load_following"]),
+            _saving(priced[strategy], priced["cycle_charging"]),
+        ]
+        for strategy, total in totals.items()
+    ]
+    header = ("Strategy", "Fuel l", "Cost", "Starts", "Unmet kWh", "Shed kWh")
+    print_table((*header, "Saving on load_following", "on cycle_charging"), rows)
+    print("\nSavings have unmet load priced in.", end=" ")
+    if finding.gap_closed is None:
+        print("Perfect foresight does no better than the better rule.")
+    else:
+        closed = percent(finding.gap_closed)
+        print(f"The plans close {closed} of the gap from the better rule to perfect foresight.")
+
+
+def _saving(cost: float, against: float) -> str:
+    return f"{(against - cost) / abs(against):z.1%}" if against else "-"
+
+
+def _print_curve(finding: "Finding") -> None:
+    from warehouse.rows import unpacked
+
+    points = unpacked("storage_curve", [rows["storage_curve"] for rows in finding.rows.values()])
+    energies = ("storage_kwh", "capacity_kwh", "outsourced_kwh", "exported_kwh")
+    rows = [
+        [
+            *(figure(point[name]) for name in energies),
+            f"{point['self_sufficiency']:.1%}",
+            "<- present battery" if point["present"] else "",
+        ]
+        for point in points.to_pylist()
+    ]
+    header = ("Usable kWh", "Nameplate kWh", "Outsourced kWh", "Surplus kWh", "Self-sufficiency")
+    print_table((*header, ""), rows, to_the_left=(5,))
+
+
+def _print_notes(finding: "Finding") -> None:
+    texts = list(dict.fromkeys(note.text for note in finding.notes))
+    if more := texts[_MOST_NOTES:]:
+        texts[_MOST_NOTES:] = [f"... and {len(more)} more."]
+    if texts:
+        print()
+        print_messages("Notes", texts)
+
+
+def _end(study: "Study") -> None:
+    for site_id, failure in study.failures.items():
+        print_messages(f"{site_id} (failed)", failure.faults, sys.stderr)
+        print(failure.traceback or "", end="", file=sys.stderr)
+    raise typer.Exit(1 if study.failures else 0)

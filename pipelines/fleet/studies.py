@@ -1,0 +1,136 @@
+"""Work over a period: backtests, and the trade-off between storage and outside energy."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hres_lib.arrays import Columns, Ints
+from hres_lib.backtest.forecasts import Forecast
+from hres_lib.backtest.results import Totals
+from hres_lib.backtest.run import backtest
+from hres_lib.clock import period_horizon
+from hres_lib.day.rows import with_times
+from hres_lib.day.targets import period_curve
+from hres_lib.messages import Note
+from hres_lib.site.model import Site
+from hres_lib.weather.fetching import fetch_weather
+from pipelines.fleet import tasks
+from pipelines.fleet.roster import Fleet, Roster
+from pipelines.workers.child import report_progress
+from pipelines.workers.messages import Failure
+from warehouse.rows import of_sites, unpacked
+from warehouse.writing import Change, write
+
+
+class Replay(NamedTuple):
+    """What to backtest."""
+
+    first: date
+    last: date
+    forecast: Forecast = "history"
+    seed: int = 0
+    replan_hours: int = 24
+
+
+class Finding(NamedTuple):
+    """One site's part of a study."""
+
+    rows: dict[date, tasks.Rows]
+    notes: tuple[Note, ...]
+    totals: Mapping[str, Totals] | None = None
+    """Of a backtest, by strategy."""
+    gap_closed: float | None = None
+
+
+class Study(NamedTuple):
+    """A study's results, by site. They have been written."""
+
+    findings: dict[str, Finding]
+    failures: dict[str, Failure]
+
+    def rows(self, table: str, day: date | None = None) -> pa.Table:
+        """The new rows of a table: those of one day, or all."""
+        days = [
+            rows
+            for finding in self.findings.values()
+            for rows in (finding.rows.values() if day is None else [finding.rows[day]])
+        ]
+        return unpacked(table, [rows[table] for rows in days])
+
+
+def run_backtests(fleet: Fleet, replay: Replay) -> Study:
+    """Replay a period at every site. The rows replace those of the same days and forecast."""
+    roster = _with_weather(fleet, replay.first, replay.last)
+    arguments = {
+        key: (site, replay, fleet.warehouse.forecasts) for key, site in roster.sealed.items()
+    }
+    found = roster.read("backtest", _backtest, arguments, share_files=False)
+    study = Study({key: finding.open() for key, finding in found.items()}, roster.failures)
+    replaces = of_sites(found) & (pc.field("forecast") == replay.forecast)
+    changes = (
+        Change(table, day, study.rows(table, day), replaces)
+        for day in (_days(replay.first, replay.last) if found else ())
+        for table in ("backtests", "backtest_hours")
+    )
+    write(fleet.warehouse, changes)
+    return study
+
+
+def run_storage_curves(fleet: Fleet, first: date, last: date) -> Study:
+    """Find every site's curve. The rows replace those of the same period."""
+    roster = _with_weather(fleet, first, last)
+    arguments = {
+        key: (site, first, last, fleet.warehouse.forecasts) for key, site in roster.sealed.items()
+    }
+    found = roster.read("targeting", _storage_curve, arguments)
+    study = Study({key: finding.open() for key, finding in found.items()}, roster.failures)
+    replaces = of_sites(found) & (pc.field("last_date") == last)
+    write(fleet.warehouse, [Change("storage_curve", first, study.rows("storage_curve"), replaces)])
+    return study
+
+
+def _with_weather(fleet: Fleet, first: date, last: date) -> Roster:
+    roster = Roster(fleet)
+    served = [site for site in roster.sites.values() if site.weather and site.weather.provider]
+    horizons = [(site, period_horizon(first, last, site.timezone)) for site in served]
+    fetch_weather(horizons, fleet.warehouse.forecasts)
+    return roster
+
+
+def _backtest(site: Site, replay: Replay, forecasts: Path) -> Finding:
+    result = backtest(site, *replay, forecasts, report_progress)
+    days = dict(result.days)
+    tables = {
+        "backtests": (days.pop("day_index"), days),
+        "backtest_hours": (
+            result.horizon.day_index[result.hours["hour"]],
+            with_times(result.hours, result.horizon),
+        ),
+    }
+    rows = {
+        day: tasks.pack_rows(site, {name: _on_day(*tables[name], index) for name in tables})
+        for index, day in enumerate(_days(replay.first, replay.last))
+    }
+    return Finding(rows, result.notes, result.totals, result.gap_closed)
+
+
+def _storage_curve(site: Site, first: date, last: date, forecasts: Path) -> Finding:
+    curve, notes = period_curve(site, first, last, tasks.files(), forecasts)
+    return Finding({first: tasks.pack_rows(site, {"storage_curve": curve})}, notes)
+
+
+def _on_day(day_index: Ints, columns: Columns, index: int) -> Columns:
+    rows = np.flatnonzero(np.asarray(day_index) == index)
+    return {
+        name: np.asarray(values)[rows] if isinstance(values, list | np.ndarray) else values
+        for name, values in columns.items()
+    }
+
+
+def _days(first: date, last: date) -> list[date]:
+    return [first + timedelta(n) for n in range((last - first).days + 1)]

@@ -1,0 +1,88 @@
+"""The Dagster instance that `hres plan` records its runs in, and that `hres ui` shows."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import dagster as dg
+from filelock import FileLock, Timeout
+
+from warehouse.layout import Warehouse
+
+CONFIGURATION = """\
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+# Each day starts where the one before ended, so a backfill runs one day at a time.
+concurrency:
+  runs:
+    max_concurrent_runs: -1
+    tag_concurrency_limits:
+      - key: dagster/backfill
+        value: {applyLimitPerUniqueValue: true}
+        limit: 1
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
+retention:
+  sensor:
+    purge_after_days: 7
+"""
+
+
+def home(warehouse: Warehouse) -> Path:
+    """DAGSTER_HOME, or else a folder in the warehouse."""
+    return (
+        Path(os.environ.get("DAGSTER_HOME") or warehouse.root / ".dagster").expanduser().resolve()
+    )
+
+
+@contextmanager
+def open_instance(warehouse: Warehouse) -> Iterator[dg.DagsterInstance]:
+    """The instance, made if need be, with the runs whose process has died marked as failed."""
+    folder = home(warehouse)
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / ".lock"):
+        if not (configuration := folder / "dagster.yaml").exists():
+            draft = configuration.with_suffix(".draft")
+            draft.write_text(CONFIGURATION)
+            draft.replace(configuration)
+        instance = dg.DagsterInstance.from_config(str(folder))
+        # The databases are made on first use, which two runs must not do at once.
+        instance.get_runs(limit=1)
+        instance.all_asset_keys()
+    with instance:
+        fail_dead_runs(instance)
+        yield instance
+
+
+@contextmanager
+def alive(instance: dg.DagsterInstance, run_id: str) -> Iterator[None]:
+    """Hold a lock while a run lasts. One that is free shows that the run's process was killed."""
+    mark = _marks(instance) / run_id
+    mark.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(mark.with_suffix(".lock")):
+        mark.touch()
+        try:
+            yield
+        finally:
+            mark.unlink(missing_ok=True)
+    with suppress(OSError):
+        mark.with_suffix(".lock").unlink()
+
+
+def fail_dead_runs(instance: dg.DagsterInstance) -> None:
+    """End the record of each run that was killed, so that no queue waits for it."""
+    for mark in _marks(instance).glob("*-????????????"):
+        with suppress(Timeout, FileNotFoundError):
+            with FileLock(mark.with_suffix(".lock"), timeout=0):
+                mark.unlink()
+                if (run := instance.get_run_by_id(mark.name)) and not run.is_finished:
+                    instance.report_run_failed(run, "The run's process was killed.")
+            mark.with_suffix(".lock").unlink()
+
+
+def _marks(instance: dg.DagsterInstance) -> Path:
+    return Path(instance.root_directory) / "running"

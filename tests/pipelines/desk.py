@@ -1,0 +1,95 @@
+"""An operator's folder of sites and results, planned in this process to keep the tests quick."""
+
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from pipelines.fleet import tasks
+from pipelines.fleet.day import FleetDay
+from pipelines.fleet.publishing import publish
+from pipelines.fleet.roster import Fleet
+from pipelines.fleet.selection import select_sites
+from pipelines.workers.child import attempt
+from pipelines.workers.messages import pack
+from tests.support import DAY, ROOT
+from warehouse.layout import Warehouse
+from warehouse.query import run_query
+from warehouse.writing import prepare
+
+LOSSLESS = {"capacity_kwh": 100, "min_soc": 0, "charge_efficiency": 1, "discharge_efficiency": 1}
+DRAINING = {"battery": {**LOSSLESS, "initial_soc": 0.9}, "loads": {"lamp": {"kw": 1}}}
+"""A site whose state of charge falls by 0.01 an hour."""
+DIESEL = {"rated_kw": 10, "fuel_linear_l_per_kwh": 0.3, "fuel_price_per_l": 1}
+
+
+class InProcess:
+    """Workers without processes."""
+
+    def map(self, stage, function, arguments, groups=None):
+        return {key: attempt(pack(function, values)) for key, values in arguments.items()}
+
+
+@dataclass
+class Desk:
+    folder: Path
+
+    @property
+    def sites(self):
+        return self.folder / "sites"
+
+    @property
+    def warehouse(self):
+        return Warehouse(self.folder / "data")
+
+    def write(self, name, text):
+        self.sites.mkdir(parents=True, exist_ok=True)
+        (self.sites / name).write_text(text, encoding="utf-8")
+
+    def site(self, site_id="a", **keys):
+        self.write(f"{site_id}.yaml", yaml.safe_dump({"timezone": "UTC", **keys}, sort_keys=False))
+
+    def fleet(self, *site_ids):
+        tasks.files.cache_clear()
+        prepare(self.warehouse)
+        return Fleet(select_sites(self.sites, site_ids), self.warehouse, InProcess())
+
+    def plan(self, day=DAY, *site_ids, **flags):
+        plans = FleetDay(self.fleet(*site_ids), day, **flags)
+        publish(plans, "run")
+        assert [f.traceback for f in plans.roster.failures.values() if f.traceback] == []
+        return plans
+
+    def rows(self, sql):
+        return run_query(self.warehouse, sql).to_pylist()
+
+    def column(self, sql):
+        return run_query(self.warehouse, sql).column(0).to_pylist()
+
+    def day(self, table, day=DAY, site_id="a"):
+        """A site's one row in a daily table."""
+        (row,) = self.rows(f"FROM {table} WHERE date = '{day}' AND site_id = '{site_id}'")
+        return row
+
+    def start(self, *arguments, **environment):
+        """Start the real command in this folder, with none of the host's own settings."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        host = {k: v for k, v in os.environ.items() if not k.startswith(("HRES_", "DAGSTER_"))}
+        return subprocess.Popen(
+            [sys.executable, "-m", "pipelines", *map(str, arguments)],
+            cwd=self.folder,
+            env={**host, "PYTHONPATH": str(ROOT), **environment},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+        )
+
+    def hres(self, *arguments, **environment):
+        """Run the real command to its end. Whatever happens, it prints no traceback."""
+        with self.start(*arguments, **environment) as process:
+            out, err = process.communicate(timeout=900)
+        assert "Traceback" not in out + err, err
+        return subprocess.CompletedProcess(arguments, process.returncode, out, err)

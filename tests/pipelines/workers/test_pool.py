@@ -1,0 +1,76 @@
+import pytest
+
+from pipelines.workers.pool import Watcher, Workers, worker_count
+from tests.pipelines.workers.behaviours import behave
+
+
+class Recorder(Watcher):
+    def __init__(self):
+        self.shares = []
+
+    def advance(self, site_id, share):
+        self.shares.append(share)
+
+
+@pytest.fixture(scope="module")
+def workers():
+    with Workers(2, limit_s=120) as workers:
+        yield workers
+
+
+def between_good_sites(workers, *bad):
+    results = workers.map("stage", behave, {"a": ("works",), "b": bad, "c": ("works",)}, ["abc"])
+    assert [results[site_id].open() for site_id in "ac"] == ["works", "works"]
+    return results["b"]
+
+
+def test_a_users_mistake_keeps_its_words_and_has_no_traceback(workers):
+    failure = between_good_sites(workers, "refuses")
+    assert failure == (("a.yaml: first fault", "a.yaml: second fault"), None)
+
+
+def test_our_own_error_keeps_its_traceback_for_the_log(workers):
+    failure = between_good_sites(workers, "raises")
+    assert "ZeroDivisionError" in failure.faults[0]
+    assert "behaviours.py" in failure.traceback
+
+
+def test_a_site_that_kills_its_worker_fails_alone(workers):
+    assert "ended its process twice" in between_good_sites(workers, "dies").faults[0]
+
+
+def test_a_worker_that_dies_by_chance_costs_nothing(workers, tmp_path):
+    assert between_good_sites(workers, "dies once", tmp_path / "died").open() == "dies once"
+
+
+@pytest.mark.parametrize("how", ["hangs", "freezes"])
+def test_a_site_that_hangs_fails_alone(how):
+    with Workers(1, limit_s=3) as workers:
+        assert "stopped after 3 s" in between_good_sites(workers, how).faults[0]
+
+
+def test_what_a_task_prints_stays_out_of_the_results(workers):
+    assert between_good_sites(workers, "prints").open() == "prints"
+
+
+def test_a_sealed_result_is_opened_for_the_next_stage(workers):
+    first = workers.map("stage", behave, {"a": ("works",)})
+    assert workers.map("stage", str.upper, {"a": (first["a"],)})["a"].open() == "WORKS"
+
+
+def test_a_group_stays_in_one_process(workers):
+    results = workers.map(
+        "stage", behave, dict.fromkeys("abcdef", ("names its process",)), ["abcdef"]
+    )
+    assert len({result.open() for result in results.values()}) == 1
+
+
+def test_a_long_task_reports_its_progress():
+    with Workers(1, limit_s=120, watcher=(recorder := Recorder())) as workers:
+        workers.map("stage", behave, {"a": ("reports",)})
+    assert recorder.shares == [0.25, 0.5, 0.75, 1]
+
+
+def test_only_a_large_fleet_gets_more_workers(monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
+    assert [worker_count(sites) for sites in (1, 5, 100, 10_000)] == [1, 1, 2, 8]
