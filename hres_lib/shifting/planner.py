@@ -1,5 +1,7 @@
 """Placing a site's flexible loads, for the day or for what is left of it."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from hres_lib.arrays import Bools
@@ -7,6 +9,8 @@ from hres_lib.messages import Note
 from hres_lib.shifting.problem import Shifting, ShiftingProblem
 from hres_lib.shifting.reasons import Outcome, missed_note, reason
 from hres_lib.shifting.requests import Request, request_of, whole_days
+from hres_lib.shifting.search.searcher import OutOfReachError
+from hres_lib.shifting.search.stages import search_stages
 from hres_lib.shifting.supply import Supply, least_unmet_kw, supply_of
 from hres_lib.shifting.usual import overnight_hours
 
@@ -84,6 +88,9 @@ def _finish_runs(
 
 
 def _place(supply: Supply, requests: list[Request], method: str) -> tuple[Bools, str]:
+    if method == "auto":
+        with suppress(OutOfReachError):
+            return search_stages(supply, requests), "exact"
     from hres_lib.shifting.programme import solve_stages
 
     running, proven = solve_stages(supply, requests)

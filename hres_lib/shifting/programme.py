@@ -1,7 +1,6 @@
 """The staged binary programme: the reference for the search, and the general method."""
 
-from collections.abc import Sequence
-from time import monotonic
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,80 +9,15 @@ import pulp
 from hres_lib.arrays import Bools, Floats
 from hres_lib.equipment.storage import Store
 from hres_lib.shifting.requests import Request, ranks_of
+from hres_lib.shifting.staging import SLACK, TOLERANCE, Stages
 from hres_lib.shifting.supply import NOMINAL_PRICE, Supply
-
-TIME_LIMIT_S = 30.0
-"""For all the stages together."""
-TOLERANCE = 1e-9
-SLACK = 1e-7
-"""What a later stage may give up of an earlier one, in hours of the largest flexible load."""
-
-
-class _Stages:
-    """A programme whose objectives are minimised one after another, each then being held."""
-
-    def __init__(self) -> None:
-        self.problem = pulp.LpProblem("shifting")
-        self.proven = True
-        self._count = 0
-        self._solution: dict[str, float] = {}
-        self._deadline_s = monotonic() + TIME_LIMIT_S
-
-    def variable(self, most: float = np.inf, kind: str = pulp.LpContinuous) -> Any:
-        self._count += 1
-        limit = most if np.isfinite(most) else None
-        return self.problem.add_variable(f"v{self._count}", 0, limit, kind)
-
-    def binary(self) -> Any:
-        return self.variable(1, pulp.LpInteger)
-
-    def value(self, term: Any) -> float:
-        """In the last solution found."""
-        terms = pulp.LpAffineExpression(term)
-        total = sum(self._solution.get(v.name, 0.0) * weight for v, weight in terms.items())
-        return float(terms.constant + total)
-
-    def minimise(self, terms: Sequence[Any], slack: float = SLACK) -> float:
-        """Minimise a sum that cannot be negative. A stage that is already at zero is skipped."""
-        objective = pulp.lpSum(terms)
-        if not objective.keys():
-            return float(objective.constant)
-        if not self._solution or self.value(objective) > TOLERANCE:
-            self._solve(objective)
-        best = self.value(objective)
-        self.problem += objective <= best + slack
-        return best
-
-    def _solve(self, objective: Any) -> None:
-        self.problem.setObjective(objective)
-        # Presolve now and then takes a stage that is held so tightly to be infeasible.
-        for presolve in ("on", "off"):
-            solver = pulp.HiGHS(
-                msg=False,
-                gapRel=0,
-                gapAbs=TOLERANCE,
-                timeLimit=max(0.1, (self._deadline_s - monotonic()) / 2),
-                presolve=presolve,
-                mip_feasibility_tolerance=TOLERANCE,
-                primal_feasibility_tolerance=TOLERANCE,
-            )
-            self.problem.solve(solver)
-            status = self.problem.sol_status
-            if status != pulp.LpSolutionInfeasible:
-                break
-        self.proven &= status == pulp.LpSolutionOptimal
-        if status == pulp.LpSolutionOptimal or (
-            status == pulp.LpSolutionIntegerFeasible
-            and (not self._solution or objective.value() < self.value(objective))
-        ):
-            self._solution = {v.name: v.varValue or 0.0 for v in self.problem.variables()}
 
 
 class _Store:
     """A store's flows and levels, in units of `unit_kw`."""
 
     def __init__(
-        self, stages: _Stages, store: Store, start_kwh: float, hours: int, unit_kw: float
+        self, stages: Stages, store: Store, start_kwh: float, hours: int, unit_kw: float
     ) -> None:
         floor, ceiling = store.floor_kwh / unit_kw, store.ceiling_kwh / unit_kw
         start = start_kwh / unit_kw
@@ -97,23 +31,23 @@ class _Store:
             gain = self.charge[t] * store.charge_efficiency
             loss = self.discharge[t] * (1 / store.discharge_efficiency)
             before = self.level[t - 1] if t else start
-            stages.problem += level == before * store.retention + gain - loss
+            stages.require(level == before * store.retention + gain - loss)
             # Outside its band a store may rest or head back, and that takes a binary.
             if floor > 0 and (start < floor or store.retention < 1):
                 gives = stages.binary()
-                stages.problem += self.discharge[t] <= most_out * gives
-                stages.problem += level >= floor * gives
+                stages.require(self.discharge[t] <= most_out * gives)
+                stages.require(level >= floor * gives)
             else:
                 level.lowBound = floor
             if start > ceiling:
                 takes = stages.binary()
-                stages.problem += self.charge[t] <= most_in * takes
-                stages.problem += level <= top - (top - ceiling) * takes
+                stages.require(self.charge[t] <= most_in * takes)
+                stages.require(level <= top - (top - ceiling) * takes)
 
 
 def solve_stages(supply: Supply, requests: list[Request]) -> tuple[Bools, bool]:
     """When each load runs, and whether every stage was proven best in the time allowed."""
-    stages, hours = _Stages(), len(supply.load_kw)
+    stages, hours = Stages(), len(supply.load_kw)
     kw = np.array([request.load.kw for request in requests])
     unit_kw = float(kw.max())
     on = np.array([_running(stages, request) for request in requests], dtype=object)
@@ -121,18 +55,18 @@ def solve_stages(supply: Supply, requests: list[Request]) -> tuple[Bools, bool]:
     tank = _Store(stages, supply.tank, supply.hydrogen_kwh, hours, unit_kw)
     flexible = [pulp.lpDot(list(kw / unit_kw), list(on[:, t])) for t in range(hours)]
     unmet, costs = _balance(stages, supply, flexible, battery, tank, unit_kw)
+    shortfalls = _shortfalls(stages, battery.level, supply.keep_kwh / unit_kw)
+    shortfalls += _shortfalls(stages, tank.level[-1:], [supply.end_hydrogen_kwh / unit_kw])
     missed = [
         (rank.sheddable, _missed(requests, on, rank.kw, rank.day)) for rank in ranks_of(requests)
     ]
 
-    if stages.minimise(unmet) > SLACK:
-        stages.minimise([(1 - t / hours) * term for t, term in enumerate(unmet)])
+    if stages.minimise(unmet, TOLERANCE) > SLACK:
+        stages.minimise((1 - t / hours) * term for t, term in enumerate(unmet))
+    stages.fix(unmet)
     for terms in (terms for sheddable, terms in missed if not sheddable):
         stages.minimise(terms)
-    stages.minimise(
-        _shortfalls(stages, battery.level, supply.keep_kwh / unit_kw)
-        + _shortfalls(stages, tank.level[-1:], np.array([supply.end_hydrogen_kwh / unit_kw]))
-    )
+    stages.minimise(shortfalls)
     stages.minimise(costs, SLACK * min(1, 10 * supply.price[supply.backup_kw > 0].min(initial=1)))
     for terms in (terms for sheddable, terms in missed if sheddable):
         stages.minimise(terms)
@@ -142,7 +76,7 @@ def solve_stages(supply: Supply, requests: list[Request]) -> tuple[Bools, bool]:
     return np.array([[stages.value(term) > 0.5 for term in row] for row in on]), stages.proven
 
 
-def _running(stages: _Stages, request: Request) -> list[Any]:
+def _running(stages: Stages, request: Request) -> list[Any]:
     """A load is on while a start binds it, and may stay on from one hour to the next."""
     bound: list[list[Any]] = [[] for _ in request.run_hours]
     on: list[Any] = []
@@ -154,21 +88,21 @@ def _running(stages: _Stages, request: Request) -> list[Any]:
         must = pulp.lpSum(bound[t])
         if t and request.may_extend[t] and run_hours != 1:
             on.append(stages.binary())
-            stages.problem += on[t] >= must
-            stages.problem += on[t] <= must + on[t - 1]
+            stages.require(on[t] >= must)
+            stages.require(on[t] <= must + on[t - 1])
         else:
             on.append(must)
             if len(bound[t]) > 1:
-                stages.problem += must <= 1
+                stages.require(must <= 1)
     for day, quota_hours in enumerate(request.quota_hours):
-        stages.problem += (
+        stages.require(
             pulp.lpSum(on[t] for t in np.flatnonzero(request.day_index == day)) <= quota_hours
         )
     return on
 
 
 def _balance(
-    stages: _Stages,
+    stages: Stages,
     supply: Supply,
     flexible: list[Any],
     battery: _Store,
@@ -183,9 +117,9 @@ def _balance(
         costs.append(pulp.lpDot(list(supply.price[:, t]), backup))
         load = flexible[t] + load_kw / unit_kw - unmet[t]
         stored = battery.charge[t] - battery.discharge[t] + tank.charge[t] - tank.discharge[t]
-        stages.problem += pulp.lpSum(backup) + supply.renewable_kw[t] / unit_kw >= load + stored
+        stages.require(pulp.lpSum(backup) + supply.renewable_kw[t] / unit_kw >= load + stored)
         if not supply.generator_may_charge:
-            stages.problem += pulp.lpSum(backup[1:]) <= load
+            stages.require(pulp.lpSum(backup[1:]) <= load)
     return unmet, costs
 
 
@@ -198,10 +132,10 @@ def _missed(requests: list[Request], on: Any, kw: Floats, day: int) -> list[Any]
     ]
 
 
-def _shortfalls(stages: _Stages, levels: list[Any], wanted: Floats) -> list[Any]:
+def _shortfalls(stages: Stages, levels: list[Any], wanted: Iterable[float]) -> list[Any]:
     shortfalls = []
     for level, least in zip(levels, wanted, strict=True):
         if least > 0:
             shortfalls.append(stages.variable())
-            stages.problem += level + shortfalls[-1] >= least
+            stages.require(level + shortfalls[-1] >= least)
     return shortfalls

@@ -26,6 +26,12 @@ class Request:
     usual: Bools
     """The hours that do not count as moved."""
 
+    @property
+    def possible(self) -> Bools:
+        """The hours that some run could cover."""
+        hour = np.arange(len(self.run_hours))
+        return (np.maximum.accumulate(hour + self.run_hours) > hour) | self.may_extend
+
     def owed(self, past: Bools, unfinished_at_midnight: bool) -> int:
         """The hours that the run under way at the end of `past` still needs."""
         if not len(past):
@@ -64,6 +70,7 @@ class Rank:
     day: int
     kw: Floats
     """By load: its power, or 0 if it is of another rank."""
+    asked_kwh: float
 
 
 def ranks_of(requests: list[Request]) -> list[Rank]:
@@ -74,7 +81,11 @@ def ranks_of(requests: list[Request]) -> list[Rank]:
         for day in np.flatnonzero(request.quota_hours).tolist():
             kw = found.setdefault((load.sheddable, load.priority, day), np.zeros(len(requests)))
             kw[number] = load.kw
-    return [Rank(key[0], key[2], found[key]) for key in sorted(found)]
+    quota_hours = np.array([request.quota_hours for request in requests])
+    return [
+        Rank(sheddable, day, kw, float(kw @ quota_hours[:, day]))
+        for (sheddable, _, day), kw in sorted(found.items(), key=lambda item: item[0])
+    ]
 
 
 def whole_days(problem: ShiftingProblem) -> Horizon:

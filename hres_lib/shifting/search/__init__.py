@@ -1,0 +1,1 @@
+"""The exact search, which carries partial schedules forward hour by hour."""
