@@ -7,14 +7,11 @@ import numpy as np
 from hres_lib.arrays import Bools
 from hres_lib.clock import Horizon
 from hres_lib.dispatch.aims import Aims
-from hres_lib.dispatch.per_unit import unit_kw_of
+from hres_lib.dispatch.per_unit import NOTICEABLE, unit_kw_of
 from hres_lib.dispatch.problem import DispatchProblem
 from hres_lib.equipment.storage import HYDROGEN_KWH_PER_KG
 from hres_lib.messages import Note, amount
 from hres_lib.simulation.flows import Flows
-
-NOTICEABLE = 1e-6
-"""Less than this share of the site's size is not missed."""
 
 
 def shortfall_notes(problem: DispatchProblem, flows: Flows) -> Iterator[Note]:

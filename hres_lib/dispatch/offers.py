@@ -87,7 +87,7 @@ def stack_of(
 def taken(stack: Stack, charge: Floats) -> Floats:
     """How much of each block a charge takes, from stacks that are by hour alone."""
     before = stack.first_charge[:, None] + stack.width.cumsum(axis=-1) - stack.width
-    return np.clip(charge[:, None] - before, 0, stack.width)
+    return np.asarray(np.clip(charge[:, None] - before, 0, stack.width))
 
 
 def _blocks(

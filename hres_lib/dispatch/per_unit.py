@@ -15,6 +15,9 @@ from hres_lib.equipment.generators import RESTED, Engines, may_run
 from hres_lib.equipment.storage import Store
 from hres_lib.simulation.valuation import StoredValue
 
+NOTICEABLE = 1e-6
+"""Less than this share of the site's size is not missed."""
+
 _LARGEST = 20
 """No battery, generator or renewable supply is more than this many units."""
 _PRICELESS = 1e4

@@ -4,10 +4,10 @@ from dataclasses import replace
 from time import monotonic
 
 from hres_lib.dispatch.aims import Aims
-from hres_lib.dispatch.notes import NOTICEABLE, fallback_note, shortfall_notes, time_limit_note
-from hres_lib.dispatch.per_unit import Model, per_unit, unit_kw_of
+from hres_lib.dispatch.notes import fallback_note, shortfall_notes, time_limit_note
+from hres_lib.dispatch.per_unit import NOTICEABLE, Model, per_unit, unit_kw_of
 from hres_lib.dispatch.problem import Dispatch, DispatchProblem, NoPlanError
-from hres_lib.dispatch.recursion import solve_by_recursion, suits_recursion
+from hres_lib.dispatch.recursion import by_recursion, judged_reserve_rightly, suits_recursion
 from hres_lib.dispatch.settling import settle
 from hres_lib.simulation.audit import audit
 from hres_lib.simulation.merit_order import merit_order
@@ -31,7 +31,7 @@ def plan_dispatch(problem: DispatchProblem, solver_gap: float = SOLVER_GAP) -> D
 def _optimum(problem: DispatchProblem, gap: float) -> Dispatch:
     """Load that has a price may be dropped to save money, but never to reach an aim.
 
-    So where any is dropped, the aims are first lowered to what a plan that serves it can reach.
+    So where any is dropped, the aims are lowered to what a plan that serves it can reach.
     """
     settings, aims = problem.policy.settings, Aims.of(problem)
     price, deadline = settings.unmet_cost_per_kwh, monotonic() + settings.time_limit_s
@@ -49,9 +49,21 @@ def _optimum(problem: DispatchProblem, gap: float) -> Dispatch:
 
 
 def _solve(problem: DispatchProblem, model: Model, deadline: float, gap: float) -> Dispatch:
-    if problem.policy.settings.method == "auto" and suits_recursion(model):
-        if decisions := solve_by_recursion(model):
-            return Dispatch(settle(problem, model, decisions), "recursion", None, ())
+    """By the recursion where that is exact, else by the programme."""
+    fast = problem.policy.settings.method == "auto" and suits_recursion(model)
+    flows = by_recursion(problem, model) if fast else None
+    if flows is None or audit(problem.plant, problem.start, flows):
+        return _by_programme(problem, model, deadline, gap)
+    dispatch = Dispatch(flows, "recursion", None, ())
+    if judged_reserve_rightly(problem, model, flows):
+        return dispatch
+    try:
+        return _by_programme(problem, model, deadline, gap)
+    except NoPlanError:
+        return dispatch
+
+
+def _by_programme(problem: DispatchProblem, model: Model, deadline: float, gap: float) -> Dispatch:
     from hres_lib.dispatch.programme import solve_programme
 
     solution = solve_programme(model, deadline - monotonic(), gap)

@@ -3,9 +3,10 @@
 import warnings
 from collections.abc import Mapping
 from time import monotonic
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import cvxpy as cp
+import highspy
 import numpy as np
 
 from hres_lib.arrays import Floats
@@ -17,9 +18,15 @@ _TANGENTS = 9
 _MOST_ROUNDS = 8
 _CLOSE = 1e-4
 """Outputs this close, per unit, are the same to an interior-point solver."""
+_CURVE_GAP = 1e-4
+"""Tangents are added until they account for no more of the gap than this."""
 _SMALL_COST = 1e-2
 """A gap is a share of the cost, or of this where the cost is less."""
-_LEEWAY = 1e-9
+_LEEWAY, _LEEWAY_PRICE = 1e-5, 1e3
+"""A later stage may pass an earlier one's optimum by this much, at a price that never pays.
+
+Held to it exactly, a solver may find that its own last plan is infeasible.
+"""
 
 
 class Solution(NamedTuple):
@@ -32,13 +39,11 @@ class Solution(NamedTuple):
 
 
 class _Limits(NamedTuple):
-    """What the stages before the cost have settled."""
+    """The most that may be missed."""
 
     unmet: Floats
     shortfall: float
-
-    def on(self, programme: Programme) -> list[Term]:
-        return [programme.unmet <= self.unmet, programme.shortfall <= self.shortfall]
+    leeway: float = _LEEWAY
 
 
 class _Outcome(NamedTuple):
@@ -48,7 +53,7 @@ class _Outcome(NamedTuple):
 
 
 class _InfeasibleError(NoPlanError):
-    pass
+    """The limits cannot be kept."""
 
 
 def solve_programme(model: Model, time_limit_s: float, gap: float) -> Solution:
@@ -57,64 +62,62 @@ def solve_programme(model: Model, time_limit_s: float, gap: float) -> Solution:
     Most days miss nothing, so that is tried first. `NoPlanError` says why a solver gave no plan.
     """
     model, deadline = _rounded(model), monotonic() + time_limit_s
-    limits = _Limits(model.load * (model.unmet_price is not None), 0.0)
+    limits = _Limits(model.load * (model.unmet_price is not None), 0.0, leeway=0.0)
     try:
         return _cheapest(model, limits, deadline, gap)
     except _InfeasibleError:
-        limits, choices = _closest(model, limits, deadline)
+        limits = _Limits(model.load, model.aims.total + model.load.sum())
+    closest = None
     try:
+        if model.unmet_price is None:
+            closest = _least("lateness", model, limits, deadline)
+            limits = limits._replace(unmet=closest.unmet.value)
+        if model.aims.total:
+            closest = _least("shortfall", model, limits, deadline)
+            limits = limits._replace(shortfall=closest.shortfall.value)
         return _cheapest(model, limits, deadline, gap)
     except NoPlanError:
-        if monotonic() < deadline:
+        if closest is None or monotonic() < deadline:
             raise
-        return Solution(_polished(model, limits, choices)[0], "milp", None, timed_out=True)
+    return Solution(_polished(model, limits, closest.choices())[0], "milp", None, timed_out=True)
 
 
-def _closest(model: Model, limits: _Limits, deadline: float) -> tuple[_Limits, dict[str, Floats]]:
-    """The least that must be missed, and binary choices that reach it."""
-    programme = Programme(model, _even_tangents(model))
-
-    def least(aim: str, most_unmet: Floats) -> Programme:
-        _solve(getattr(programme, aim), programme, _Limits(most_unmet, 1e9), deadline, gap=1e-6)
-        # A search's tolerance on whole numbers can promise more than any plan keeps.
-        held = Programme(model, _even_tangents(model), programme.choices())
-        _solve(getattr(held, aim), held, _Limits(most_unmet, 1e9))
-        return held
-
-    most_unmet = limits.unmet
-    if model.unmet_price is None:
-        unmet = least("lateness", model.load).unmet.value
-        most_unmet = np.where(unmet > 0, unmet + _LEEWAY, 0.0)
-    best = least("shortfall", most_unmet)
-    return _Limits(most_unmet, best.shortfall.value * (1 + _LEEWAY)), best.choices()
+def _least(
+    aim: Literal["lateness", "shortfall"], model: Model, limits: _Limits, deadline: float
+) -> Programme:
+    """A solved programme that misses the least of one thing, whatever it costs."""
+    programme = Programme(model, _even_tangents(model, 1))
+    _solve(getattr(programme, aim), programme, limits, deadline, gap=1e-6)
+    return programme
 
 
 def _cheapest(model: Model, limits: _Limits, deadline: float, gap: float) -> Solution:
     """Search with tangents for the fuel curves, adding more until they no longer mislead."""
-    tangents, bound = _even_tangents(model), -np.inf
-    plans: list[tuple[Decisions, float]] = []
-    curved = model.generators.quadratic.any()
+    tangents, curved = _even_tangents(model), model.generators.quadratic.any()
     programme = Programme(model, tangents)
     if not programme.switched:
         return Solution(_polished(model, limits, {})[0], "qp" if curved else "lp", 0.0, False)
-    for _ in range(_MOST_ROUNDS):
+    found = _solve(programme.cost, programme, limits, deadline, gap)
+    best, bound = _polished(model, limits, programme.choices()), found.bound
+    for _ in range(_MOST_ROUNDS * curved):
+        if found.timed_out or _gap(best[1], bound) <= 2 * gap + _CURVE_GAP:
+            break
+        outputs = np.stack([best[0].output, programme.decisions().output], axis=1)
+        tangents = np.concatenate([tangents, outputs], axis=1)
+        programme = Programme(model, tangents)
         try:
             found = _solve(programme.cost, programme, limits, deadline, gap)
         except NoPlanError:
-            if not plans:
-                raise
+            found = found._replace(timed_out=monotonic() >= deadline)
             break
-        plans.append(_polished(model, limits, programme.choices()))
-        decisions, cost = min(plans, key=lambda plan: plan[1])
+        best = min(best, _polished(model, limits, programme.choices()), key=lambda plan: plan[1])
         bound = max(bound, found.bound)
-        reached = max(0.0, cost - bound) / max(abs(cost), _SMALL_COST)
-        if found.timed_out or not curved or reached <= max(2 * gap, 1e-4):
-            break
-        tangents = np.concatenate([tangents, plans[-1][0].output[:, None]], axis=1)
-        tangents = np.concatenate([tangents, programme.decisions().output[:, None]], axis=1)
-        programme = Programme(model, tangents)
-    timed_out = found.timed_out or (monotonic() > deadline and reached > 2 * gap)
-    return Solution(decisions, "milp", reached if np.isfinite(reached) else None, timed_out)
+    reached = _gap(best[1], bound) if np.isfinite(bound) else None
+    return Solution(best[0], "milp", reached, found.timed_out)
+
+
+def _gap(cost: float, bound: float) -> float:
+    return max(0.0, cost - bound) / max(abs(cost), _SMALL_COST)
 
 
 def _polished(
@@ -125,8 +128,8 @@ def _polished(
     An interior-point solver leaves a trace of every flow. So the last word goes to the simplex
     method, with tangents that meet at the outputs found.
     """
-    tangents, sets = _even_tangents(model), model.generators
-    if sets.quadratic.any():
+    tangents = _even_tangents(model)
+    if model.generators.quadratic.any():
         curved = Programme(model, None, choices)
         _solve(curved.cost, curved, limits)
         output = curved.decisions().output
@@ -137,15 +140,21 @@ def _polished(
     return straight.decisions(), cost
 
 
-def _even_tangents(model: Model) -> Floats:
-    points = np.linspace(model.generators.minimum, model.generators.rated, _TANGENTS).T
+def _even_tangents(model: Model, count: int = _TANGENTS) -> Floats:
+    points = np.linspace(model.generators.minimum, model.generators.rated, count).T
     return np.repeat(points[:, :, None], len(model.load), axis=2)
 
 
 def _solve(
     aim: Term, programme: Programme, limits: _Limits, deadline: float = np.inf, gap: float = 0.0
 ) -> _Outcome:
-    problem = cp.Problem(cp.Minimize(aim), programme.constraints + limits.on(programme))
+    over = cp.Variable(2, bounds=[0, limits.leeway])
+    kept = [
+        programme.unmet <= limits.unmet + over[0],
+        programme.shortfall <= limits.shortfall + over[1],
+    ]
+    price = _LEEWAY_PRICE * np.array([len(limits.unmet), 1])
+    problem = cp.Problem(cp.Minimize(aim + price @ over), programme.constraints + kept)
     options: dict[str, Any] = {"solver": cp.CLARABEL}
     if aim.is_affine():
         options = {"solver": cp.HIGHS, "time_limit": max(deadline - monotonic(), 0.0)}
@@ -156,15 +165,18 @@ def _solve(
             problem.solve(**options)
     except (cp.SolverError, ValueError) as error:
         raise NoPlanError(f"failed ({str(error).split('. ')[0]})") from error
+    return _outcome(problem, aim)
+
+
+def _outcome(problem: cp.Problem, aim: Term) -> _Outcome:
     if problem.status in cp.settings.INF_OR_UNB:
         raise _InfeasibleError(f"failed (it found the programme {problem.status})")
     report: Any = problem.solver_stats.extra_stats
-    timed_out = problem.status == cp.USER_LIMIT
-    if timed_out and not (problem.is_mixed_integer() and report.primal_solution_status == 2):
+    timed_out, searched = problem.status == cp.USER_LIMIT, problem.is_mixed_integer()
+    feasible = searched and report.primal_solution_status == highspy.kSolutionStatusFeasible
+    if timed_out and not feasible:
         raise NoPlanError("found no plan within its time limit")
-    open_gap = 0.0
-    if problem.is_mixed_integer():
-        open_gap = report.objective_function_value - report.mip_dual_bound
+    open_gap = report.objective_function_value - report.mip_dual_bound if searched else 0.0
     return _Outcome(float(aim.value), float(aim.value) - open_gap, timed_out)
 
 

@@ -70,6 +70,8 @@ def cheapest_path(
     for t in range(hours - 1 if cost < np.inf else -1, -1, -1):
         chosen[t] = states.line_up[state]
         state, move[t], before = _best_before(stages, states, cells, curves, t, state, energy)
+        if state < 0:
+            return Path(np.inf, chosen, move, gain)
         gain[t], energy = energy - before, before / cells.retention
     return Path(cost, chosen, move, gain)
 

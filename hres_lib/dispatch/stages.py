@@ -8,6 +8,7 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.dispatch.offers import Penalties, Regime, Stack, stack_of
 from hres_lib.dispatch.per_unit import Model
+from hres_lib.simulation.flows import Flows
 
 LEAST_CHARGE, MOST_CHARGE, LOWEST, HIGHEST = range(4)
 """A move's limits: on the charge, which is negative in a discharge, and on the energy after it."""
@@ -63,6 +64,21 @@ def reserve_needs(model: Model, running: Bools) -> ReserveNeeds:
         most_backup=usable + model.cells.max_discharge_kw + out_of_reach,
         out_of_reach=out_of_reach,
     )
+
+
+def foreseen_shortfall(model: Model, flows: Flows) -> Floats:
+    """The operating reserve that the flows miss in each hour, by the separate conditions."""
+    cells, unit_kw = model.cells, model.unit_kw
+    needs = ReserveNeeds._make(
+        part[:, 0] for part in reserve_needs(model, flows.running.T[:, None])
+    )
+    after = flows.battery_kwh / unit_kw
+    before = np.append(model.battery_start, after[:-1]) * cells.retention
+    held = np.maximum([before, after], cells.floor_kwh) - cells.floor_kwh
+    short = np.array([needs.before, needs.after]) - held * cells.discharge_efficiency
+    backup = (flows.generator_kw.sum(axis=0) + flows.import_kw + flows.unmet_kw) / unit_kw
+    beyond = np.maximum(backup - needs.most_backup, 0)
+    return np.asarray(needs.out_of_reach + np.maximum(short, 0).sum(axis=0) + beyond)
 
 
 def stages_of(model: Model, running: Bools, corners: Floats, penalties: Penalties) -> Stages:
