@@ -1,6 +1,7 @@
 """A quantity as a file or a service gives it, and the same laid on a site's hours."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal
 
@@ -37,11 +38,29 @@ class Record:
     """`TYPICAL_YEAR` and `SAMPLE` serve any year."""
     utc_offset_s: int | None = None
     """Of a typical year's clock. None means the site's own standard time."""
+    lengths_s: Ints | None = None
+    """Of each interval, if they are not all `step_s` long."""
+    discarded: Mapping[str, Ints] = field(default_factory=dict)
+    """The starts of the intervals that were made gaps, by the cause in a few words."""
+    notes: tuple[Note, ...] = ()
+    """Doubts about the file, which go with every hour laid from it."""
+    reading: str = ""
+    """The unit, the time columns and the zone as they were understood, for `hres check`."""
+
+    @property
+    def ends(self) -> Ints:
+        """The end of each interval."""
+        return self.starts + (self.step_s if self.lengths_s is None else self.lengths_s)
+
+    @property
+    def is_typical(self) -> bool:
+        """Whether it serves any year."""
+        return self.origin in (Origin.TYPICAL_YEAR, Origin.SAMPLE)
 
 
 @dataclass(frozen=True, eq=False)
 class Hourly:
-    """A value for every hour of a horizon. NaN appears only where a look-ahead outruns the data."""
+    """A value for every hour of a horizon, with none missing."""
 
     values: Floats
     origin: Ints

@@ -56,6 +56,9 @@ class FileSeries(Section):
     day_first: bool | None = Field(
         default=None, description="Whether 01/02 is 1 February, if the file leaves doubt."
     )
+    decimal: Literal["point", "comma"] | None = Field(
+        default=None, description="The decimal mark, if numbers such as 1,234 leave doubt."
+    )
     sheet: str | None = Field(default=None, description="The sheet of a workbook.")
 
 

@@ -1,0 +1,107 @@
+"""Finding the header and the first row of data among titles, notes and rows of units."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from hres_lib.inputs.notation import TIMES, Kind, kind_of, tidy
+from hres_lib.inputs.units import is_unit
+
+HEAD_ROWS = 300
+"""The data must begin within the first half of this many rows."""
+
+_ABOUT_A_COLUMN = re.compile(r"(?i)avg|smp|tot|min|max|ts|rn|units?|[\[(]?[ymdhs:./ -]{5,}[\])]?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table lies among the rows of a file."""
+
+    names: tuple[str, ...]
+    """With any unit from a row below in brackets. Empty if there is no header."""
+    first_row: int
+    width: int
+    """Of most rows of data."""
+    preamble: tuple[str, ...]
+    """The lines above the header."""
+
+
+def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
+    """The layout of a file that begins with these rows, or None if they hold no data."""
+    cells = [[tidy(cell) for cell in row] for row in head]
+    kinds = {n: tuple(map(kind_of, row)) for n, row in enumerate(cells) if any(row)}
+    usual = _usual_kinds(list(kinds.values()))
+    fitting = {row: _is_data(row, usual) for row in set(kinds.values())}
+    is_data = [fitting[row] for row in kinds.values()]
+    if not any(is_data):
+        return None
+    numbers = list(kinds)
+    pairs = (n for n in range(len(numbers) - 1) if is_data[n] and is_data[n + 1])
+    start = next(pairs, is_data.index(True))
+    widths = Counter(len(row) for row, fits in zip(kinds.values(), is_data, strict=True) if fits)
+    above = [n for n in numbers[:start] if _is_heading(cells[n], kinds[n], usual)]
+    header = _header_rows(above, cells)
+    first_row = header[-1] + 1 if header else numbers[is_data.index(True)]
+    preamble = (" ".join(filter(None, row)) for row in cells[: header[0] if header else first_row])
+    names = _names([cells[n] for n in header])
+    return Layout(names, first_row, widths.most_common(1)[0][0], tuple(filter(None, preamble)))
+
+
+def _usual_kinds(rows: list[tuple[Kind, ...]]) -> list[Kind]:
+    """What each column mostly holds, judged by the later rows that have figures in them."""
+    figures = [row for row in rows if {"number", *TIMES}.intersection(row)]
+    timed = [row for row in figures if set(TIMES).intersection(row)]
+    chosen = timed if 4 * len(timed) > len(figures) else figures
+    usual: list[Kind] = []
+    for column in zip_longest(*chosen[len(chosen) // 3 :], fillvalue="blank"):
+        counts = Counter(kind for kind in column if kind != "blank")
+        usual.append(counts.most_common(1)[0][0] if counts else "blank")
+    return usual
+
+
+def _is_data(row: Sequence[Kind], usual: Sequence[Kind]) -> bool:
+    pairs = list(zip(row, usual, strict=False))
+    if any(kind in TIMES for kind in usual):
+        times = [kind for kind, expected in pairs if expected in TIMES]
+        return "text" not in times and any(kind in TIMES for kind in times)
+    numbers = [kind for kind, expected in pairs if expected == "number"]
+    return "number" in numbers and numbers.count("text") < numbers.count("number")
+
+
+def _is_heading(cells: Sequence[str], row: Sequence[Kind], usual: Sequence[Kind]) -> bool:
+    """Whether a row has words over the figures, and reaches across most of the table."""
+    over = [n for n, kind in enumerate(usual[: len(row)]) if kind != "blank" and cells[n]]
+    needed = sum(kind != "blank" for kind in usual)
+    if not any(row[n] == "text" for n in over):
+        return False
+    return _describes_columns(cells) or 2 * len(over) > needed or (over != [0] and needed <= 4)
+
+
+def _describes_columns(cells: Sequence[str]) -> bool:
+    """Whether a row holds units or formats rather than names."""
+    filled = [cell for cell in cells if cell.strip("-")]
+    return 2 * sum(bool(is_unit(c) or _ABOUT_A_COLUMN.fullmatch(c)) for c in filled) > len(filled)
+
+
+def _header_rows(above: list[int], cells: list[list[str]]) -> list[int]:
+    """The last row of names, with the rows of units that follow it."""
+    header = above[-1:]
+    while header and header[0] - 1 in above:
+        row, higher = cells[header[0]], cells[header[0] - 1]
+        under_names = not row[0] or _describes_columns(row)
+        units_only = all(is_unit(cell) for cell in row[1:] if cell) and len(row) > 1
+        filled = sum(map(bool, higher)) >= sum(map(bool, row)) and not higher[0].endswith(":")
+        if not (filled and (_describes_columns(row) or (under_names and units_only))):
+            break
+        header.insert(0, header[0] - 1)
+    return header
+
+
+def _names(header: list[list[str]]) -> tuple[str, ...]:
+    names = []
+    for name, *below in zip_longest(*header, fillvalue=""):
+        units = [f"({cell.strip('[]()')})" for cell in below if is_unit(cell)]
+        names.append(" ".join([name.lstrip("# "), *units]).strip())
+    return tuple(names)

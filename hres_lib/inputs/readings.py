@@ -1,0 +1,147 @@
+"""A file series as the file has it: a value and a time for each row that is kept."""
+
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hres_lib.arrays import Floats, Ints
+from hres_lib.inputs.cells import Table
+from hres_lib.inputs.day_rows import one_row_per_interval
+from hres_lib.inputs.files import Files
+from hres_lib.inputs.names import matching
+from hres_lib.inputs.quantities import Quantity
+from hres_lib.inputs.table import read_table
+from hres_lib.inputs.time_columns import TimeReader, Timing
+from hres_lib.inputs.values import Values, read_values, value_column
+from hres_lib.inputs.zones import to_instants
+from hres_lib.messages import InputError, Note
+from hres_lib.site.series import FileSeries
+from hres_lib.site.spelling import did_you_mean
+
+_MAX_UNTIMED_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """The rows that have a time, in order of time. In a file without dates, all its rows."""
+
+    table: Table
+    source: Values
+    rows: Ints
+    instants: Ints | None = None
+    """Seconds since 1970 UTC."""
+    marks_ends: bool = False
+    clock: str = ""
+    """The time columns and the zone as they were understood."""
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def values(self) -> Floats:
+        return self.source.numbers[self.rows]
+
+    @property
+    def label(self) -> str:
+        """The file and the columns, for messages."""
+        names = " + ".join(self.table.names[n] for n in self.source.columns)
+        return f"{self.table.label} ({names})" if len(self.table.names) > 1 else self.table.label
+
+
+def read_readings(spec: FileSeries, quantity: Quantity, timezone: str, files: Files) -> Readings:
+    """Read a file series. `timezone` is the site's."""
+    table = read_table(spec.file, files, spec.sheet, spec.column)
+    table = one_row_per_interval(_filtered(table, spec), spec.column)
+    named = [table.position(name) for name in spec.column]
+    zone = spec.timezone or timezone
+    timing = _timing(table, spec, named, zone)
+    columns = named or [value_column(table, spec, timing.columns if timing else ())]
+    source = read_values(table, columns, spec, quantity)
+    if timing is None:
+        return Readings(table, source, np.arange(len(table)))
+    return _in_time(table, source, timing, spec, zone)
+
+
+def _filtered(table: Table, spec: FileSeries) -> Table:
+    for name, wanted in spec.where.items():
+        cells = table.text(table.position(name))
+        held = pc.unique(cells).to_pylist()
+        kept = [held[n] for value in wanted for n in matching(value, held)]
+        others = [text for text in held[:1000] if text not in kept]
+        for value in (value for value in wanted if not matching(value, held)):
+            # A tariff may be absent from a short file, but a near miss is a slip of the pen.
+            if not kept or get_close_matches(value, others, cutoff=0.88):
+                raise InputError(
+                    f"{table.label} has no row with {value!r} in {name!r}."
+                    f"{did_you_mean(value, others)} It holds {', '.join(map(repr, held[:12]))}."
+                )
+        is_kept = pc.is_in(cells, pa.array(kept, pa.string())).to_numpy(zero_copy_only=False)
+        table = table.take(np.flatnonzero(is_kept))
+    return table
+
+
+def _timing(table: Table, spec: FileSeries, values: list[int], zone: str) -> Timing | None:
+    chosen = [table.position(name) for name in spec.time_column]
+    candidates = chosen or [n for n in range(len(table.names)) if n not in values]
+    timing = TimeReader(table, zone, spec.day_first).read(candidates, bool(chosen))
+    if chosen and timing is None and table.kinds[chosen[0]] != "number":
+        raise InputError(
+            f"{table.label} has no dates in {table.listed(chosen)}. Name the columns of the date "
+            "and the time, with dates written as 2027-03-01 or 01/03/2027."
+        )
+    return timing
+
+
+def _in_time(table: Table, source: Values, timing: Timing, spec: FileSeries, zone: str) -> Readings:
+    stamps = timing.stamps
+    rows = _timed_rows(table, source, timing)
+    wall = stamps.wall_s[rows].astype(np.int64)
+    if 2 * np.count_nonzero(np.diff(wall) < 0) > np.count_nonzero(np.diff(wall)):
+        rows, wall = rows[::-1], wall[::-1]
+    # With both ends of each interval in the file, `stamp` has nothing to settle.
+    marks_ends = stamps.marks != "start" and (spec.stamp or stamps.marks) == "end"
+    offset_s = stamps.offset_s[rows]
+    local = np.isnan(offset_s)
+    instants = wall - np.nan_to_num(offset_s).astype(np.int64)
+    skipped = np.zeros(len(rows), dtype=np.bool_)
+    if local.any():
+        instants[local], skipped[local] = to_instants(wall[local], zone, marks_ends)
+    order = np.flatnonzero(~skipped)
+    order = order[np.argsort(instants[order], kind="stable")]
+    shown = zone if local.all() else _own_zone(offset_s[~local])
+    parts = [f"time in {table.listed(timing.columns)}", stamps.form, f"zone {shown}"]
+    clock = ", ".join(filter(None, parts))
+    readings = Readings(table, source, rows[order], instants[order], marks_ends, clock)
+    if len(unreal := rows[skipped & (np.nan_to_num(source.numbers[rows]) != 0)]):
+        note = Note(
+            f"{table.label}, line {table.lines[unreal[0]]}: this time does not exist in {zone}, "
+            "where the clocks went forward, and was left out. If the file's clock ignores summer "
+            "time, its summer hours are one out: add its timezone, such as UTC or Etc/GMT-1 "
+            "for UTC+1."
+        )
+        return replace(readings, notes=(note,))
+    return readings
+
+
+def _own_zone(offset_s: Floats) -> str:
+    if offset_s.min() != offset_s.max():
+        return "as each stamp says"
+    hours, minutes = divmod(abs(int(offset_s[0])) // 60, 60)
+    return f"UTC{'-' if offset_s[0] < 0 else '+'}{hours:02d}:{minutes:02d}".removesuffix("+00:00")
+
+
+def _timed_rows(table: Table, source: Values, timing: Timing) -> Ints:
+    """The rows with a time. Notes and totals have none, but readings must."""
+    timed = np.isfinite(timing.stamps.wall_s)
+    lost = np.flatnonzero(~timed & np.isfinite(source.numbers) & ~source.blank)
+    if not timed.any() or len(lost) > 10 + _MAX_UNTIMED_SHARE * timed.sum():
+        row = lost[0] if len(lost) else 0
+        written = " ".join(table.cell(row, column) for column in timing.columns)
+        raise table.fault(
+            row,
+            f"{written!r} cannot be read as a time, like {len(lost):,} rows in all. "
+            "Write times as 2027-03-01 14:30, or name their columns with time_column.",
+        )
+    source.refuse_garbled(table, timed)
+    return np.flatnonzero(timed)
