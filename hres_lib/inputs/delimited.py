@@ -85,10 +85,11 @@ def _separator(head: list[str]) -> str:
 
 def _is_one_column(head: list[str], lines: list[str]) -> bool:
     """Whether `1,5` is one number. It is two under a header of two names, or if it counts rows."""
-    if 2 * sum(kind_of(tidy(line)) != "text" for line in lines) <= len(lines):
+    numbers = [line for line in lines if kind_of(tidy(line)) == "number"]
+    if 2 * len(numbers) <= len(lines):
         return False
     filled = [line for line in head if line.strip()]
-    first = next(n for n, line in enumerate(filled) if kind_of(tidy(line)) != "text")
+    first = next(n for n, line in enumerate(filled) if kind_of(tidy(line)) == "number")
     if first and len(_split(filled[first - 1], ",")) > 1:
         return False
     wholes = [line.partition(",")[0].strip() for line in filled[first : first + 24]]
@@ -96,7 +97,7 @@ def _is_one_column(head: list[str], lines: list[str]) -> bool:
     if wholes in counting and "," in filled[first]:
         return False
     one_number = r"[^,]*(?:,\d+|(?:,\d{3})+(?:\.\d+)?)?[^,.]*"
-    return all(re.fullmatch(one_number, line) for line in lines if kind_of(tidy(line)) == "number")
+    return all(re.fullmatch(one_number, line) for line in numbers)
 
 
 def _columns(label: str, body: Any, separator: str, usual: int, width: int) -> tuple[Cells, ...]:

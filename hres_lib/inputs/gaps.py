@@ -58,7 +58,7 @@ def _from_similar_days(
     used = best & (np.cumsum(best, axis=1) <= (1 if quantity.habit == "stepped" else _SIMILAR_DAYS))
     count = used.sum(axis=1)
     total = np.where(used, values, 0).sum(axis=1)
-    return np.divide(total, count, out=np.full(len(hours), np.nan), where=count > 0)
+    return np.where(count > 0, total / np.maximum(count, 1), np.nan)
 
 
 def is_weekend(days_since_1970: Ints) -> Ints:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from hres_lib.inputs.notation import TIMES, Kind, kind_of, tidy
 from hres_lib.inputs.units import is_unit
@@ -33,17 +33,19 @@ def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
     cells = [[tidy(cell) for cell in row] for row in head]
     kinds = {n: tuple(map(kind_of, row)) for n, row in enumerate(cells) if any(row)}
     usual = _usual_kinds(list(kinds.values()))
-    fitting = {row: _is_data(row, usual) for row in set(kinds.values())}
-    is_data = [fitting[row] for row in kinds.values()]
-    if not any(is_data):
+    likeness = {row: _likeness(row, usual) for row in set(kinds.values())}
+    data = [n for n, row in kinds.items() if likeness[row]]
+    if not data:
         return None
-    numbers = list(kinds)
-    pairs = (n for n in range(len(numbers) - 1) if is_data[n] and is_data[n + 1])
-    start = next(pairs, is_data.index(True))
-    widths = Counter(len(row) for row, fits in zip(kinds.values(), is_data, strict=True) if fits)
-    above = [n for n in numbers[:start] if _is_heading(cells[n], kinds[n], usual)]
+    # A line of the preamble may hold a date or a figure, but is seldom as full as the data.
+    typical = sorted(likeness[kinds[n]] for n in data)[len(data) // 2]
+    full = [n for n in data if likeness[kinds[n]] >= typical]
+    following = dict(pairwise(kinds))
+    start = next((n for n in full if n in following and likeness[kinds[following[n]]]), full[0])
+    widths = Counter(len(kinds[n]) for n in full)
+    above = [n for n in kinds if n < start and n not in data and _is_heading(cells[n], usual)]
     header = _header_rows(above, cells)
-    first_row = header[-1] + 1 if header else numbers[is_data.index(True)]
+    first_row = header[-1] + 1 if header else data[0]
     preamble = (" ".join(filter(None, row)) for row in cells[: header[0] if header else first_row])
     names = _names([cells[n] for n in header])
     return Layout(names, first_row, widths.most_common(1)[0][0], tuple(filter(None, preamble)))
@@ -61,20 +63,22 @@ def _usual_kinds(rows: list[tuple[Kind, ...]]) -> list[Kind]:
     return usual
 
 
-def _is_data(row: Sequence[Kind], usual: Sequence[Kind]) -> bool:
+def _likeness(row: Sequence[Kind], usual: Sequence[Kind]) -> int:
+    """How many cells hold the time or the number that their column does, or 0 if it is no data."""
     pairs = list(zip(row, usual, strict=False))
+    numbers = [kind for kind, expected in pairs if expected == "number"]
     if any(kind in TIMES for kind in usual):
         times = [kind for kind, expected in pairs if expected in TIMES]
-        return "text" not in times and any(kind in TIMES for kind in times)
-    numbers = [kind for kind, expected in pairs if expected == "number"]
-    return "number" in numbers and numbers.count("text") < numbers.count("number")
+        timed = sum(kind in TIMES for kind in times)
+        return timed + numbers.count("number") if timed and "text" not in times else 0
+    return numbers.count("number") if numbers.count("text") < numbers.count("number") else 0
 
 
-def _is_heading(cells: Sequence[str], row: Sequence[Kind], usual: Sequence[Kind]) -> bool:
+def _is_heading(cells: Sequence[str], usual: Sequence[Kind]) -> bool:
     """Whether a row has words over the figures, and reaches across most of the table."""
-    over = [n for n, kind in enumerate(usual[: len(row)]) if kind != "blank" and cells[n]]
+    over = [n for n, kind in enumerate(usual[: len(cells)]) if kind != "blank" and cells[n]]
     needed = sum(kind != "blank" for kind in usual)
-    if not any(row[n] == "text" for n in over):
+    if not any(kind_of(cells[n]) == "text" for n in over):
         return False
     return _describes_columns(cells) or 2 * len(over) > needed or (over != [0] and needed <= 4)
 

@@ -48,7 +48,7 @@ _CLOCK = (
 _PACKED_CLOCK = r"(?P<hour>99)(?:(?P<minute>99)(?P<second>99)?)?(?:h)?"
 _OFFSET = r"(?P<sign>[-+\u2212])(?P<offset_hours>99?)(?::?(?P<offset_minutes>99))?"
 ZONE = rf"\(?(?P<zone>Z|(?-i:[A-Z]{{3,4}})|utc|gmt)?\s?(?:{_OFFSET})?\)?"
-_UNTIL = r"(?P<until>(?:\s(?:to|-|bis|à)\s|\s?[\u2013~/]\s?|-(?=9+[-/.]|9:|99:99:))9.*?)"
+_UNTIL = r"(?P<until>(?:\s(?:to|-|bis|à)\s|\s?[\u2013~/]\s?|-(?=9+[-/.]|9:|99:99:))9(?:[^,;|]|, )*?)"
 _AFTER_CLOCK = (
     rf"(?:\s?{ZONE}(?:\s[A-Z]{{3,4}}|\s?\[.+]|\s\(.+\))??)??"
     rf"(?:{_UNTIL}(?:\s\(?(?P<last_zone>(?-i:[A-Z]{{3,4}}))\)?)?)?"

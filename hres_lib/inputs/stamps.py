@@ -106,7 +106,7 @@ class _Parts:
             dates.is_open[rows] = True
         else:
             dates.day[rows] = self["day"]
-            dates.month[rows] = month_named(name) if name else self["month"]
+            dates.month[rows] = (month_named(name) or 0) if name else self["month"]
 
     def offset_s(self, table: Table, timezone: str) -> Floats | float:
         if sign := self.written.get("sign"):

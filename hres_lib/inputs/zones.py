@@ -106,7 +106,7 @@ def _second_time(wall: Ints) -> Bools:
     """Which readings of a repeated hour belong to its second passing."""
     back = np.flatnonzero(np.diff(wall) < 0)
     if len(back) == 1:
-        return np.arange(len(wall)) > back[0]
+        return np.arange(len(wall)) > int(back[0])
     second = np.zeros(len(wall), dtype=np.bool_)
     for reading in np.unique(wall):
         rows = np.flatnonzero(wall == reading)
