@@ -1,18 +1,91 @@
-"""Forecasting from a history that ends at midnight or at any other hour."""
+"""Forecasts from a history of whole days of 24 hours, which may end at any hour of the clock.
+
+A history has NaN for its gaps, but a reading for its last hour, and for each of the 24 hours on
+at least one day. A lead of 0 is the hour after it.
+"""
+
+from functools import cache
 
 import numpy as np
 
 from hres_lib.arrays import Floats, Ints
+from hres_lib.inputs.weekdays import ratio, weekday_factors
 
-
-def forecast_load(history: Floats, first_hour: int, leads: Ints) -> Floats:
-    """Placeholder."""
-    return forecast_daily(history, leads, 0.9)
+_USUAL_DAYS = 14
+_HALF_LIFE_DAYS = 7.0
+_RECENT_HALF_LIFE_DAYS = 1.5
+_HOURLY_FADING = 0.88
+_DAILY_FADING = np.array([0.0, 0.8, 0.8, 0.9, 0.9])
+_STARTING_WEIGHTS = np.array([0.4, 0.2, 0.0, 0.3, 0.2])
+_STARTING_HOURS = 24
+"""The regression trusts its starting weights as much as this many hours of history."""
+_LEAST_ERROR = 0.3
+"""Errors under this share of the usual departure all weigh the same."""
 
 
 def forecast_daily(history: Floats, leads: Ints, persistence: float) -> Floats:
-    """The recent mean at each hour, and the last departure from it dying away."""
-    days = history.reshape(-1, 24)[-14:]
+    """The last fortnight's mean at each hour, with the last departure from it dying away."""
+    days = history.reshape(-1, 24)
+    usual = _means(np.where(np.arange(len(days), 0, -1) <= _USUAL_DAYS, 1, 1e-9), days, 1.0)
+    # However bright the last hour was, the night stays dark.
+    departure = np.where(usual[leads % 24] == 0, 0, history[-1] - usual[-1])
+    values: Floats = usual[leads % 24] + departure * persistence ** (leads + 1.0)
+    return values
+
+
+def forecast_load(history: Floats, first_hour: int, leads: Ints) -> Floats:
+    """The usual load for the hour and the kind of day, corrected by the latest departures from it.
+
+    `first_hour` counts the hours on the local clock from 1970 to the start of the history.
+    """
+    days, (day, hour) = history.reshape(-1, 24), np.divmod(leads, 24)
+    factors = weekday_factors(days, first_hour)
+    past = factors[np.arange(len(days)) % 7]
+    usual = _means(_recency(len(days), _HALF_LIFE_DAYS), days, past)
+    recent = _means(_recency(len(days), _RECENT_HALF_LIFE_DAYS), days, past)
+    departures = np.where(np.isnan(days), 0, days - usual * past)
+    signs = _signs(departures, recent - usual)
+    misses = days[1:] - usual[:-1] * past[1:]
+    weights = _fitted(signs[:, :-1] * past[1:], misses)
+    correction = (weights[:, None] * signs[:, -1, hour] * _DAILY_FADING[:, None] ** day).sum(axis=0)
+    values: Floats = (usual[-1, hour] + correction) * factors[(len(days) + day) % 7, hour]
+    return values
+
+
+def _means(weights: Floats, days: Floats, factors: Floats | float) -> Floats:
+    """Weighted means over the days at each hour, with the kinds of day taken out."""
     known = np.isfinite(days)
-    usual = np.where(known, days, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    return usual[leads % 24] + np.nan_to_num(history[-1] - usual[-1]) * persistence ** (leads + 1.0)
+    count = weights @ (known * factors)
+    return ratio(weights @ np.where(known, days, 0), count) * (count > 0)
+
+
+@cache
+def _recency(days: int, half_life_days: float) -> Floats:
+    """For each day, the weights of the days up to it."""
+    age = np.subtract.outer(np.arange(days), np.arange(days))
+    return np.tril(0.5 ** (age / half_life_days))
+
+
+def _signs(departures: Floats, drift: Floats) -> Floats:
+    """What each day's end says of each hour of the next, by sign, day and hour."""
+    signs = np.empty((len(_STARTING_WEIGHTS), *departures.shape))
+    signs[0] = departures[:, -1:] * _HOURLY_FADING ** np.arange(24)
+    signs[1] = departures[:, -6:].mean(axis=1, keepdims=True)
+    signs[2] = departures
+    signs[3] = drift.mean(axis=1, keepdims=True)
+    signs[4] = drift
+    return signs
+
+
+def _fitted(signs: Floats, misses: Floats) -> Floats:
+    """The signs' weights, by a ridge regression in which a large error counts only by its size."""
+    known = np.isfinite(misses)
+    signs, misses = signs[:, known], misses[known]
+    if not misses.any():
+        return _STARTING_WEIGHTS
+    spread = np.sqrt(np.mean(misses**2))
+    trust = 1 / np.maximum(np.abs(misses - _STARTING_WEIGHTS @ signs), _LEAST_ERROR * spread)
+    trusted, ridge = signs * trust, _STARTING_HOURS * spread / 2
+    normal = trusted @ signs.T + ridge * np.eye(len(signs))
+    weights: Floats = np.linalg.solve(normal, trusted @ misses + ridge * _STARTING_WEIGHTS)
+    return weights

@@ -6,6 +6,7 @@ from hres_lib.arrays import Floats, Ints
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.averaging import Means
 from hres_lib.inputs.quantities import Quantity
+from hres_lib.inputs.weekdays import is_weekend
 from hres_lib.inputs.zones import DAY_S, to_wall
 
 SHORT_GAP_HOURS = 3
@@ -59,8 +60,3 @@ def _from_similar_days(
     count = used.sum(axis=1)
     total = np.where(used, values, 0).sum(axis=1)
     return np.where(count > 0, total / np.maximum(count, 1), np.nan)
-
-
-def is_weekend(days_since_1970: Ints) -> Ints:
-    """1 on Saturdays and Sundays."""
-    return (days_since_1970 + 3) % 7 // 5
