@@ -114,14 +114,14 @@ def _commit(
     running: Bools,
 ) -> None:
     """Start and stop by the thresholds, then call more generators while load would go unmet."""
-    slack_kw = NEGLIGIBLE * engines.rated_kw[0]
     for call in range(len(streaks) + 1):
         for g, streak in enumerate(streaks):
             if call == 0:
                 limit = rows.stop_above_soc if streak > 0 else rows.start_below_soc
                 wanted = soc < limit[t, band, g]
             else:
-                wanted = rows.call_order[t, band, g] == call and short_kw > slack_kw
+                needed = short_kw > NEGLIGIBLE * engines.rated_kw[g]
+                wanted = needed and rows.call_order[t, band, g] == call
             run_hours, rest_hours = engines.min_run_hours[g], engines.min_rest_hours[g]
             if not running[g, t] and (
                 must_run(streak, run_hours, allowed[g, t])

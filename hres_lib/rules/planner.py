@@ -25,7 +25,9 @@ from hres_lib.simulation.merit_order import sellable_kw
 from hres_lib.simulation.plant import Plant
 from hres_lib.simulation.valuation import replacement_value
 
-LEVELS = 64
+LEVELS = 48
+CERTAIN_LEVELS = 512
+"""Of the battery, with one band. With many, more levels only fit the bands' means too closely."""
 _RESERVE_FACTOR = 3
 """A missed reserve or end state costs this many times the dearest supply."""
 _TIE = 1e-6
@@ -42,7 +44,8 @@ def plan_rules(problem: DispatchProblem, profiles: Profiles, history: History) -
 def rules_within(problem: DispatchProblem, bands: Bands) -> Rules:
     """The rules that cost least on average, if the net load moves among these bands."""
     plant, policy = problem.plant, problem.policy
-    levels_kwh, choices = battery_levels(plant.cells, LEVELS), commitments(plant)
+    levels_kwh = battery_levels(plant.cells, LEVELS if len(bands.chances) > 1 else CERTAIN_LEVELS)
+    choices = commitments(plant)
     unmet_price = unmet_price_per_kwh(plant, policy.settings.unmet_cost_per_kwh)
     stages = _stages(problem, bands, min(_RESERVE_FACTOR * dearest_per_kwh(plant), unmet_price / 2))
     most_kw = max(0.0, bands.net_load_kw.max()) + stages.reserve_kw.max()

@@ -1,0 +1,126 @@
+"""Perfect foresight: the least-cost supply of a whole period that is known in advance."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hres_lib.arrays import Floats
+from hres_lib.backtest.period import Period
+from hres_lib.dispatch.aims import Aims
+from hres_lib.dispatch.commitment import state_count
+from hres_lib.dispatch.per_unit import Model, per_unit
+from hres_lib.dispatch.planner import plan_dispatch
+from hres_lib.dispatch.problem import DispatchProblem
+from hres_lib.dispatch.recursion import suits_recursion
+from hres_lib.simulation.audit import audit
+from hres_lib.simulation.flows import Flows
+from hres_lib.simulation.plant import Plant, State
+from hres_lib.simulation.policy import Policy
+from hres_lib.site.planning import DispatchSettings
+from hres_lib.site.storage import Battery
+
+MOST_STATE_HOURS = 1_100_000
+"""The generators' states times the period's hours, beyond which the optimum is not sought."""
+WINDOW_STATE_HOURS = 150_000
+"""The same for one search. A longer period is searched in overlapping windows, to save memory."""
+_OVERLAP_HOURS = 120
+_MOST_ROUNDS = 8
+_SETTLED = 1e-4
+
+
+def within_reach(period: Period) -> bool:
+    """Whether the generators have few enough states between them for the optimum to be found."""
+    model = _model(period)
+    return suits_recursion(model) and state_count(model) * len(model.load) <= MOST_STATE_HOURS
+
+
+def foresee(period: Period, known: Flows) -> Flows:
+    """The cheapest supply of the load in `known`, which is any way of serving it.
+
+    It holds no reserves, since nothing can surprise it. With hydrogen, each store in turn is made
+    the best for what the other does, until that no longer helps.
+    """
+    best, plant = known, period.plant
+    steps = (_best_battery, _best_tank) if plant.hydrogen else (_best_battery,)
+    searches = MOST_STATE_HOURS // (state_count(_model(period)) * len(known))
+    for _ in range(min(_MOST_ROUNDS, max(1, searches // 2)) if plant.hydrogen else 1):
+        before = period.score(best)
+        for step in steps:
+            flows = step(period, best)
+            if not audit(plant, plant.initial_state, flows):
+                best = min(flows, best, key=period.score)
+        if before - period.score(best) <= _SETTLED * abs(before):
+            break
+    return best
+
+
+def _best_battery(period: Period, held: Flows) -> Flows:
+    """The best use of everything but the hydrogen, which stays as it is."""
+    plant = replace(period.plant, hydrogen=None)
+    flows = _optimum(period, plant, held, held.fuel_cell_kw - held.electrolyser_kw)
+    return replace(
+        flows,
+        electrolyser_kw=held.electrolyser_kw,
+        fuel_cell_kw=held.fuel_cell_kw,
+        hydrogen_kwh=held.hydrogen_kwh,
+    )
+
+
+def _best_tank(period: Period, held: Flows) -> Flows:
+    """The best use of everything but the battery. The tank takes the battery's place."""
+    tank = period.plant.tank
+    stand_in = Battery.model_construct(
+        capacity_kwh=tank.capacity_kwh,
+        min_soc=tank.floor_kwh / tank.capacity_kwh,
+        initial_soc=period.plant.initial_state.hydrogen_kwh / tank.capacity_kwh,
+        charge_efficiency=tank.charge_efficiency,
+        discharge_efficiency=tank.discharge_efficiency,
+        max_charge_kw=tank.max_charge_kw,
+        max_discharge_kw=tank.max_discharge_kw,
+    )
+    plant = replace(period.plant, battery=stand_in, hydrogen=None)
+    flows = _optimum(period, plant, held, held.discharge_kw - held.charge_kw)
+    return replace(
+        flows,
+        electrolyser_kw=flows.charge_kw,
+        fuel_cell_kw=flows.discharge_kw,
+        hydrogen_kwh=flows.battery_kwh,
+        charge_kw=held.charge_kw,
+        discharge_kw=held.discharge_kw,
+        battery_kwh=held.battery_kwh,
+    )
+
+
+def _optimum(period: Period, plant: Plant, held: Flows, given_kw: Floats) -> Flows:
+    """Dispatch a plant with one store, beside another store that gives or takes `given_kw`."""
+    load_kw = np.maximum(held.load_kw - given_kw, 0)
+    renewable_kw = held.renewable_kw + np.maximum(given_kw - held.load_kw, 0)
+    window = max(3 * _OVERLAP_HOURS, WINDOW_STATE_HOURS // state_count(_model(period)))
+    parts: list[Flows] = []
+    first, state = 0, plant.initial_state
+    while first < len(held):
+        hours = slice(first, first + window)
+        flows = plan_dispatch(_problem(period, plant, state, renewable_kw, load_kw, hours)).flows
+        parts.append(flows if hours.stop >= len(held) else flows.during(slice(-_OVERLAP_HOURS)))
+        first, state = first + len(parts[-1]), parts[-1].end_state(state)
+    return replace(Flows.joined(*parts), renewable_kw=held.renewable_kw, load_kw=held.load_kw)
+
+
+def _problem(
+    period: Period, plant: Plant, start: State, renewable_kw: Floats, load_kw: Floats, hours: slice
+) -> DispatchProblem:
+    asked, plant = period.site.planning.dispatch, plant.during(hours)
+    settings = DispatchSettings(
+        end_soc="free" if hours.stop >= len(load_kw) else "valued",
+        generator_may_charge=asked.generator_may_charge,
+        unmet_cost_per_kwh=asked.unmet_cost_per_kwh,
+    )
+    policy, horizon = Policy.of(settings, plant, start), period.truth.horizon[hours]
+    return DispatchProblem(horizon, plant, start, policy, renewable_kw[hours], load_kw[hours])
+
+
+def _model(period: Period) -> Model:
+    """The period without its hydrogen, as the dispatch planner sees it."""
+    plant, kw = replace(period.plant, hydrogen=None), period.fixed_load_kw
+    problem = _problem(period, plant, plant.initial_state, period.renewable_kw, kw, slice(len(kw)))
+    return per_unit(problem, Aims.of(problem), None)

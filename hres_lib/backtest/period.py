@@ -1,0 +1,90 @@
+"""The period that is replayed, and one strategy's way through it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from hres_lib.arrays import Bools, Floats
+from hres_lib.production.usual import usual_running
+from hres_lib.profiles import Profiles
+from hres_lib.rules.costs import unmet_price_per_kwh
+from hres_lib.shifting.usual import usual_hours
+from hres_lib.simulation.accounts import account
+from hres_lib.simulation.flows import Flows
+from hres_lib.simulation.plant import Plant
+from hres_lib.site.model import Site
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """When the machines and the flexible loads run, by device and hour of the period."""
+
+    machines: Bools
+    flexible_loads: Bools
+    shed_kwh: Floats
+    """By day."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What a strategy did."""
+
+    demand: Demand
+    flows: Flows
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """A site, and what really happened there."""
+
+    site: Site
+    truth: Profiles
+
+    @cached_property
+    def plant(self) -> Plant:
+        return Plant.of(self.site, self.truth.horizon, self.truth.series.grid)
+
+    @cached_property
+    def renewable_kw(self) -> Floats:
+        return self.truth.renewable_kw
+
+    @cached_property
+    def fixed_load_kw(self) -> Floats:
+        return self.truth.load_kw
+
+    @cached_property
+    def days(self) -> list[slice]:
+        """The hours of each day."""
+        ends = np.cumsum(np.bincount(self.truth.horizon.day_index)).tolist()
+        return [slice(first, end) for first, end in pairwise([0, *ends])]
+
+    @cached_property
+    def unmet_cost_per_kwh(self) -> float:
+        """The price at which unmet load counts in the score."""
+        return unmet_price_per_kwh(self.plant, self.site.planning.dispatch.unmet_cost_per_kwh)
+
+    def usual_demand(self) -> Demand:
+        """Every machine and flexible load in its usual hours."""
+        site, horizon = self.site, self.truth.horizon
+        machines = np.zeros((len(site.machines), len(horizon)), dtype=np.bool_)
+        for m, machine in enumerate(site.machines.values()):
+            for day in self.days:
+                output = self.truth.output_per_hour[m, day]
+                machines[m, day] = usual_running(machine, horizon[day], output)
+        flexible = np.zeros((len(site.flexible_loads), len(horizon)), dtype=np.bool_)
+        for f, load in enumerate(site.flexible_loads.values()):
+            flexible[f] = horizon.within(usual_hours(load))
+        return Demand(machines, flexible, np.zeros(len(self.days)))
+
+    def load_kw(self, demand: Demand, hours: slice = slice(None)) -> Floats:
+        """The fixed loads as they really were, and the devices as they were switched."""
+        devices = (*self.site.machines.values(), *self.site.flexible_loads.values())
+        running = np.vstack([demand.machines[:, hours], demand.flexible_loads[:, hours]])
+        return self.fixed_load_kw[hours] + np.array([device.kw for device in devices]) @ running
+
+    def score(self, flows: Flows) -> float:
+        """The whole period's cost, with unmet load priced in."""
+        cost = account(self.plant, self.plant.initial_state, flows).cost.sum()
+        return float(cost + self.unmet_cost_per_kwh * flows.unmet_kw.sum())

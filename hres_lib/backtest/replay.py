@@ -1,0 +1,133 @@
+"""The `plan` strategy: plan from a forecast, then follow the rules through what really happens."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from hres_lib.backtest.forecasts import Forecaster, during, joined
+from hres_lib.backtest.period import Demand, Period, Run
+from hres_lib.backtest.timetable import timetable_rules
+from hres_lib.day.chain import Day, open_day, with_production, with_shifting
+from hres_lib.day.past import Past
+from hres_lib.profiles import Profiles
+from hres_lib.rules.bands import Bands
+from hres_lib.rules.controller import follow_rules
+from hres_lib.rules.history import History
+from hres_lib.rules.planner import plan_rules, rules_within
+from hres_lib.rules.table import Rules
+from hres_lib.simulation.flows import Flows
+from hres_lib.simulation.plant import State
+from hres_lib.site.model import Site
+
+
+def replay_plans(
+    period: Period, forecaster: Forecaster, replan_hours: int, day_done: Callable[[], None]
+) -> Run:
+    """Make a plan whenever the local clock has moved on by `replan_hours`, and follow it.
+
+    A plan that has to last past midnight includes the next days' plans, made from the same
+    forecast and from the state that it expects.
+    """
+    horizon, may_charge = period.truth.horizon, period.site.planning.dispatch.generator_may_charge
+    demand, state = period.usual_demand(), period.plant.initial_state
+    done: list[Flows] = []
+    today: list[Flows] = []
+    for stretches in _plans(period, replan_hours):
+        made_at = stretches[0].start
+        forecast = forecaster.profiles(slice(made_at, _horizon_end(period, stretches[-1])))
+        history, expected = forecaster.history(forecast.horizon), state
+        for hours in stretches:
+            if not today:
+                day_start = state
+            ahead = during(forecast, slice(_horizon_end(period, hours) - made_at))
+            day = _plan_day(period, ahead, made_at, hours, expected, day_start, today, demand)
+            rules = _rules(day, ahead, history)
+
+            plant = period.plant.during(slice(hours.start, None))
+            actual = period.renewable_kw[hours], period.load_kw(demand, hours)
+            today.append(follow_rules(rules, plant, state, *actual, may_charge))
+            state = today[-1].end_state(state)
+            if hours is not stretches[-1]:
+                expected = _expected_state(day, rules)
+            if hours.stop == period.days[horizon.day_index[hours.start]].stop:
+                done, today = done + today, []
+                day_done()
+    return Run(demand, Flows.joined(*done))
+
+
+def _plans(period: Period, replan_hours: int) -> Iterator[list[slice]]:
+    """The hours for which each plan stands, cut at every midnight."""
+    horizon = period.truth.horizon
+    number = (24 * horizon.day_index + horizon.clock_hour) // replan_hours
+    for first, end in pairwise(
+        [*np.flatnonzero(np.diff(number, prepend=-1)).tolist(), len(horizon)]
+    ):
+        midnights = [day.start for day in period.days if first < day.start < end]
+        yield [slice(*ends) for ends in pairwise([first, *midnights, end])]
+
+
+def _day_of(period: Period, hours: slice) -> slice:
+    return period.days[int(period.truth.horizon.day_index[hours.start])]
+
+
+def _horizon_end(period: Period, hours: slice) -> int:
+    """Where the look-ahead of these hours' day ends: with the period, at the latest."""
+    end: int = _day_of(period, hours).stop + period.site.planning.lookahead_hours
+    return min(end, len(period.truth.horizon))
+
+
+def _plan_day(
+    period: Period,
+    forecast: Profiles,
+    made_at: int,
+    hours: slice,
+    start: State,
+    day_start: State,
+    flows: list[Flows],
+    demand: Demand,
+) -> Day:
+    """Schedule the rest of a day's machines and flexible loads, and enter them in `demand`."""
+    today, end = _day_of(period, hours), _horizon_end(period, hours)
+    gone = slice(today.start, hours.start)
+    profiles = joined(
+        period.truth.horizon[today.start : end],
+        (period.truth, gone),
+        (forecast, slice(hours.start - made_at, None)),
+    )
+    past = None
+    if flows:
+        ran = demand.machines[:, gone].copy(), demand.flexible_loads[:, gone].copy()
+        past = Past(day_start, Flows.joined(*flows), *ran)
+    site = _ending_free(period.site) if end == len(period.truth.horizon) else period.site
+    day = with_shifting(with_production(open_day(site, profiles, start, past)))
+    demand.machines[:, today] = day.machines_running[:, day.today]
+    demand.flexible_loads[:, today] = day.flexible_running[:, day.today]
+    if day.shifting:
+        demand.shed_kwh[period.truth.horizon.day_index[today.start]] = day.shifting.shed_kw.sum()
+    return day
+
+
+def _ending_free(site: Site) -> Site:
+    """The site, told that energy left at the end of its horizon is worth nothing."""
+    dispatch = site.planning.dispatch.model_copy(update={"end_soc": "free"})
+    planning = site.planning.model_copy(update={"dispatch": dispatch})
+    return site.model_copy(update={"planning": planning})
+
+
+def _rules(day: Day, forecast: Profiles, history: History | None) -> Rules:
+    problem = day.dispatch_problem
+    if not day.site.generators:
+        return timetable_rules(problem)
+    if history is None:
+        return rules_within(problem, Bands.certain(problem.load_kw - problem.renewable_kw))
+    return plan_rules(problem, forecast, history)
+
+
+def _expected_state(day: Day, rules: Rules) -> State:
+    """Where the rules end the day if the forecast comes true."""
+    problem = day.dispatch_problem
+    hours = slice(problem.horizon.day_hours)
+    forecast = problem.renewable_kw[hours], problem.load_kw[hours]
+    may_charge = problem.policy.settings.generator_may_charge
+    return follow_rules(rules, problem.plant, day.start, *forecast, may_charge).end_state(day.start)

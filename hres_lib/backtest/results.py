@@ -1,0 +1,118 @@
+"""What a backtest returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hres_lib.arrays import Columns
+from hres_lib.backtest.period import Period, Run
+from hres_lib.clock import Horizon
+from hres_lib.messages import Note
+from hres_lib.simulation.accounts import account
+from hres_lib.simulation.kpis import day_kpis
+
+RULES = ("load_following", "cycle_charging")
+_NO_GAP = 1e-6
+
+
+class Totals(NamedTuple):
+    """One strategy over the whole period."""
+
+    fuel_l: float
+    cost: float
+    generator_starts: int
+    unmet_kwh: float
+    shed_kwh: float
+    priced_cost: float
+    """`cost` with the unmet load priced in, by which strategies are compared."""
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """The four strategies over one period."""
+
+    horizon: Horizon
+    hours: Columns
+    """The rows of `backtest_hours`."""
+    days: Columns
+    """The rows of `backtests`, with the horizon's `day_index` in place of the date."""
+    totals: Mapping[str, Totals]
+    """By strategy."""
+    cycle_setpoint_soc: float
+    """The set-point of cycle charging that was best in hindsight."""
+    notes: tuple[Note, ...]
+
+    @property
+    def better_rule(self) -> str:
+        """The cheaper of load following and cycle charging."""
+        return min(RULES, key=lambda rule: self.totals[rule].priced_cost)
+
+    @property
+    def gap_closed(self) -> float | None:
+        """The share of the way from the better rule to perfect foresight that `plan` goes.
+
+        It is below 0 where the rule wins, and None where the rule is already perfect.
+        """
+        rule, plan, perfect = (
+            self.totals[strategy].priced_cost
+            for strategy in (self.better_rule, "plan", "perfect_foresight")
+        )
+        return (rule - plan) / (rule - perfect) if rule - perfect > _NO_GAP * abs(rule) else None
+
+
+def results(
+    period: Period, runs: Mapping[str, Run], forecast: str, setpoint_soc: float, notes: list[Note]
+) -> Backtest:
+    """The tables and totals of these runs, by strategy."""
+    horizon = period.truth.horizon
+    hours = _stacked({strategy: _hours(period, run) for strategy, run in runs.items()})
+    days = _stacked({strategy: _days(period, run) for strategy, run in runs.items()})
+    return Backtest(
+        horizon,
+        hours | {"forecast": forecast},
+        days | {"forecast": forecast, "first_date": horizon.day, "last_date": horizon.dates[-1]},
+        {strategy: _totals(period, run) for strategy, run in runs.items()},
+        setpoint_soc,
+        tuple(notes),
+    )
+
+
+def _hours(period: Period, run: Run) -> Columns:
+    accounts = account(period.plant, period.plant.initial_state, run.flows)
+    return run.flows.columns(period.plant) | {
+        "generators_running": run.flows.running.sum(axis=0),
+        "fuel_l": accounts.fuel_l,
+        "cost": accounts.cost,
+    }
+
+
+def _days(period: Period, run: Run) -> Columns:
+    state, share, rows = period.plant.initial_state, None, []
+    for day in period.days:
+        flows = run.flows.during(day)
+        rows.append(day_kpis(period.plant.during(day), state, flows, share))
+        state, share = flows.end_state(state), rows[-1].pop("renewable_share_end")
+    kpis = {name: [np.nan if row[name] is None else row[name] for row in rows] for name in rows[0]}
+    return {"day_index": np.arange(len(rows)), "shed_kwh": run.demand.shed_kwh, **kpis}
+
+
+def _totals(period: Period, run: Run) -> Totals:
+    accounts = account(period.plant, period.plant.initial_state, run.flows)
+    return Totals(
+        float(accounts.fuel_l.sum()),
+        float(accounts.cost.sum()),
+        int(accounts.starts.sum()),
+        float(run.flows.unmet_kw.sum()),
+        float(run.demand.shed_kwh.sum()),
+        period.score(run.flows),
+    )
+
+
+def _stacked(tables: Mapping[str, Columns]) -> dict[str, Any]:
+    """Each strategy's rows, one under another."""
+    first = next(iter(tables.values()))
+    stacked = {name: np.concatenate([table[name] for table in tables.values()]) for name in first}
+    length = len(next(iter(first.values())))
+    return {"strategy": [strategy for strategy in tables for _ in range(length)], **stacked}

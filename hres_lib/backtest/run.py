@@ -1,0 +1,106 @@
+"""Replay a period under two rules, the plans and perfect foresight."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from datetime import date
+from itertools import count
+from pathlib import Path
+from typing import get_args
+
+from hres_lib.backtest.cycle_charging import SETPOINTS, cycle_charging
+from hres_lib.backtest.forecasts import Forecast, Forecaster
+from hres_lib.backtest.foresight import foresee, within_reach
+from hres_lib.backtest.notes import comparison_notes
+from hres_lib.backtest.period import Period, Run
+from hres_lib.backtest.replay import replay_plans
+from hres_lib.backtest.results import Backtest, results
+from hres_lib.clock import period_horizon
+from hres_lib.inputs.files import Files
+from hres_lib.messages import InputError
+from hres_lib.profiles import read_profiles
+from hres_lib.simulation.merit_order import merit_order
+from hres_lib.site.model import Site
+
+
+def backtest(
+    site: Site,
+    first: date,
+    last: date,
+    forecast: Forecast = "history",
+    seed: int = 0,
+    replan_hours: int = 24,
+    forecasts: Path | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Backtest:
+    """Replay the days from `first` to `last` against the site's own dated files.
+
+    `seed` draws the errors of the `noisy` forecast. `forecasts` is the folder of fetched weather.
+    `progress` is called with the steps done and the steps in all.
+    """
+    _check(first, last, forecast, replan_hours)
+    files = Files()
+    period = read_period(site, first, last, files, forecasts)
+    forecaster = Forecaster(site, period.truth, forecast, seed, files, forecasts)
+    optimal = within_reach(period)
+    # Foresight needs plans of its own where there is demand to move, or no optimum to be had.
+    twice = forecast != "perfect" and bool(site.machines or site.flexible_loads or not optimal)
+    done, steps = count(1), len(period.days) * (1 + twice) + 1
+
+    def step() -> None:
+        if progress:
+            progress(next(done), steps)
+
+    runs, setpoint_soc = _by_rule(period)
+    runs["plan"] = informed = replay_plans(period, forecaster, replan_hours, step)
+    if twice:
+        informed = replay_plans(period, replace(forecaster, kind="perfect"), 24, step)
+    runs["perfect_foresight"] = _with_foresight(period, informed, runs, optimal)
+    notes = [*period.truth.notes, *comparison_notes(period, runs, optimal)]
+    outcome = results(period, runs, forecast, setpoint_soc, notes)
+    step()
+    return outcome
+
+
+def read_period(
+    site: Site, first: date, last: date, files: Files, forecasts: Path | None = None
+) -> Period:
+    """What really happened on these days. `InputError` names any data that does not cover them."""
+    horizon = period_horizon(first, last, site.timezone)
+    truth = read_profiles(site, horizon, files, "actual", forecasts)
+    if len(truth.horizon) < len(horizon):
+        raise InputError(
+            f"{site.path}: its data ends at {horizon.local_time(len(truth.horizon)):%Y-%m-%d %H:%M}"
+            f", before the end of {last}. Choose a period that it covers."
+        )
+    return Period(site, truth)
+
+
+def _check(first: date, last: date, forecast: str, replan_hours: int) -> None:
+    if last < first:
+        raise InputError(f"The period ends on {last}, before it begins on {first}. Swap the dates.")
+    if forecast not in get_args(Forecast):
+        raise InputError(f"The forecast is {forecast!r}, but it must be history, noisy or perfect.")
+    if replan_hours < 1:
+        raise InputError(f"replan_hours is {replan_hours}, but it must be at least 1.")
+
+
+def _by_rule(period: Period) -> tuple[dict[str, Run], float]:
+    """The two rules, serving the usual demand, and the best set-point of cycle charging."""
+    demand, plant = period.usual_demand(), period.plant
+    task = plant, plant.initial_state, period.renewable_kw, period.load_kw(demand)
+    may_charge = period.site.planning.dispatch.generator_may_charge
+    cycles = {soc: cycle_charging(*task, soc, may_charge) for soc in SETPOINTS}
+    best = min(cycles, key=lambda soc: period.score(cycles[soc]))
+    following = Run(demand, merit_order(*task, may_charge))
+    return {"load_following": following, "cycle_charging": Run(demand, cycles[best])}, best
+
+
+def _with_foresight(period: Period, informed: Run, runs: Mapping[str, Run], optimal: bool) -> Run:
+    """The best supply of the demand as `informed` times it, or as any run that is still cheaper."""
+
+    def improved(run: Run) -> Run:
+        return Run(run.demand, foresee(period, run.flows)) if optimal else run
+
+    best = improved(informed)
+    rival = min(runs.values(), key=lambda run: period.score(run.flows))
+    return improved(rival) if period.score(rival.flows) < period.score(best.flows) else best
