@@ -59,6 +59,11 @@ class Aims:
     precautions: tuple[Limit, ...] = ()
     """Further limits, which are dropped if nothing keeps to them."""
 
+    def target(self, machine: int) -> Limit:
+        """The limit on a machine's own output."""
+        made = column_of(machine, scoring.MADE)
+        return next(limit for limit in self.limits if limit.column == made)
+
     def bound(self, limit: Limit) -> float:
         """The most that the limit's column times its sign may be, with rounding error."""
         slack = ROUNDING * max(abs(limit.value), self.units[limit.column])
@@ -78,18 +83,16 @@ class Aims:
 
     def values(self, scores: Floats) -> Floats:
         """The objectives of each row, signed so that less is better."""
-        columns = [column for column, _ in self.objectives]
-        return scores[:, columns] * [sign for _, sign in self.objectives]
+        values = [self.missed(self.wishes, scores)] if self.wishes else []
+        return np.column_stack(values + [sign * scores[:, c] for c, sign in self.objectives])
 
     def front(self, scores: Floats) -> Floats:
         """The Pareto front of the rows that keep to the limits, with the one to choose first."""
         for limit in self.limits:
             scores = scores[self.meets(limit, scores)]
-        values, units = self.values(scores), self.units[[column for column, _ in self.objectives]]
-        if self.wishes:
-            values = np.column_stack([self.missed(self.wishes, scores), values])
-            units = np.append(0.0, units)
-        kept, _ = undominated(ranks(values, units), scores[:, scoring.AWKWARDNESS].copy())
+        units = [0.0] * bool(self.wishes) + [self.units[column] for column, _ in self.objectives]
+        places = ranks(self.values(scores), np.array(units))
+        kept, _ = undominated(places, scores[:, scoring.AWKWARDNESS].copy())
         return scores[kept]
 
 

@@ -9,6 +9,8 @@ from hres_lib.production import scoring
 from hres_lib.production.aims import LESS, MORE, Aims, Limit, no_worse_than_idle
 from hres_lib.production.workday import Workday
 
+_SHORTFALLS = (scoring.UNMET, scoring.SHORT_AT_BEST)
+
 Search: TypeAlias = Callable[[Aims], Floats]
 """Gives the front for some aims, with the option to choose first."""
 
@@ -63,9 +65,6 @@ def precedence(day: Workday, aims: Aims) -> Precedence:
         tuple(constraints),
         tuple(output),
     )
-
-
-_SHORTFALLS = (scoring.UNMET, scoring.SHORT_AT_BEST)
 
 
 def _eased(aims: Aims, limit: Limit, scores: Floats) -> Limit:

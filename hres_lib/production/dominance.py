@@ -5,23 +5,20 @@ are chosen so that the other, continued in the same way, ends no worse in anythi
 """
 
 from math import inf
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
-from hres_lib.arrays import Floats, Ints
-from hres_lib.compiling import compiled
-from hres_lib.equipment.battery_life import IDLE_SHARE, life_used
+from hres_lib.arrays import Floats
+from hres_lib.equipment.battery_life import IDLE_SHARE
 from hres_lib.equipment.storage import Store
 from hres_lib.production import scoring
 from hres_lib.production.aims import LESS, MORE, Aims, Limit
+from hres_lib.production.pruning import Rules, Terms
 from hres_lib.production.scoring import (
     BATTERY,
-    DEPTH,
     LEVEL_AT_RISK,
-    PAST_WEAR,
     WEAR_AT_WORST,
-    Supply,
     column_of,
 )
 from hres_lib.production.workday import Workday
@@ -40,31 +37,10 @@ WITH_FULLER_STORES = {
 """The way in which fuller stores can move a column. Being paid to import is the one exception."""
 
 _MAY_FALL = (scoring.BATTERY, scoring.STORED, scoring.ENERGY_COST, scoring.BACKUP_COST)
-_SPLITTER = 2.0**11 + 1
-"""Rounds a key to 42 bits (Veltkamp), so that the same sum in another order compares equal."""
+_SHORTFALLS = (scoring.UNMET, scoring.SHORT)
 
-
-class Terms(NamedTuple):
-    """Some columns, each times a sign, and for each a level by hour."""
-
-    columns: Ints
-    signs: Floats
-    levels: Floats
-
-
-class Rules(NamedTuple):
-    """What decides, at the end of each hour, which partial schedules go on."""
-
-    limits: Terms
-    """Above its level, a term can no longer keep to its limit."""
-    keys: Terms
-    """Below its level, a term is as good as it needs to be."""
-    safe_kwh: Floats
-    """From here up the floor cannot cut a discharge short. Empty if battery life is not asked."""
-    brim_kwh: float
-    """Above this, the battery may be too full for a surplus to end its cycle."""
-    further_depth: Floats
-    """The most that the cycle under way can still deepen."""
+_Keys: TypeAlias = dict[tuple[int, int], float]
+"""Levels, by column and sign."""
 
 
 def rules_for(day: Workday, aims: Aims) -> Rules:
@@ -72,24 +48,23 @@ def rules_for(day: Workday, aims: Aims) -> Rules:
     limits = [(limit.column, limit.sign, _last_chance(day, aims, limit)) for limit in aims.limits]
     asked = _asked(day, aims)
     keys = asked | _store_keys(day, asked) | _machine_keys(day)
-    keys.pop((scoring.STORED, MORE), None)
+    keys.pop((scoring.STORED, MORE), None)  # The stores' own keys cover it.
     safe_kwh = further_depth = np.empty(0)
     cells = day.supply.cells
     overfull = day.opening[0, BATTERY] > cells.ceiling_kwh
     if signs := [sign for column, sign in asked if column == scoring.WEAR]:
-        keys = _both_ways(LEVEL_AT_RISK) | keys | {(WEAR_AT_WORST, sign): -inf for sign in signs}
+        keys |= {(LEVEL_AT_RISK, MORE): -inf, (LEVEL_AT_RISK, LESS): -inf}
+        keys |= {(WEAR_AT_WORST, sign): -inf for sign in signs}
         safe_kwh, further_depth = _safe_kwh(day, aims), _further_depth(day, overfull)
+    # Sorting by what must be equal comes first, which keeps each row's possible betters together.
+    in_order = sorted(keys, key=lambda key: (key[0], -key[1]) not in keys)
     return Rules(
         _terms(limits, day.hours),
-        _terms([(*key, level) for key, level in keys.items()], day.hours),
+        _terms([(*key, keys[key]) for key in in_order], day.hours),
         safe_kwh,
         cells.ceiling_kwh - IDLE_SHARE * cells.capacity_kwh if overfull else inf,
         further_depth,
     )
-
-
-_Keys = dict[tuple[int, int], float]
-"""Levels, by column and sign."""
 
 
 def _asked(day: Workday, aims: Aims) -> _Keys:
@@ -119,23 +94,20 @@ def _machine_keys(day: Workday) -> _Keys:
 
 
 def _store_keys(day: Workday, asked: _Keys) -> _Keys:
-    """Fuller stores are better where they help all that is asked, and otherwise must be equal."""
-    grid, ahead = day.supply.grid, slice(day.now, day.hours)
-    helps = [WITH_FULLER_STORES[c] == sign for c, sign in asked if c in WITH_FULLER_STORES]
-    if (scoring.ENERGY_COST, LESS) in asked:
-        helps.append(not (grid.import_price_per_kwh < 0)[ahead].any())
-    keys = {}
-    if not all(helps):
-        keys = _both_ways(BATTERY) | _both_ways(scoring.HYDROGEN)
-    elif helps:
-        keys = {(BATTERY, MORE): -inf, (scoring.HYDROGEN, MORE): -inf}
+    """Fuller stores are better where they help all that is asked, and emptier where they hinder it.
+
+    Where they do some of each, they are keys both ways, and so must be equal.
+    """
+    signs = {
+        MORE if WITH_FULLER_STORES[c] == s else LESS for c, s in asked if c in WITH_FULLER_STORES
+    }
+    paid_to_import = (day.supply.grid.import_price_per_kwh[day.now : day.hours] < 0).any()
+    if paid_to_import and any(column == scoring.ENERGY_COST for column, _ in asked):
+        signs = {MORE, LESS}
+    keys = {(store, sign): -inf for store in (BATTERY, scoring.HYDROGEN) for sign in sorted(signs)}
     if (scoring.SHORT_AT_BEST, LESS) in asked:
         keys |= {(scoring.BATTERY_AT_BEST, MORE): -inf, (scoring.HYDROGEN_AT_BEST, MORE): -inf}
     return keys
-
-
-def _both_ways(column: int) -> _Keys:
-    return {(column, MORE): -inf, (column, LESS): -inf}
 
 
 def _terms(terms: list[tuple[int, int, Floats | float]], hours: int) -> Terms:
@@ -199,9 +171,6 @@ def _safe_kwh(day: Workday, aims: Aims) -> Floats:
     return np.array(safe[::-1])
 
 
-_SHORTFALLS = (scoring.UNMET, scoring.SHORT)
-
-
 def _further_depth(day: Workday, overfull: bool) -> Floats:
     cells = day.supply.cells
     depths = [0.0]
@@ -210,50 +179,3 @@ def _further_depth(day: Workday, overfull: bool) -> Floats:
         charges = share > IDLE_SHARE and not overfull
         depths.append(0.0 if charges else depths[-1] + max(-share, 0.0))
     return np.array(depths[::-1])
-
-
-@compiled
-def within_reach(limits: Terms, scores: Floats, hour: int) -> Ints:
-    """The rows that can still keep to every limit."""
-    rows, count = np.empty(len(scores), dtype=np.int64), 0
-    for row in range(len(scores)):
-        lost = False
-        for term in range(len(limits.columns)):
-            lost |= (
-                limits.signs[term] * scores[row, limits.columns[term]] > limits.levels[term, hour]
-            )
-        rows[count] = row
-        count += not lost
-    return rows[:count]
-
-
-@compiled
-def weigh_cycles(supply: Supply, rules: Rules, scores: Floats, hour: int) -> None:
-    """Fill in the two keys that make it safe to compare the wear so far."""
-    for row in range(len(scores)):
-        kwh, depth = scores[row, BATTERY], scores[row, DEPTH] + rules.further_depth[hour]
-        safe = rules.safe_kwh[hour] <= kwh <= rules.brim_kwh
-        scores[row, LEVEL_AT_RISK] = -1.0 if safe else kwh
-        scores[row, WEAR_AT_WORST] = scores[row, PAST_WEAR] + life_used(
-            depth, supply.cycles_at_full_depth, supply.cycle_exponent
-        )
-
-
-@compiled
-def keys_of(terms: Terms, scores: Floats, rows: Ints, hour: int) -> Floats:
-    """The keys of some rows, without those in which they are all alike."""
-    varying, width = np.empty(len(terms.columns), dtype=np.int64), 0
-    for term in range(len(terms.columns)):
-        for row in rows:
-            if scores[row, terms.columns[term]] != scores[rows[0], terms.columns[term]]:
-                varying[width] = term
-                width += 1
-                break
-    keys = np.empty((len(rows), width))
-    for place in range(len(rows)):
-        for key in range(width):
-            term = varying[key]
-            value = terms.signs[term] * scores[rows[place], terms.columns[term]]
-            value = max(value, terms.levels[term, hour])
-            keys[place, key] = _SPLITTER * value - (_SPLITTER * value - value)
-    return keys

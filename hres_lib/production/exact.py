@@ -4,19 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hres_lib.arrays import Floats
+from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import compiled
 from hres_lib.production.aims import Aims
-from hres_lib.production.dominance import (
-    WITH_FULLER_STORES,
-    Rules,
-    keys_of,
-    rules_for,
-    weigh_cycles,
-    within_reach,
-)
-from hres_lib.production.pareto import undominated
-from hres_lib.production.scoring import AWKWARDNESS, Machines, Supply, play
+from hres_lib.production.dominance import WITH_FULLER_STORES, rules_for
+from hres_lib.production.pareto import unbeaten_by
+from hres_lib.production.pruning import Rules, within_reach, without_dominated
+from hres_lib.production.scoring import Machines, Supply, play
 from hres_lib.production.switching import branch, choices_at
 from hres_lib.production.workday import Workday
 
@@ -25,6 +19,8 @@ BATCH_CELLS = 2_000_000
 
 _STEPS_PER_SCHEDULE = 20
 """Scoring and sorting a partial schedule takes about as long as this many comparisons."""
+_COST_OF_COMPARING = 8
+"""Looking for a partial schedule's better takes about as long as scoring this many."""
 
 
 class TooLargeError(Exception):
@@ -58,21 +54,30 @@ def exact_front(day: Workday, budget: Budget, aims: Aims) -> Floats:
 def _search(day: Workday, budget: Budget, aims: Aims) -> Floats:
     """Breadth first while a batch fits, and depth first over its halves when it does not."""
     rules, batch = rules_for(day, aims), BATCH_CELLS // day.opening.shape[1]
-    waiting, fronts = [(day.opening, day.now)], []
+    worth_comparing = np.ones(day.hours, dtype=np.bool_)
+    waiting, front = [(day.opening, day.now)], day.opening[:0]
     while waiting:
         scores, hour = waiting.pop()
         scores, hour, budget.steps = _carry(
-            day.supply, day.machines, rules, scores, hour, batch, float(budget.steps)
+            day.supply,
+            day.machines,
+            rules,
+            worth_comparing,
+            scores,
+            hour,
+            batch,
+            float(budget.steps),
         )
         if hour == day.hours:
-            fronts.append(aims.front(scores))
-            if sum(map(len, fronts[1:])) > len(fronts[0]) or (not waiting and len(fronts) > 1):
-                fronts = [aims.front(np.concatenate(fronts))]
+            if len(front):
+                fresh = unbeaten_by(aims.values(front), aims.values(scores))
+                scores = np.concatenate([front, scores[fresh]])
+            front = aims.front(scores)
         elif budget.steps < 0 or len(scores) == 1:
             raise TooLargeError
         else:
             waiting += [(half, hour) for half in np.array_split(scores, 2)]
-    return fronts[0]
+    return front
 
 
 @compiled
@@ -80,39 +85,43 @@ def _carry(
     supply: Supply,
     machines: Machines,
     rules: Rules,
+    worth_comparing: Bools,
     scores: Floats,
     first: int,
     batch: int,
     steps: float,
 ) -> tuple[Floats, int, float]:
-    """Go on until the day ends, the next hour would not fit in a batch, or the steps run out."""
+    """Go on until the day ends, the next hour would not fit in a batch, or the steps run out.
+
+    Where comparing a large batch cost more than it saved, that hour's later batches are spared it.
+    """
     hours = machines.output.shape[1]
     for hour in range(first, hours):
         choices, ways = choices_at(machines, scores, hour)
         if ways > batch or steps < 0:
             return scores, hour, steps
+        growth = ways / max(len(scores), 1)
         scores = branch(scores, choices, int(ways), hour)
         play(supply, machines, scores, hour, hour + 1)
         steps -= _STEPS_PER_SCHEDULE * ways
-        if hour + 1 < hours:
-            scores, comparisons = _thinned(supply, rules, scores, hour)
+        rows = within_reach(rules.limits, scores, hour)
+        if hour + 1 < hours and worth_comparing[hour]:
+            compared = len(rows)
+            rows, comparisons = without_dominated(supply, rules, scores, rows, hour)
             steps -= comparisons
+            saved = (compared - len(rows)) * max(growth, 2.0) ** float(hours - hour)
+            worth_comparing[hour] = 4 * compared < batch or saved > _COST_OF_COMPARING * compared
+        if len(rows) < len(scores):
+            scores = _only(scores, rows)
     return scores, hours, steps
 
 
 @compiled
-def _thinned(supply: Supply, rules: Rules, scores: Floats, hour: int) -> tuple[Floats, int]:
-    """The partial schedules that cannot be dropped, and the comparisons that it took."""
-    if len(rules.safe_kwh):
-        weigh_cycles(supply, rules, scores, hour)
-    rows = within_reach(rules.limits, scores, hour)
-    awkwardness = np.empty(len(rows))
+def _only(scores: Floats, rows: Ints) -> Floats:
+    """`scores[rows]`, which is slow to compile."""
+    kept = np.empty((len(rows), scores.shape[1]))
     for place in range(len(rows)):
-        awkwardness[place] = scores[rows[place], AWKWARDNESS]
-    kept, comparisons = undominated(keys_of(rules.keys, scores, rows, hour), awkwardness)
-    survivors = np.empty((len(kept), scores.shape[1]))
-    for place in range(len(kept)):
-        source, target = scores[rows[kept[place]]], survivors[place]
+        source, target = scores[rows[place]], kept[place]
         for column in range(len(source)):
             target[column] = source[column]
-    return survivors, comparisons
+    return kept

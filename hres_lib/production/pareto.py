@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hres_lib.arrays import Floats, Ints
+from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import compiled
 
 ROUNDING = 1e-9
@@ -62,8 +62,21 @@ def undominated(keys: Floats, tie_break: Floats) -> tuple[Ints, int]:
 
 
 @compiled
+def unbeaten_by(front: Floats, keys: Floats) -> Bools:
+    """Which rows no row of `front` matches or beats. The last one to do so is tried first."""
+    unbeaten, champion = np.ones(len(keys), dtype=np.bool_), 0
+    for row in range(len(keys)):
+        for _ in range(len(front)):
+            if front[champion, 0] <= keys[row, 0] and _no_worse(front, champion, keys, row):
+                unbeaten[row] = False
+                break
+            champion = champion + 1 if champion + 1 < len(front) else 0
+    return unbeaten
+
+
+@compiled
 def _no_worse(these: Floats, this: int, those: Floats, that: int) -> bool:
-    """Whether one row matches or beats another in every key but the first, which is in order."""
+    """Whether one row matches or beats another in every key but the first."""
     worse = False
     for key in range(1, these.shape[1]):
         worse |= these[this, key] > those[that, key]

@@ -11,8 +11,9 @@ from math import inf
 from hres_lib.production.aims import Aims, aims_of
 from hres_lib.production.closest import Outcome, settle
 from hres_lib.production.exact import Budget, TooLargeError, exact_front
+from hres_lib.production.notes import notes_on
+from hres_lib.production.options import options_of
 from hres_lib.production.problem import Production, ProductionProblem
-from hres_lib.production.results import notes_on, options_of
 from hres_lib.production.seeds import seeds
 from hres_lib.production.tidying import tidied
 from hres_lib.production.workday import Workday, workday_of

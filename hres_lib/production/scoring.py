@@ -25,7 +25,7 @@ STORED, AWKWARDNESS = range(13, 15)
 # The rest of the state: the tank, both stores with the backup flat out, the depth of the cycle
 # under way, the wear of those before it, and what the machines draw in this hour.
 HYDROGEN, BATTERY_AT_BEST, HYDROGEN_AT_BEST, DEPTH, PAST_WEAR, DRAWN = range(15, 21)
-# Two that dominance.py works out.
+# Two that pruning.py works out.
 WEAR_AT_WORST, LEVEL_AT_RISK = range(21, 23)
 # Then each machine's: a bit for every hour, its output, whether it is on, the hours that its run
 # must still last, and its starts.

@@ -8,16 +8,17 @@ from functools import partial
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats
-from hres_lib.production.aims import Aims, Limit
+from hres_lib.production.aims import Aims
 from hres_lib.production.closest import settle
 from hres_lib.production.exact import Budget, TooLargeError, exact_front
-from hres_lib.production.scoring import FIRST_MACHINE, MADE, column_of
+from hres_lib.production.scoring import FIRST_MACHINE
 from hres_lib.production.workday import Workday
 
 SEEDING_STEPS = 1e8
 """The budget of the exact searches that place one machine at a time."""
 
 _ROUNDS = 3
+_OPTIONS_PER_TURN = 50
 
 
 def seeds(day: Workday, aims: Aims) -> Floats:
@@ -43,7 +44,7 @@ def _greedy(day: Workday, aims: Aims, worth: Floats) -> Bools:
     scores = day.score(growing)
     schedule = growing[-1].copy()
     for m in range(len(schedule)):
-        enough = np.flatnonzero(aims.meets(_target(aims, m), scores))
+        enough = np.flatnonzero(aims.meets(aims.target(m), scores))
         schedule[m] = growing[enough[0] if len(enough) else -1, m]
     return schedule
 
@@ -53,14 +54,7 @@ def _in_turns(day: Workday, aims: Aims) -> Iterator[Floats]:
     budget, running = Budget(SEEDING_STEPS), day.machines.forced
     shared = tuple(limit for limit in aims.limits if limit.column < FIRST_MACHINE)
     for m in np.argsort(-day.machines.kw, kind="stable").tolist() * _ROUNDS:
-        turn, own = day.with_only(m, running), replace(aims, limits=(*shared, _target(aims, m)))
+        turn, own = day.with_only(m, running), replace(aims, limits=(*shared, aims.target(m)))
         front = settle(turn, own, partial(exact_front, turn, budget)).scores
         running = day.running(front[:1])[0]
         yield front[:_OPTIONS_PER_TURN]
-
-
-_OPTIONS_PER_TURN = 50
-
-
-def _target(aims: Aims, machine: int) -> Limit:
-    return next(limit for limit in aims.limits if limit.column == column_of(machine, MADE))

@@ -8,6 +8,8 @@ from hres_lib.production.pareto import ROUNDING
 from hres_lib.production.scoring import AWKWARDNESS, START_AWKWARDNESS
 from hres_lib.production.workday import Workday
 
+_MOVES_TRIED = 200
+
 
 def tidied(day: Workday, aims: Aims, front: Floats) -> Floats:
     """The front, with the chosen option's hours moved one by one while that is less awkward."""
@@ -36,9 +38,6 @@ def _gentler(day: Workday, running: Bools) -> Bools:
     schedules = running[None].repeat(len(best), axis=0)
     schedules[moves[: len(best)], machine[best]] = own[best]
     return schedules
-
-
-_MOVES_TRIED = 200
 
 
 def _awkwardness(day: Workday, machine: Ints, running: Bools) -> Floats:

@@ -21,6 +21,7 @@ NIGHT_ENDS_HOUR = 12
 
 _UNUSUAL_AWKWARDNESS = 0.01
 _BOUNDLESS_KW = 1e15
+_PATTERNS = slice(column_of(0, scoring.PATTERN), None, scoring.PER_MACHINE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +66,6 @@ class Workday:
         allowed[machine] = self.machines.allowed[machine]
         forced[machine] = self.machines.forced[machine]
         return replace(self, machines=self.machines._replace(allowed=allowed, forced=forced))
-
-
-_PATTERNS = slice(column_of(0, scoring.PATTERN), None, scoring.PER_MACHINE)
 
 
 def workday_of(problem: ProductionProblem) -> Workday:

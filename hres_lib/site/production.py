@@ -1,8 +1,9 @@
 """Machines, and what their schedules are judged by, as a site file describes them."""
 
-from typing import Annotated, Any, Literal, TypeAlias
+from itertools import groupby
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from hres_lib.site.fields import ALL_DAY, Amount, Hours, Number, Positive, Section
 from hres_lib.site.series import AmountSeries
@@ -45,9 +46,20 @@ class Machine(Section):
         description="When it runs if left alone. Default: from its first allowed hour until done.",
     )
     min_run_hours: int = Field(
-        default=1, ge=0, le=24, description="Once started, it runs at least this long."
+        default=1, ge=0, le=24, description="Each run lasts at least this long, within the day."
     )
     max_starts: int | None = Field(default=None, ge=1, description="Per day. No limit when absent.")
+
+    @model_validator(mode="after")
+    def _can_start(self) -> Self:
+        stretches = groupby(hour in self.hours for hour in ALL_DAY)
+        longest = max((len(list(hours)) for allowed, hours in stretches if allowed), default=0)
+        if self.min_run_hours > longest:
+            raise ValueError(
+                f"has min_run_hours {self.min_run_hours}, but its hours allow {longest} in a row "
+                "within a day, so it could never start."
+            )
+        return self
 
 
 class Bounds(Section):
@@ -56,14 +68,51 @@ class Bounds(Section):
     min: Number | None = Field(default=None, description="The least allowed.")
     max: Number | None = Field(default=None, description="The most allowed.")
 
+    @model_validator(mode="after")
+    def _leave_room(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("needs a min, a max or both.")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"has a min of {self.min:g}, above its max of {self.max:g}.")
+        return self
+
 
 class ProductionSettings(Section):
     """How machine schedules are compared."""
 
     objectives: tuple[Measure, ...] | None = Field(
-        default=None, description="The measures to trade off. The first picks the plan."
+        default=None,
+        description="The measures to trade off. The first picks the plan. "
+        "Default: the least backup through the night, then the fullest stores, then the fewest hours.",
     )
     constraints: dict[Measure, Bounds] | None = Field(
-        default=None, description="A `min`, a `max` or both for any measure."
+        default=None,
+        description="A `min`, a `max` or both for any measure. "
+        "Default: machines take nothing that the fixed loads need, today or in the look-ahead.",
     )
-    method: Literal["auto", "exact", "nsga2"] = Field(default="auto", description="The search.")
+    method: Literal["auto", "exact", "nsga2"] = Field(
+        default="auto",
+        description="`auto` is exact while that stays quick, `exact` tries for longer, and "
+        "`nsga2` is the paper's genetic search.",
+    )
+
+    @field_validator("objectives")
+    @classmethod
+    def _each_once(cls, objectives: tuple[Measure, ...] | None) -> tuple[Measure, ...] | None:
+        if objectives == ():
+            raise ValueError("is empty. Name a measure, or leave the key out for the defaults.")
+        if objectives and len(set(objectives)) < len(objectives):
+            raise ValueError(f"names {max(objectives, key=objectives.count)} more than once.")
+        return objectives
+
+    @field_validator("constraints")
+    @classmethod
+    def _soc_is_a_share(
+        cls, constraints: dict[Measure, Bounds] | None
+    ) -> dict[Measure, Bounds] | None:
+        bounds = (constraints or {}).get("soc_end")
+        for value in (bounds.min, bounds.max) if bounds else ():
+            if value is not None and not 0 <= value <= 1:
+                hint = f" Did you mean {value / 100:g}?" if 1 < value <= 100 else ""
+                raise ValueError(f"has {value:g} for soc_end, which runs from 0 to 1.{hint}")
+        return constraints
