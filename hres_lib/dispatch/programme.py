@@ -22,7 +22,7 @@ _CURVE_GAP = 1e-4
 """Tangents are added until they account for no more of the gap than this."""
 _SMALL_COST = 1e-2
 """A gap is a share of the cost, or of this where the cost is less."""
-_LEEWAY, _LEEWAY_PRICE = 1e-5, 1e3
+_LEEWAY, _LEEWAY_PRICE = 5e-7, 1e3
 """A later stage may pass an earlier one's optimum by this much, at a price that never pays.
 
 Held to it exactly, a solver may find that its own last plan is infeasible.

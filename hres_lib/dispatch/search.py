@@ -134,7 +134,7 @@ def _step(stages: Stages, cells: Store, t: int, line_up: int, move: int) -> Floa
     if begin > min(charge, most) + SLIVER or cost == np.inf:
         return step[:0]
     step[0, LEFT] = step[0, RIGHT] = begin * into if begin > 0 else begin / out_of
-    step[0, COST] = begin_cost - wear * min(begin, 0.0)
+    step[0, COST], step[0, SLOPE] = begin_cost - wear * min(begin, 0.0), step[1, SLOPE]
     return step[:count]
 
 
