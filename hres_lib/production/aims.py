@@ -29,7 +29,8 @@ MEASURES: Mapping[Measure, tuple[int, int]] = {
 }
 
 _DEFAULT_OBJECTIVES = (
-    (scoring.SHORT, LESS),
+    (scoring.SHORT_AT_BEST, LESS),
+    (scoring.UNMET, LESS),
     (scoring.BELOW_RESERVE, LESS),
     (scoring.BACKUP_COST, LESS),
     (scoring.STORED, MORE),
@@ -108,7 +109,7 @@ def aims_of(problem: ProductionProblem, day: Workday) -> Aims:
     precautions: tuple[Limit, ...] = ()
     if settings.constraints is None:
         limits += no_worse_than_idle(day, scoring.SHORT_AT_BEST)
-        precautions = no_worse_than_idle(day, scoring.SHORT)
+        precautions = no_worse_than_idle(day, scoring.UNMET)
     for measure, bounds in (settings.constraints or {}).items():
         limits += limits_on(measure, bounds, capacity_kwh).values()
     objectives = [MEASURES[m] for m in settings.objectives or ()] or list(_DEFAULT_OBJECTIVES)

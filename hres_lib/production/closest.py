@@ -9,8 +9,6 @@ from hres_lib.production import scoring
 from hres_lib.production.aims import LESS, MORE, Aims, Limit, no_worse_than_idle
 from hres_lib.production.workday import Workday
 
-_SHORTFALLS = (scoring.UNMET, scoring.SHORT_AT_BEST)
-
 Search: TypeAlias = Callable[[Aims], Floats]
 """Gives the front for some aims, with the option to choose first."""
 
@@ -52,7 +50,7 @@ def precedence(day: Workday, aims: Aims) -> Precedence:
     """The fixed loads lose nothing to the machines, beyond what a constraint allows them to."""
     fixed_loads, constraints, output = [], [], []
     for limit in aims.limits:
-        if limit.sign == LESS and limit.column in _SHORTFALLS:
+        if limit.sign == LESS and limit.column in scoring.SHORTFALLS:
             fixed_loads.append(_eased(aims, limit, day.extremes[:1]))
         elif limit.sign == MORE and (
             limit.column == scoring.OUTPUT or limit.column >= scoring.FIRST_MACHINE

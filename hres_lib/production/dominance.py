@@ -29,7 +29,6 @@ WITH_FULLER_STORES = {
     scoring.EXCESS: MORE,
     scoring.BATTERY: MORE,
     scoring.CO2: LESS,
-    scoring.SHORT: LESS,
     scoring.BELOW_RESERVE: LESS,
     scoring.BACKUP_COST: LESS,
     scoring.STORED: MORE,
@@ -37,7 +36,6 @@ WITH_FULLER_STORES = {
 """The way in which fuller stores can move a column. Being paid to import is the one exception."""
 
 _MAY_FALL = (scoring.BATTERY, scoring.STORED, scoring.ENERGY_COST, scoring.BACKUP_COST)
-_SHORTFALLS = (scoring.UNMET, scoring.SHORT)
 
 _Keys: TypeAlias = dict[tuple[int, int], float]
 """Levels, by column and sign."""
@@ -161,7 +159,9 @@ def _safe_kwh(day: Workday, aims: Aims) -> Floats:
     no_backup = not (
         supply.allowed.any() or supply.grid.max_import_kw.any() or supply.tank.capacity_kwh
     )
-    if no_backup and any(c in _SHORTFALLS and (s, v) == (LESS, 0) for c, s, v in aims.limits):
+    if no_backup and any(
+        c in scoring.SHORTFALLS and (s, v) == (LESS, 0) for c, s, v in aims.limits
+    ):
         return np.full(day.hours, -inf)
     safe = [-inf]
     for gain in reversed(_gains_kwh(cells, _busiest_kw(day)[1:])):

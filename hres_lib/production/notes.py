@@ -84,7 +84,7 @@ def _held_back(problem: ProductionProblem, day: Workday, outcome: Outcome, m: in
             f"Another hour would break {' or '.join(own)} in {_CONSTRAINTS}: "
             "lower its target, ease that or add supply."
         )
-    if broken & {scoring.UNMET, scoring.SHORT_AT_BEST}:
+    if broken.intersection(scoring.SHORTFALLS):
         when = ", today or after midnight" if scoring.SHORT_AT_BEST in broken else ""
         return f"Another hour would leave load unserved{when}: lower its target or add supply."
     return "The search found no schedule that makes more: narrow the machines' hours to help it."

@@ -1,6 +1,5 @@
 """The front as the rows of a table."""
 
-
 import numpy as np
 
 from hres_lib.arrays import Columns

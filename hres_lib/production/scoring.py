@@ -17,21 +17,23 @@ from hres_lib.simulation.plant import GridHours
 
 # The measures. SHARE is the mean share of the targets, and WEAR is 1 / battery_life_days.
 RUN_COST, OUTPUT, SHARE, ENERGY_COST, UNMET, EXCESS, WEAR, BATTERY, CO2 = range(9)
-# What the defaults judge by, over the day and the hours after it: unmet load under merit order,
-# the same with the backup flat out, kWh-hours below the storm reserve, and the cost of backup.
-SHORT, SHORT_AT_BEST, BELOW_RESERVE, BACKUP_COST = range(9, 13)
+# What the defaults judge by, over the day and the hours after it: the load unmet even with the
+# backup flat out, kWh-hours below the storm reserve, and the cost of backup.
+SHORT_AT_BEST, BELOW_RESERVE, BACKUP_COST = range(9, 12)
 # What both stores could deliver, and how awkward the timing is, which only ever breaks a tie.
-STORED, AWKWARDNESS = range(13, 15)
+STORED, AWKWARDNESS = range(12, 14)
 # The rest of the state: the tank, both stores with the backup flat out, the depth of the cycle
 # under way, the wear of those before it, and what the machines draw in this hour.
-HYDROGEN, BATTERY_AT_BEST, HYDROGEN_AT_BEST, DEPTH, PAST_WEAR, DRAWN = range(15, 21)
+HYDROGEN, BATTERY_AT_BEST, HYDROGEN_AT_BEST, DEPTH, PAST_WEAR, DRAWN = range(14, 20)
 # Two that pruning.py works out.
-WEAR_AT_WORST, LEVEL_AT_RISK = range(21, 23)
+WEAR_AT_WORST, LEVEL_AT_RISK = range(20, 22)
 # Then each machine's: a bit for every hour, its output, whether it is on, the hours that its run
 # must still last, and its starts.
-FIRST_MACHINE = 23
+FIRST_MACHINE = 22
 PATTERN, MADE, ON, OWED, STARTS = range(5)
 PER_MACHINE = 5
+
+SHORTFALLS = (UNMET, SHORT_AT_BEST)
 
 START_AWKWARDNESS = 0.5
 """On a scale on which an hour's running counts from 0, in the best of the sun, to about 2."""
@@ -48,6 +50,8 @@ class Supply(NamedTuple):
     allowed: Bools
     levelled: bool
     """Whether dispatch can run the generators at full load and store what is over."""
+    stored_backup_per_kwh: float
+    """The cost of a shortfall that dispatch forestalls by charging the battery from backup."""
     grid: GridHours
     net_load_kw: Floats
     """Without the machines."""
@@ -152,7 +156,7 @@ def serve(supply: Supply, scores: Floats, hour: int) -> None:
                     litres -= idle_l * (1 - kw / rated_kw)
                 scores[row, BACKUP_COST] += engines.fuel_price_per_l[g] * litres
         scores[row, UNMET] += short_kw
-        scores[row, SHORT] += short_kw
+        scores[row, BACKUP_COST] += supply.stored_backup_per_kwh * short_kw
 
         if flow.charge_kw > idle_kw:
             scores[row, PAST_WEAR], scores[row, DEPTH] = scores[row, WEAR], 0.0
@@ -200,5 +204,5 @@ def play(supply: Supply, machines: Machines, scores: Floats, first: int, end: in
         serve(supply, later, hour)
         serve_at_best(supply, later, hour)
     for row in range(len(later)):
-        for column in range(SHORT, BACKUP_COST + 1):
+        for column in range(SHORT_AT_BEST, BACKUP_COST + 1):
             scores[row, column] = later[row, column]

@@ -42,7 +42,7 @@ def _greedy(day: Workday, aims: Aims, worth: Floats) -> Bools:
     place = np.where(open_hours, -worth, np.inf).argsort(kind="stable").argsort()
     growing = day.lawful(place < np.arange(day.hours + 1)[:, None, None])
     scores = day.score(growing)
-    schedule = growing[-1].copy()
+    schedule: Bools = growing[-1].copy()
     for m in range(len(schedule)):
         enough = np.flatnonzero(aims.meets(aims.target(m), scores))
         schedule[m] = growing[enough[0] if len(enough) else -1, m]

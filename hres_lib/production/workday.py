@@ -7,7 +7,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import day_horizon
-from hres_lib.equipment.generators import may_run, next_streak
+from hres_lib.equipment.generators import Engines, fuel_l, may_run, next_streak
 from hres_lib.production import scoring
 from hres_lib.production.problem import ProductionProblem
 from hres_lib.production.scoring import Machines, Supply, column_of, play
@@ -120,13 +120,26 @@ def _supply(problem: ProductionProblem) -> Supply:
         engines,
         hourly[9:] > 0,
         may_charge and battery is not None,
+        _dearest_per_kwh(engines, grid) / cells.charge_efficiency / cells.discharge_efficiency,
         grid,
         net_load_kw,
-        problem.settings.constraints is None and bool((net_load_kw + most_kw > backup_kw).any()),
+        _has_defaults(problem) and bool((net_load_kw + most_kw > backup_kw).any()),
         backup_kw,
         np.full(len(backup_kw), _BOUNDLESS_KW) if may_charge else storable_kw,
         reserve_kwh,
     )
+
+
+def _has_defaults(problem: ProductionProblem) -> bool:
+    return problem.settings.objectives is None or problem.settings.constraints is None
+
+
+def _dearest_per_kwh(engines: Engines, grid: GridHours) -> float:
+    """The highest of the import prices and the generators' fuel costs at full load."""
+    rated_kw = engines.rated_kw[:, None]
+    litres = fuel_l(engines, rated_kw, rated_kw > 0) / rated_kw
+    prices = np.append(litres[:, 0] * engines.fuel_price_per_l, grid.import_price_per_kwh)
+    return float(prices.max(initial=0.0))
 
 
 def _hourly(
@@ -160,9 +173,9 @@ def _hours_judged(problem: ProductionProblem) -> Ints:
 
     Where the look-ahead ends before the night does, today's same hours stand in.
     """
-    now, settings = problem.past.shape[1], problem.settings
+    now = problem.past.shape[1]
     day_hours = now + problem.horizon.day_hours
-    if settings.objectives is not None and settings.constraints is not None:
+    if not _has_defaults(problem):
         return np.arange(day_hours)
     known = now + len(problem.horizon)
     return np.concatenate(

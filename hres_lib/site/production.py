@@ -83,7 +83,7 @@ class ProductionSettings(Section):
     objectives: tuple[Measure, ...] | None = Field(
         default=None,
         description="The measures to trade off. The first picks the plan. "
-        "Default: the least backup through the night, then the fullest stores, then the fewest hours.",
+        "Default: the least backup, then the fullest stores, then the fewest hours.",
     )
     constraints: dict[Measure, Bounds] | None = Field(
         default=None,

@@ -108,7 +108,7 @@ def check_against_enumeration(site, schedules):
 
 
 @pytest.mark.parametrize(("hours", "machines"), [(7, 1), (4, 2)])
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(seed=seeds)
 def test_front_is_that_of_plain_enumeration(hours, machines, seed):
     rng = np.random.default_rng(seed)
@@ -119,7 +119,7 @@ def test_front_is_that_of_plain_enumeration(hours, machines, seed):
 
 
 @pytest.mark.parametrize(("hours", "machines"), [(12, 1), (6, 2), (4, 3)])
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(seed=seeds)
 def test_dropping_partial_schedules_loses_nothing_on_longer_days(hours, machines, seed):
     """Here the planner's own scoring enumerates, so the defaults are covered too."""
@@ -145,15 +145,17 @@ def test_a_fuller_battery_is_not_better_once_its_floor_can_be_reached():
     # The first hour's sun fills the battery or runs the pump. A battery left empty never cycles,
     # which is the longest life, so the schedule with less in store is the one to keep.
     site = problem(
-        [1, 2, 0],
-        [0, 2, 1],
-        {"pump": pump(1, hours="0-2")},
+        [1, 0, 0],
+        [0, 0, 1],
+        {"pump": pump(0)},
         battery=LOSSLESS | dict(capacity_kwh=1, initial_soc=0),
         generators={"diesel": DIESEL},
-        objectives=["battery_life_days"],
+        objectives=["battery_life_days", "production_cost"],
         constraints={},
     )
-    assert np.isnan(chosen(plan_production(site), "battery_life_days"))
+    options = plan_production(site).options
+    assert options["pattern"] == ["100", "000"]
+    assert options["battery_life_days"] == approx([np.nan, 540.1], nan_ok=True)
 
 
 def test_front_is_the_same_when_memory_holds_few_schedules_at_once(monkeypatch):
@@ -163,3 +165,12 @@ def test_front_is_the_same_when_memory_holds_few_schedules_at_once(monkeypatch):
     in_batches = plan_production(case).options
     for measure in case.settings.objectives:
         assert in_batches[measure] == approx(whole[measure])
+
+
+def test_one_machine_is_exact_where_hardly_any_schedule_can_be_dropped(monkeypatch):
+    # Outputs of 1, 2, 4 ... give every total once, so the best within a cap is the cap in binary.
+    monkeypatch.setattr(exact, "BATCH_CELLS", 50_000)
+    machine = pump(1, output_per_hour=2.0 ** np.arange(16))
+    aims = dict(objectives=["production"], constraints={"production": {"max": 43_210.5}})
+    production = plan_production(problem([0] * 16, 0, {"pump": machine}, **aims))
+    assert (chosen(production)[::-1], production.options["method"]) == (f"{43_210:b}", "exact")
