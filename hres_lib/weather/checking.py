@@ -8,7 +8,7 @@ from hres_lib.inputs.files import Files
 from hres_lib.inputs.record import Record
 from hres_lib.messages import InputError, amount
 from hres_lib.site.model import Site
-from hres_lib.site.weather import WeatherSource
+from hres_lib.site.weather import SERIES_KEYS, WeatherSource
 from hres_lib.weather.dataset import QUANTITIES, Dataset
 from hres_lib.weather.screening import place_doubts, record_doubts
 from hres_lib.weather.sources import (
@@ -38,7 +38,7 @@ def check_weather(site: Site, files: Files) -> tuple[list[str], list[str]]:
         try:
             lines += _describe_quantity(site, source, dataset, name, files)
         except InputError as error:
-            if name in vital or (source.file and not dataset.records and name in dataset.lacking):
+            if name in vital or (source.file and not dataset.records and name in SERIES_KEYS):
                 faults += error.faults
     try:
         sun_place(site, dataset)

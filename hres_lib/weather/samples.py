@@ -35,7 +35,7 @@ def sample_year(name: str, standard_offset_s: int) -> Dataset:
 @cache
 def _read(name: str) -> tuple[Dataset, int]:
     path, label = sample_path(name), f"The {name} sample"
-    sheet = Sheet.of_text(path, read_text(path))
+    sheet = Sheet(path, read_text(path))
     (dataset,) = read_tmy2(sheet) or read_tmy3(sheet)
     records = {
         key: replace(record, label=label, origin=Origin.SAMPLE, utc_offset_s=None)

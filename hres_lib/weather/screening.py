@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from hres_lib.arrays import Floats
 from hres_lib.clock import HOUR_S, Horizon
 from hres_lib.equipment.sun import Place, rough_sun
 from hres_lib.inputs.files import Files
@@ -21,6 +22,7 @@ from hres_lib.weather.sources import records_of
 
 _NIGHT_DEG = -9.0
 """With the sun this low in the middle of an hour, it is down all through the hour."""
+_DAY_DEG = 10.0
 _SMALL_HOURS = (23, 0, 1, 2)
 """What counts as night where no coordinates are known."""
 _BRIGHT_W_M2 = 30.0
@@ -47,7 +49,10 @@ def sun_doubts(
     with suppress(InputError):  # The file of another season need not be there yet.
         records = records_of("ghi_w_m2", site, source, dataset, files)
     label = records[0].label if len(records) == 1 else "weather.ghi_w_m2"
-    yield from _sun_at_night(label, ghi, stated_place(site) or dataset.place, horizon)
+    place = stated_place(site) or dataset.place
+    height_deg = rough_sun(place, horizon.starts + HOUR_S // 2)[0] if place else None
+    yield from _sun_at_night(label, ghi, height_deg, horizon)
+    yield from _dark_by_day(label, ghi, height_deg, horizon)
     for record in records:
         if note := record_doubts(site, dataset, record, year, files).get(horizon.day.month):
             yield note
@@ -85,20 +90,33 @@ def record_doubts(
     )
 
 
-def _sun_at_night(label: str, ghi: Hourly, place: Place | None, horizon: Horizon) -> Iterator[Note]:
+def _sun_at_night(
+    label: str, ghi: Hourly, height_deg: Floats | None, horizon: Horizon
+) -> Iterator[Note]:
     """Numbers in the site file may be meant as they are, so they do not degrade the plan."""
-    lit = (ghi.values > _BRIGHT_W_M2) & (ghi.origin != Origin.FILLED)
-    if place is None:
-        lit &= horizon.within(_SMALL_HOURS)
-    else:
-        lit &= rough_sun(place, horizon.starts + HOUR_S // 2)[0] < _NIGHT_DEG
+    night = horizon.within(_SMALL_HOURS) if height_deg is None else height_deg < _NIGHT_DEG
+    lit = night & (ghi.values > _BRIGHT_W_M2) & (ghi.origin != Origin.FILLED)
     if lit.any():
         worst = int(np.where(lit, ghi.values, 0).argmax())
-        where = f", when it is dark at {place}" if place else ""
         yield Note(
             f"{label} has sun at night: {amount(ghi.values[worst])} W/m² at "
-            f"{horizon.local_time(worst):%Y-%m-%d %H:%M}{where}. {_CHECK_CLOCK}",
+            f"{horizon.local_time(worst):%Y-%m-%d %H:%M}. {_CHECK_CLOCK}",
             degrades=bool(ghi.origin[worst] != Origin.GIVEN),
+        )
+
+
+def _dark_by_day(
+    label: str, ghi: Hourly, height_deg: Floats | None, horizon: Horizon
+) -> Iterator[Note]:
+    """A whole day of zeros is a dead sensor, or missing data that someone has filled."""
+    day = horizon.within([12]) if height_deg is None else height_deg > _DAY_DEG
+    is_lit = np.bincount(horizon.day_index, ghi.values) > 0
+    dark = day & ~is_lit[horizon.day_index] & (ghi.origin != Origin.GIVEN)
+    if dark.any():
+        yield Note(
+            f"{label} is 0 all through {horizon.dates[horizon.day_index[dark.argmax()]]}, which "
+            "no cloud would cause. If those readings are missing, leave them blank.",
+            degrades=bool(dark[: horizon.day_hours].any()),
         )
 
 

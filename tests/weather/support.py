@@ -182,18 +182,10 @@ def open_meteo_csv(zone_h=2, unix=False):
         "time,temperature_2m (°F),relative_humidity_2m (%),wind_speed_100m (km/h),"
         "wind_speed_10m (km/h),direct_radiation (W/m²),shortwave_radiation (W/m²)",
     ]
-    for at, sun in rows(0 if unix else int(zone_h), later_h=0):
-        end = at + timedelta(hours=1)
+    for end, sun in [(next(rows(zone_h * (not unix)))[0], 0), *rows(zone_h * (not unix), 1)]:
         stamp = int(end.timestamp()) if unix else f"{end:%Y-%m-%dT%H:%M}"
         lines.append(f"{stamp},70.7,{HUMIDITY_PCT},30.5,18.0,{sun / 2},{sun}.0")
-    return _text([*lines[:3], _hour_before(lines[3], unix), *lines[3:]])
-
-
-def _hour_before(line, unix):
-    stamp, rest = line.split(",", 1)
-    if unix:
-        return f"{int(stamp) - 3600},{rest}"
-    return f"{datetime.fromisoformat(stamp) - timedelta(hours=1):%Y-%m-%dT%H:%M},{rest}"
+    return _text(lines)
 
 
 def plain_table():

@@ -36,7 +36,7 @@ def read_nasa_power_csv(sheet: Sheet) -> list[Dataset]:
     header = sheet.line_with(*_TIME)
     if header is None:
         raise InputError(f"{sheet.path} {_NOT_HOURLY}")
-    rows = sheet.table(header, "|".join((*_TIME, *_PARAMETERS)))
+    rows = sheet.table(header, "year", "|".join((*_TIME, *_PARAMETERS)))
     where = sheet.find(r"latitude (\S+) longitude (\S+)")
     clock = sheet.find(r"through \S+ in (utc|lst)")
     units = {

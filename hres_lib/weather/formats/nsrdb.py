@@ -10,7 +10,6 @@ from hres_lib.weather.formats.timeline import (
     Marks,
     Timeline,
     clock_seconds,
-    typical_seconds,
     zone_offset_s,
 )
 from hres_lib.weather.places import place_of
@@ -40,17 +39,17 @@ def read_nsrdb(sheet: Sheet) -> list[Dataset]:
         for long, short in (("latitude", "lat"), ("longitude", "lon"), ("time zone", "tz"))
     )
     known = [column for columns in _COLUMNS.values() for column in columns]
-    rows = sheet.table(header, "|".join((*_TIME, "minute", *known)))
+    rows = sheet.table(header, "year", "|".join((*_TIME, "minute", *known)))
     year, month, day, hour = map(rows.numbers, _TIME)
     marks: Marks = "instant" if "minute" in rows.columns else "start"
     if hour.min() > 0 and hour.max() == 24:
         hour, marks = hour - 1, "start"
     if marks == "instant":
         hour = hour + rows.numbers("minute") / 60
+    clock_s = clock_seconds(rows, year, month, day, hour)
     if _is_typical(year, month):
-        timeline = Timeline.typical(rows, typical_seconds(rows, month, day, hour), zone_h)
+        timeline = Timeline.typical(rows, clock_s, zone_h)
     else:
-        clock_s = clock_seconds(rows, year, month, day, hour)
         timeline = Timeline.dated(rows, clock_s - zone_offset_s(rows, zone_h))
     records = {
         name: timeline.record(name, column, rows.numbers(column), marks)

@@ -45,10 +45,10 @@ def read_open_meteo_csv(sheet: Sheet) -> list[Dataset]:
     about = sheet.line_with("latitude", "utc_offset_seconds")
     if about is None:
         return []
-    titles = [at for at, line in enumerate(sheet.lines) if "time" in line[:30].lower()]
+    titles = [at for at, line in enumerate(sheet.lines) if "time" in line.lower()]
     headers = [at for at in titles if at > about and "time" in sheet.names(at)]
     tables = [
-        sheet.table(header, f"location_id|time|{_WEATHER}{_ENDING}", end)
+        sheet.table(header, "time", f"location_id|{_WEATHER}{_ENDING}", end)
         for header, end in pairwise([*headers, len(sheet.lines)])
         if any(re.fullmatch(_WEATHER + _ENDING, name) for name in sheet.names(header))
     ]

@@ -2,21 +2,21 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from hres_lib.inputs.cells import Table
 from hres_lib.inputs.columns import read_record
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.record import Record
 from hres_lib.inputs.table import read_table
 from hres_lib.inputs.units import SPEED, unit_within, words
-from hres_lib.messages import InputError
+from hres_lib.messages import InputError, Note
 from hres_lib.site.series import FileSeries
 from hres_lib.site.weather import TABLE_KEYS, WeatherSource
 from hres_lib.weather.dataset import (
-    PARTS_OF_GHI,
     QUANTITIES,
     STANDARD_WIND_HEIGHT_M,
-    SUNSHINE,
     Dataset,
     nearest_standard_height,
 )
@@ -24,13 +24,13 @@ from hres_lib.weather.dataset import (
 _LIGHT = "irradiance|irradiation|radiation|insolation|irr|rad"
 _NAMES = {
     "ghi_w_m2": (
-        r"ghi|g h|glob ?hor\w*|global horizontal|allsky sfc sw dwn|shortwave radiation|ssrd",
-        rf"(solar ?|global ?)?({_LIGHT})|global(strahlung)?|pyranometer|swdown|sw in",
+        r"ghi|g h|glob ?hor\w*|global horizontal|allsky sfc sw dwn|shortwave radiation|ssrd|swgdn",
+        rf"(solar ?|global ?)?({_LIGHT})|global(strahlung)?|pyranometer|swdown|sw in|slr ?w",
     ),
     "dni_w_m2": ("dni|gb n|direct normal|allsky sfc sw dni",),
     "dhi_w_m2": ("dhi|gd h|diffuse|diff hor|allsky sfc sw diff",),
     "temp_air_c": (
-        r"(air|ambient|amb|outdoor|outside) ?(temp\w*|t)|(temp\w*|t) ?(air|amb\w*|out\w*|2 ?m)"
+        r"(air|ambient|amb|outdoor|outside) ?(temp\w*|tc?)|(temp\w*|t) ?(air|amb\w*|out\w*|2 ?m)"
         r"|dry ?bulb|tdry|lufttemperatur",
         r"temp(erature?|eratura|érature)?",
     ),
@@ -48,7 +48,7 @@ _NEVER = "max|min|maximum|minimum|hi|high|low|std|sd|dev|flag|qc|quality|source|
 _NOT_LEVEL = r"clear\w*|clrsky|cs|tilt\w*|poa|gti|plane|inclined|array|module|panel|uv|net|toa"
 _OTHER_THINGS = {
     "ghi_w_m2": rf"{_NOT_LEVEL}|direct|beam|diffuse|normal|dni|dhi|\w*terrestrial|long ?wave"
-    r"|infrared|thermal|reflected|daily|total|cumulative|accumulated",
+    r"|infrared|thermal|reflected|daily|total|cumulative|accumulated|power|active|reactive",
     "dni_w_m2": _NOT_LEVEL,
     "dhi_w_m2": f"{_NOT_LEVEL}|fraction",
     "temp_air_c": r"dew\w*|wet\w*|module|panel|pv|cell|soil|ground|surface|water|sea|batt\w*"
@@ -57,7 +57,7 @@ _OTHER_THINGS = {
     "wind_speed_m_s": r"gusts?|dir\w*|deg\w*|bearing|chill|run|power|turbine|[km]?wh?|u|v",
 }
 """Words that show a column to hold something else."""
-_OPEN_METEO_SUN = "shortwave_radiation|diffuse_radiation|direct_normal_irradiance"
+_OPEN_METEO_SUN = re.compile(r"(shortwave_radiation|diffuse_radiation|direct_normal_irradiance)\b")
 
 
 def read_plain_table(path: Path, source: WeatherSource, timezone: str, files: Files) -> Dataset:
@@ -68,26 +68,17 @@ def read_plain_table(path: Path, source: WeatherSource, timezone: str, files: Fi
             f"{table.label} is from NASA POWER, but has lost the heading that says whether it is "
             "in UTC or solar time. Put it back, or add weather.timezone."
         )
-    records, lacking, height_m = {}, {}, None
+    records, lacking, height_m = {}, {}, STANDARD_WIND_HEIGHT_M
     for name in QUANTITIES:
-        columns = _columns_for(name, table.names)
-        if len(columns) == 1:
-            try:
-                records[name] = _record(path, name, columns[0], source, timezone, files)
-            except InputError as error:
-                lacking[name] = str(error)
+        try:
+            column = _column_for(name, table, path)
+            records[name] = _record(path, name, column, source, timezone, files)
+        except InputError as error:
+            lacking[name] = str(error)
+        else:
             if name == "wind_speed_m_s":
-                height_m = height_in_name_m(columns[0])
-        elif name not in PARTS_OF_GHI:
-            listed = table.listed([table.names.index(column) for column in columns or table.names])
-            lacking[name] = (
-                f"{table.label} has {'several columns' if columns else 'no column known'} for "
-                f"{QUANTITIES[name].name} among {listed}. Name the right one, as in "
-                f"weather.{name}: {{file: {path.name}, column: ...}}."
-            )
-    return Dataset(
-        table.label, "a plain table", records, None, height_m or STANDARD_WIND_HEIGHT_M, lacking
-    )
+                height_m = height_in_name_m(column) or height_m
+    return Dataset(table.label, "a plain table", records, None, height_m, lacking)
 
 
 def height_in_name_m(column: str) -> float | None:
@@ -96,7 +87,25 @@ def height_in_name_m(column: str) -> float | None:
     return float(found[1]) or None if found else None
 
 
-def _columns_for(name: str, names: Sequence[str]) -> list[str]:
+def _column_for(name: str, table: Table, path: Path) -> str:
+    columns = _candidates(name, table.names)
+    series = f"weather.{name}: {{file: {path.name}, column:"
+    if len(columns) != 1:
+        listed = table.listed([table.names.index(column) for column in columns or table.names])
+        raise InputError(
+            f"{table.label} has {'several columns' if columns else 'no column that is known'} for "
+            f"{QUANTITIES[name].name} among {listed}. Name the right one, as in {series} ...}}."
+        )
+    is_open_meteo = any(map(_OPEN_METEO_SUN.match, table.names))
+    if is_open_meteo and name == "wind_speed_m_s" and not unit_within(columns[0], SPEED):
+        raise InputError(
+            f"{table.label} states no unit for {columns[0]}, and Open-Meteo gives km/h unless it "
+            f"is asked for another. Say which, as in {series} {columns[0]}, unit: km/h}}."
+        )
+    return columns[0]
+
+
+def _candidates(name: str, names: Sequence[str]) -> list[str]:
     """The columns with the surest names and, of winds, those at the height nearest to 10 m."""
     spelt = {column: re.sub(r"\bin (?=\W?deg|[cfk]$|%)", "", words(column)) for column in names}
     other = re.compile(rf"\b({_NEVER}|{_OTHER_THINGS[name]})\b")
@@ -118,18 +127,16 @@ def _columns_for(name: str, names: Sequence[str]) -> list[str]:
 def _record(
     path: Path, name: str, column: str, source: WeatherSource, timezone: str, files: Files
 ) -> Record:
-    """Open-Meteo's names keep its conventions, even in a table without its heading."""
+    """Open-Meteo's sunshine is stamped at its end, even in a table without its heading."""
     keys = source.model_dump(include=set(TABLE_KEYS), exclude_defaults=True)
-    if name in SUNSHINE and re.fullmatch(rf"({_OPEN_METEO_SUN})( \(.*)?", column):
+    if _OPEN_METEO_SUN.match(column):
         keys.setdefault("stamp", "end")
     spec = FileSeries.model_construct(file=path, column=(column,), **keys)
     record = read_record(spec, QUANTITIES[name], timezone, files)
-    is_open_meteo = any(
-        re.match(_OPEN_METEO_SUN, n) for n in read_table(path, files, source.sheet).names
-    )
-    if name == "wind_speed_m_s" and is_open_meteo and not unit_within(column, SPEED):
-        raise InputError(
-            f"{record.label} states no unit, and Open-Meteo gives km/h unless asked for another. "
-            f"Add weather.{name}: {{file: {path.name}, column: {column}, unit: km/h}}."
+    if name == "wind_speed_m_s" and not unit_within(column, SPEED):
+        text = (
+            f"{record.label} names no unit. If it is not m/s, add "
+            f"weather.{name}: {{file: {path.name}, column: {column}, unit: km/h}} or the like."
         )
+        return replace(record, notes=(*record.notes, Note(text)))
     return record

@@ -16,7 +16,7 @@ from hres_lib.messages import Note
 from hres_lib.weather.dataset import SUNSHINE, Dataset
 from hres_lib.weather.formats.rows import Rows, number
 from hres_lib.weather.formats.sheet import Sheet
-from hres_lib.weather.formats.timeline import Timeline, clock_seconds
+from hres_lib.weather.formats.timeline import Timeline
 from hres_lib.weather.places import place_of
 
 _NUMBER = r"\s*([-+\u2212]?\d+(?:\.\d+)?)"
@@ -31,21 +31,21 @@ _COLUMNS = {
     "wind_speed_m_s": "ws10m",
 }
 _ON_PLANE, _PARTS_ON_PLANE = "g(i)", ("gb(i)", "gd(i)", "gr(i)")
-_WANTED = (_TYPICAL_TIME, _HOURLY_TIME, *_COLUMNS.values(), _ON_PLANE, *_PARTS_ON_PLANE)
-_STAMP = re.compile(r"\s*(\d{4})(\d\d)(\d\d):(\d\d)(\d\d)\s*")
+_WANTED = (*_COLUMNS.values(), _ON_PLANE, *_PARTS_ON_PLANE)
 
 
 def read_pvgis_csv(sheet: Sheet) -> list[Dataset]:
     """A few lines about the place, the table, and a legend."""
     header = sheet.line_with(r"time(\(utc\))?", r"g[bd]?\([hi]\)|t2m")
-    if header is None or not sheet.find(r"^\d{8}:\d{4} "):
+    if header is None or not sheet.find(r"^latitude \(decimal degrees\)|\b\d{8}:\d{4}\b"):
         return []
 
     def stated(pattern: str) -> float:
         found = sheet.find(pattern)
         return number(found and found[1])
 
-    rows = sheet.table(header, "|".join(map(re.escape, _WANTED)))
+    time = _TYPICAL_TIME if _TYPICAL_TIME in sheet.names(header) else _HOURLY_TIME
+    rows = sheet.table(header, time, "|".join(map(re.escape, _WANTED)))
     place = place_of(stated(rf"latitude.*?:{_NUMBER}"), stated(rf"longitude.*?:{_NUMBER}"))
     if _TYPICAL_TIME in rows.columns:
         return [_typical_year(rows, place, stated(OFFSET_LINE))]
@@ -84,7 +84,7 @@ def typical_records(
 def _typical_year(rows: Rows, place: Place | None, offset_h: float) -> Dataset:
     utc_s = _seconds(rows, _TYPICAL_TIME)
     past_hour_s = utc_s % HOUR_S
-    sun_s = int(np.median(past_hour_s)) or None if np.isnan(offset_h) else round(offset_h * HOUR_S)
+    sun_s = round(offset_h * HOUR_S) if abs(offset_h) <= 1 else int(np.median(past_hour_s)) or None
     records = typical_records(Timeline.typical(rows, utc_s - past_hour_s, 0), _COLUMNS, sun_s)
     return Dataset(rows.label, "a PVGIS typical year, in UTC", records, place)
 
@@ -120,8 +120,4 @@ def _hourly(rows: Rows, place: Place | None, slope_deg: float, from_south_deg: f
 
 
 def _seconds(rows: Rows, column: str) -> Ints:
-    found = [_STAMP.fullmatch(cell) for cell in rows.columns[column]]
-    rows.require(np.array(list(map(bool, found))), "the time is not written as 20160131:2310")
-    parts = np.array([match.groups() for match in found if match], dtype=np.float64)
-    year, month, day, hour, minute = parts.T
-    return clock_seconds(rows, year, month, day, hour + minute / 60)
+    return rows.stamps(column).wall_s.astype(np.int64)

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -44,7 +43,7 @@ def read_known_format(path: Path, source: WeatherSource, files: Files) -> list[D
             return read_json(str(path), texts[0])
     decimal = {"point": ".", "comma": ",", None: None}[source.decimal]
     for text in texts:
-        sheet = replace(Sheet.of_text(path, text), decimal=decimal, day_first=source.day_first)
+        sheet = Sheet(path, text, decimal, source.day_first)
         if datasets := next(filter(None, (read(sheet) for read in _SHEET_READERS)), None):
             return datasets
     return []
@@ -81,7 +80,7 @@ def read_json(label: str, text: str) -> list[Dataset]:
         )
     try:
         datasets = next(filter(None, (read(label, document) for read in _JSON_READERS)), [])
-    except (AttributeError, LookupError, TypeError):
+    except (AttributeError, LookupError, TypeError, ValueError):
         datasets = []
     if not datasets:
         raise InputError(

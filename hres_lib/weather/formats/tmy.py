@@ -15,7 +15,7 @@ from hres_lib.weather.formats.timeline import Timeline, typical_seconds
 from hres_lib.weather.places import place_of
 
 _TMY2_HEADING = re.compile(
-    r"\s*\d+\s.*\s([-+]?\d+)\s+([NS])\s*(\d+)\s+(\d+)\s+([EW])\s*(\d+)\s+(\d+)\s*-?\d+\s*"
+    r"\s*\d+\s.*\s([-+]?\d+)\s+([NS])\s*(\d+)\s+(\d+)\s+([EW])\s*(\d+)\s+(\d+)\s+-?\d"
 )
 _TMY2_TIME = {"month": slice(2, 4), "day": slice(4, 6), "hour": slice(6, 8)}
 _TMY2_COLUMNS = {
@@ -42,11 +42,11 @@ _TMY3_COLUMNS = {
 
 def read_tmy2(sheet: Sheet) -> list[Dataset]:
     """Fixed columns, with tenths of a degree and of a metre a second."""
-    lines = {at: text.strip() for at, text in enumerate(sheet.lines[:200_000], 1) if text.strip()}
-    heading = lines and _TMY2_HEADING.fullmatch(lines.pop(min(lines))[:200])
-    if not heading:
+    headings = (_TMY2_HEADING.match(text.lstrip('"')[:200]) for text in sheet.head_lines[:5])
+    if (heading := next(filter(None, headings), None)) is None:
         return []
-    lines = {at: text for at, text in lines.items() if text[0].isdecimal()}
+    stripped = enumerate((text.strip(' \t"') for text in sheet.lines), start=1)
+    lines = {at: text for at, text in stripped if text[:8].isdecimal()}
     for at, text in lines.items():
         if len(text) != _TMY2_WIDTH:
             raise InputError(
@@ -73,10 +73,12 @@ def read_tmy3(sheet: Sheet) -> list[Dataset]:
     header = sheet.line_with(re.escape(_TMY3_DATE), re.escape(_TMY3_TIME))
     if header is None or sheet.line_with("data periods") is not None:
         return []
-    station = next(filter(None, reversed(sheet.head[:header])), [])
-    zone_h, latitude, longitude, _ = map(number, ["", "", "", "", *station][-4:])
-    wanted = (_TMY3_DATE, _TMY3_TIME, *_TMY3_COLUMNS.values())
-    rows = sheet.table(header, "|".join(map(re.escape, wanted)))
+    tails = [list(map(number, cells[-4:])) for cells in sheet.head[:header] if len(cells) >= 4]
+    zone_h, latitude, longitude, _ = next(
+        (tail for tail in tails if np.isfinite(tail).all()), [np.nan] * 4
+    )
+    wanted = (_TMY3_TIME, *_TMY3_COLUMNS.values())
+    rows = sheet.table(header, _TMY3_DATE, "|".join(map(re.escape, wanted)))
     if len(set(rows.columns[_TMY3_DATE])) < 3 and rows.day_first is None:
         rows = replace(rows, day_first=False)
     days_s = rows.stamps(_TMY3_DATE).wall_s.astype(np.int64)

@@ -97,7 +97,8 @@ class Client:
             raise ServiceError(cause, "service", attempts=4) from None
         if response.status_code != HTTPStatus.OK:
             raise _refusal(response, _shown(_reason(body) or response.reason_phrase, key))
-        return _parts(body, len(places))
+        # A short key could be a part of any number, and is no secret.
+        return _parts(body.replace(key, "***") if len(key) >= 8 else body, len(places))
 
     def _get(self, query: Query, places: Sequence[Place]) -> tuple[httpx.Response, str]:
         # In a header, the key stays out of the addresses that httpx and proxies log.
