@@ -12,8 +12,11 @@ from pipelines.definitions import defs
 from pipelines.fleet.day import FleetDay
 from pipelines.instance import alive, home, open_instance
 from pipelines.resources import PARTITION_TAG
+from pipelines.serving import MODULE
 from warehouse.layout import Warehouse, WriteError
 
+_IN_THE_UI = {".dagster/repository": f"__repository__@{MODULE}"}
+"""The UI lists a run under its job only if it has this tag."""
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
@@ -34,7 +37,7 @@ def launcher(warehouse: Warehouse) -> Iterator[Callable[[FleetDay, Sequence[str]
             job.execute_in_process(
                 _QUIET,
                 instance,
-                tags={PARTITION_TAG: plans.day.isoformat(), **tags},
+                tags={PARTITION_TAG: plans.day.isoformat(), **_IN_THE_UI, **tags},
                 run_id=run_id,
                 resources={"plans": dg.ResourceDefinition.hardcoded_resource(plans)},
             )
