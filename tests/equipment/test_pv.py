@@ -40,7 +40,7 @@ def pvlib_kw(position, weather, dni_w_m2, dhi_w_m2):
     light_w_m2 = pvlib.irradiance.get_total_irradiance(
         *(30, 180, position.apparent_zenith, position.azimuth),
         *(dni_w_m2, weather.ghi_w_m2, dhi_w_m2),
-        dni_extra=pvlib.irradiance.get_extra_radiation(position.index),
+        dni_extra=pvlib.irradiance.get_extra_radiation(position.index.day_of_year.to_numpy()),
         model="haydavies",
     ).poa_global
     cell_c = pvlib.temperature.ross(light_w_m2, weather.temp_air_c, noct=45)
@@ -56,11 +56,13 @@ def test_a_tilted_array_gives_what_pvlib_does(year, position):
 
 def test_light_on_level_ground_alone_is_split_as_pvlib_does(year, position):
     weather = year.weather
-    split = pvlib.irradiance.erbs(weather.ghi_w_m2, position.apparent_zenith, position.index)
+    split = pvlib.irradiance.erbs(
+        weather.ghi_w_m2, position.apparent_zenith, position.index.day_of_year.to_numpy()
+    )
     sky = sky_of(sun_at(GREENSBORO, YEAR.starts), weather.ghi_w_m2, UNKNOWN, UNKNOWN)
     found_kw = array_kw(Pv(rated_kw=10), on_plane_w_m2(30, 180, sky), weather.temp_air_c)
     np.testing.assert_allclose(
-        found_kw, pvlib_kw(position, weather, split.dni, split.dhi), atol=0.01
+        found_kw, pvlib_kw(position, weather, split["dni"], split["dhi"]), atol=0.01
     )
 
 

@@ -22,7 +22,7 @@ def test_the_sun_is_where_pvlib_puts_it(place):
     sun, expected = sun_at(place, STARTS), by_pvlib(place)
     np.testing.assert_allclose(sun.zenith_deg, expected.apparent_zenith, atol=0.005)
     np.testing.assert_allclose(sun.azimuth_deg, expected.azimuth, atol=0.005)
-    assert sun.day_of_year.tolist() == expected.index.dayofyear.tolist()
+    assert sun.day_of_year.tolist() == expected.index.day_of_year.tolist()
 
 
 @pytest.mark.parametrize("place", PLACES)

@@ -232,6 +232,7 @@ def _with(name, old, new):
         (_with("epw", "2.0,1600", "x,1600"), "no time zone"),
         (_with("nsrdb", "2024,6,21,12,", "2024,6,21,11,"), "line 40: .* time of line 39"),
         (_with("nsrdb", "Clearsky GHI", "GHI"), "two columns are named ghi"),
+        (_with("nsrdb", "Day", "D"), "from the NSRDB, but has no table"),
         (_with("tmy2", "?0", "?"), "line 2: the row has 140 characters"),
         (_with("nasa-power-utc", "MO,DY,HR", "DOY"), "Download its hourly data"),
         (_with("nasa-power-utc", "Wh/m^2", "lux"), "is in 'lux'"),

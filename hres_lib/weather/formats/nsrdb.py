@@ -3,6 +3,7 @@
 import numpy as np
 
 from hres_lib.arrays import Floats
+from hres_lib.messages import InputError
 from hres_lib.weather.dataset import Dataset, zone_name
 from hres_lib.weather.formats.rows import number
 from hres_lib.weather.formats.sheet import Sheet
@@ -31,6 +32,11 @@ def read_nsrdb(sheet: Sheet) -> list[Dataset]:
     `Local Time Zone` is not that of the stamps. Rows with no minute are means from their hour on.
     """
     about, header = sheet.line_with("lat(itude)?", "time zone|tz"), sheet.line_with(*_TIME)
+    if header is None and sheet.line_with("source", "location id", "time zone") is not None:
+        raise InputError(
+            f"{sheet.path} is from the NSRDB, but has no table with Year, Month, Day and Hour. "
+            "Download it again."
+        )
     if about is None or header is None:
         return []
     stated = {name: number(value) for name, value in sheet.values_below(about).items()}
