@@ -50,7 +50,7 @@ class Bands:
         return cls(ranked_kw @ means, edges_kw, np.diff(_SHARES), _transitions()[nearest])
 
 
-MIX = 0.5
+MIX = 0.85
 
 
 def _persistence(outcomes_kw: Floats) -> Floats:

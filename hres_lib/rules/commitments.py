@@ -11,6 +11,7 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import compiled
 from hres_lib.equipment.generators import Engines, may_run, must_run
+from hres_lib.rules.costs import hourly_cost
 from hres_lib.simulation.plant import Plant
 
 MAX_COMBINED = 3
@@ -25,10 +26,15 @@ class Commitments(NamedTuple):
 
     modes: Bools
     """By mode and generator. In the first, nothing runs."""
+    min_kw: Floats
+    """By mode, as is `rated_kw`."""
+    rated_kw: Floats
+    largest_first: Ints
+    """The generators."""
     mode: Ints
     """The mode of each state."""
     settled: Ints
-    """For each mode, its state in which every minimum run and rest is over."""
+    """For each mode, its first state: the one in which every minimum run and rest is over."""
     after: Ints
     """The state after an hour, by state and that hour's mode."""
     switch_cost: Floats
@@ -59,7 +65,17 @@ def commitments(plant: Plant) -> Commitments:
     )
     may_start = _may_start(engines, plant.allowed)
     switch_cost = _switch_cost(counted, plant.allowed, may_start, modes, streaks)
-    return Commitments(modes, mode, settled, after, switch_cost, streaks)
+    return Commitments(
+        modes,
+        modes @ engines.min_kw,
+        modes @ engines.rated_kw,
+        np.argsort(-engines.rated_kw, kind="stable"),
+        mode,
+        settled,
+        after,
+        switch_cost,
+        streaks,
+    )
 
 
 def _counted_hours(engines: Engines) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -73,11 +89,7 @@ def _counted_hours(engines: Engines) -> tuple[tuple[int, ...], tuple[int, ...]]:
 def _stacks(engines: Engines, allowed: Bools) -> Bools:
     """The cheapest generator, the cheapest two and so on, and the smallest alone."""
     full_kw = engines.rated_kw
-    litres = engines.idle_l_per_h + full_kw * (
-        engines.linear_l_per_kwh + engines.quadratic_l_per_kw2h * full_kw
-    )
-    per_hour = litres * engines.fuel_price_per_l + engines.running_cost_per_h
-    by_cost = np.argsort(per_hour / full_kw + engines.om_cost_per_kwh, kind="stable")
+    by_cost = np.argsort(hourly_cost(engines, full_kw) / full_kw, kind="stable")
     stacks = [np.zeros(len(full_kw), dtype=np.bool_), np.arange(len(full_kw)) == full_kw.argmin()]
     for available in np.unique(allowed, axis=1).T:
         order = by_cost[available[by_cost]]

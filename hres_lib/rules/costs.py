@@ -7,6 +7,7 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats
 from hres_lib.compiling import compiled
 from hres_lib.equipment.generators import Engines
+from hres_lib.equipment.storage import Store
 from hres_lib.simulation.merit_order import sellable_kw
 from hres_lib.simulation.plant import Plant
 
@@ -18,10 +19,10 @@ _LOST_LOAD_FACTOR = 100
 """Unmet load that has no price costs this many times the dearest supply."""
 
 
-class Curves(NamedTuple):
-    """Piecewise-linear costs, by hour, mode and knot.
+class Curve(NamedTuple):
+    """A piecewise-linear cost, or many. The last axis is the corner.
 
-    Below the first knot power is thrown away, and above the last load goes unmet.
+    Below the first corner power is thrown away, and above the last load goes unmet.
     """
 
     kw: Floats
@@ -52,7 +53,7 @@ def marginal_cost(engines: Engines, kw: Floats) -> Floats:
 
 
 def dearest_per_kwh(plant: Plant) -> float:
-    """The price of the dearest supply: an import, or a generator started for an hour at full load."""
+    """The dearest supply's price: an import, or a generator started for an hour at full load."""
     engines = plant.engines
     started = (hourly_cost(engines, engines.rated_kw) + engines.start_cost) / engines.rated_kw
     prices = np.append(started, plant.grid.import_price_per_kwh)
@@ -66,8 +67,8 @@ def unmet_price_per_kwh(plant: Plant, given: float | None) -> float:
 
 def supply_curves(
     plant: Plant, modes: Bools, most_kw: float, unmet_cost_per_kwh: float, fuel_cell: Offer
-) -> Curves:
-    """The running generators, the grid and the fuel cell in order of price.
+) -> Curve:
+    """The running generators, the grid and the fuel cell in order of price, by hour and mode.
 
     `most_kw` is more than the bus can ever need, and stands for a grid's "no limit".
     """
@@ -75,7 +76,7 @@ def supply_curves(
     buy, sell = grid.import_price_per_kwh, grid.export_price_per_kwh
     export_kw = sellable_kw(grid)
     # Selling less is a supply too. It comes before buying, since the two never share an hour.
-    offers = [
+    offers: list[tuple[Floats | float, ...]] = [
         (export_kw, sell, np.minimum(sell, buy)),
         (np.minimum(grid.max_import_kw, most_kw), buy, buy),
         (fuel_cell.kw, fuel_cell.price_per_kwh, fuel_cell.price_per_kwh),
@@ -92,7 +93,7 @@ def supply_curves(
 
     least_kw = modes @ engines.min_kw - export_kw[:, None]
     least_cost = modes @ hourly_cost(engines, engines.min_kw) - (export_kw * sell)[:, None]
-    return Curves(
+    return Curve(
         np.cumsum(np.dstack([least_kw, width_kw]), axis=-1),
         np.cumsum(np.dstack([least_cost, width_kw * price]), axis=-1),
         unmet_cost_per_kwh,
@@ -116,16 +117,14 @@ def _generator_pieces(engines: Engines, modes: Bools) -> tuple[Floats, Floats]:
 
 
 @compiled
-def supply_cost(curves: Curves, hour: int, mode: int, needed_kw: float) -> float:
-    """The cost of giving the bus this much for an hour."""
-    kw, cost = curves.kw, curves.cost
-    below_kw, below_cost = kw[hour, mode, 0], cost[hour, mode, 0]
-    if needed_kw <= below_kw:
-        return float(below_cost)
-    for knot in range(1, kw.shape[2]):
-        above_kw, above_cost = kw[hour, mode, knot], cost[hour, mode, knot]
-        if needed_kw <= above_kw:
-            share = (needed_kw - below_kw) / (above_kw - below_kw)
-            return float(below_cost + share * (above_cost - below_cost))
-        below_kw, below_cost = above_kw, above_cost
-    return float(below_cost + (needed_kw - below_kw) * curves.unmet_cost_per_kwh)
+def hour_cost(cells: Store, curve: Curve, net_load_kw: float, battery_kw: float) -> float:
+    """The cost of an hour in which the battery takes `battery_kw` or, below zero, gives it."""
+    kw, cost, needed_kw = curve.kw, curve.cost, net_load_kw + battery_kw
+    wear = cells.wear_cost_per_kwh * max(0.0, -battery_kw)
+    if needed_kw <= kw[0]:
+        return float(wear + cost[0])
+    for k in range(1, len(kw)):
+        if needed_kw <= kw[k]:
+            part = (needed_kw - kw[k - 1]) / (kw[k] - kw[k - 1])
+            return float(wear + cost[k - 1] + part * (cost[k] - cost[k - 1]))
+    return float(wear + cost[-1] + (needed_kw - kw[-1]) * curve.unmet_cost_per_kwh)

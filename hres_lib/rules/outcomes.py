@@ -89,48 +89,67 @@ def _past_errors(days: Floats) -> Floats:
 def _source_errors_kw(
     profiles: Profiles, measured: Mapping[str, Measured], scores: Floats
 ) -> Floats:
-    errors_kw = np.zeros(scores.shape)
+    errors_kw, origin = np.zeros(scores.shape), profiles.series.sources_origin
     for name, kw in profiles.series.sources_kw.items():
-        usual_kw = kw * np.maximum(0, 1 + SUN_DEVIATION * scores)
-        origin = profiles.series.sources_origin
-        errors_kw += _outcomes(usual_kw, origin, measured.get(name), SUNPHI) - kw
+        again = _again(measured.get(name), len(kw), SUNPHI)
+        errors_kw += _outcomes(kw, SUN_DEVIATION * kw, scores, origin, again, SUNPHI) - kw
     return errors_kw
 
 
 def _pv_errors_kw(profiles: Profiles, measured: Measured | None, scores: Floats) -> Floats:
     """PV power is taken to change in step with the light on level ground."""
     light, origin = profiles.weather.ghi_w_m2, profiles.weather.origin
-    usual = light * np.maximum(0, 1 + SUN_DEVIATION * scores)
-    change = _outcomes(usual, origin, measured, SUNPHI) - light
+    again = _again(measured, len(light), SUNPHI)
+    change = _outcomes(light, SUN_DEVIATION * light, scores, origin, again, SUNPHI) - light
     share = np.divide(change, light, out=np.zeros(change.shape), where=light > 0)
     return np.asarray(share * profiles.total(profiles.pv_kw))
 
 
 def _wind_errors_kw(profiles: Profiles, history: History, scores: Floats) -> Floats:
-    weather, measured = profiles.weather, history.weather.get("wind_speed_m_s")
-    usual_m_s = np.maximum(0, weather.wind_speed_m_s + WIND_DEVIATION_M_S * scores)
-    speed_m_s = _outcomes(usual_m_s, weather.origin, measured, _WIND_AUTOCORRELATION, 12)
+    weather, hours = profiles.weather, len(profiles.horizon)
+    again = _again(history.weather.get("wind_speed_m_s"), hours, _WIND_AUTOCORRELATION, 12)
+    speed_m_s = _outcomes(
+        weather.wind_speed_m_s,
+        np.full(hours, WIND_DEVIATION_M_S),
+        scores,
+        weather.origin,
+        again,
+        _WIND_AUTOCORRELATION,
+    )
     kw = sum(turbine_kw(turbine, speed_m_s, weather.wind_height_m) for turbine in history.turbines)
     return np.asarray(kw - profiles.total(profiles.wind_kw))
 
 
-def _outcomes(
-    usual: Floats,
-    origin: Ints | None,
-    measured: Measured | None,
-    autocorrelation: float,
-    shift_hours: int = 0,
-) -> Floats:
-    """Where the forecast is made from history alone, any recent day may come again."""
+KAL = 1
+INFL = 1.0
+
+
+def _outcomes(forecast, deviation, scores, origin, again, phi) -> Floats:
+    told = forecast + deviation * scores
+    if again is None:
+        return np.maximum(told, 0)
     from_history = np.isin(origin if origin is not None else (), (Origin.FORECAST, Origin.FILLED))
-    if measured is None or not from_history.any():
-        return usual
-    days, hours = measured.values, usual.shape[1]
+    if from_history.all():
+        return again
+    spread = INFL * again.std(axis=0) + 1e-6 * (1 + again.max())
+    if KAL == 1 or phi < 0.95:
+        told = again + spread**2 / (spread**2 + deviation**2) * (told - again)
+    else:
+        lag = abs(np.subtract.outer(np.arange(len(forecast)), np.arange(len(forecast))))
+        prior = np.outer(spread, spread) * phi**lag
+        gain = np.linalg.solve(prior + np.outer(deviation, deviation) * AUTOCORRELATION**lag, prior)
+        told = again + (told - again) @ gain
+    return np.where(from_history, again, np.maximum(told, 0))
+
+
+def _again(measured, hours, autocorrelation, shift_hours=0):
+    if measured is None:
+        return None
+    days = measured.values
     latest = days[-1, -1] if measured.fresh else None
     again = _replayed(days, hours, autocorrelation, latest, shift_hours)
     # What never gave anything at some hour, as the sun at night, gives nothing then.
-    most = np.resize(days.max() * days.any(axis=0), hours)
-    return np.where(from_history, np.clip(again, 0, most), usual)
+    return np.clip(again, 0, np.resize(days.max() * days.any(axis=0), hours))
 
 
 def _replayed(

@@ -12,10 +12,8 @@ from hres_lib.arrays import Floats
 from hres_lib.compiling import compiled
 from hres_lib.equipment.storage import Store
 from hres_lib.rules.commitments import Commitments
-from hres_lib.rules.costs import Curves, supply_cost
-
-_STEPS_TRIED = 24
-"""Between the corners of a cost curve, about this many moves of the battery are tried."""
+from hres_lib.rules.costs import Curve
+from hres_lib.rules.moves import best_moves, value_at
 
 
 class Stages(NamedTuple):
@@ -26,6 +24,8 @@ class Stages(NamedTuple):
     max_charge_kw: Floats
     transitions: Floats
     """The chance of each band in the next hour, by hour, band and next band."""
+    curves: Curve
+    """By hour and mode."""
     reserve_kw: Floats
     """The operating reserve, by hour, as is the storm reserve `reserve_kwh`."""
     reserve_kwh: Floats
@@ -42,187 +42,85 @@ class Values(NamedTuple):
     """From the end of the hour, at the level that it ends with."""
 
 
-def battery_levels(cells: Store, count: int) -> Floats:
-    """Evenly spaced energies from the floor to the ceiling, or one where there is no room."""
-    has_room = cells.ceiling_kwh > cells.floor_kwh
-    return np.linspace(cells.floor_kwh, cells.ceiling_kwh, count if has_room else 1)
-
-
-@compiled
 def recurse(
-    cells: Store,
-    levels_kwh: Floats,
-    choices: Commitments,
-    curves: Curves,
-    stages: Stages,
-    value: Floats,
+    cells: Store, levels_kwh: Floats, choices: Commitments, stages: Stages, end_value: Floats
 ) -> Values:
-    """Work back from `value`, by band, state and level at the end of the last hour.
-
-    `value` is left holding the values at the start of the first hour.
-    """
+    """Work back from the value of each level at the end of the last hour."""
     hours, bands = stages.net_load_kw.shape
-    states, count = len(choices.mode), len(levels_kwh)
-    before = np.empty((hours, bands, states, count))
-    after = np.zeros((hours, bands, states, count))
-    moves = np.empty(2 * _STEPS_TRIED + curves.kw.shape[2])
-    for t in range(hours - 1, -1, -1):
-        for band in range(bands):
-            _expect(stages, t, band, levels_kwh, value, after[t, band])
-        for band in range(bands):
-            for mode in range(len(choices.settled)):
-                first = choices.settled[mode]
-                end = choices.settled[mode + 1] if mode + 1 < len(choices.settled) else states
-                ahead, now = after[t, band, first:end], before[t, band, first:end]
-                _run_hour(cells, levels_kwh, curves, stages, t, band, mode, ahead, now, moves)
-            _choose_mode(choices, t, before[t, band], value[band])
+    value = np.tile(end_value, (bands, len(choices.mode), 1))
+    before, after = np.empty((2, hours, *value.shape))
+    missed = stages.reserve_price * np.maximum(0, stages.reserve_kwh[:, None] - levels_kwh)
+    for t in reversed(range(hours)):
+        np.matmul(stages.transitions[t], value.reshape(bands, -1), out=after[t].reshape(bands, -1))
+        if stages.reserve_kwh[t]:
+            after[t] += missed[t]
+        _step_back(cells, levels_kwh, choices, stages, t, after[t], before[t], value)
     return Values(before, after)
 
 
 @compiled
-def _expect(
-    stages: Stages, t: int, band: int, levels_kwh: Floats, value: Floats, after: Floats
+def _step_back(
+    cells: Store,
+    levels_kwh: Floats,
+    choices: Commitments,
+    stages: Stages,
+    t: int,
+    after: Floats,
+    before: Floats,
+    value: Floats,
 ) -> None:
-    """The mean over the next hour's bands, and the price of ending under the storm reserve."""
-    for state in range(len(after)):
-        mean = after[state]
-        for following in range(len(value)):
-            chance, outcome = stages.transitions[t, band, following], value[following, state]
-            if chance > 0:
-                for level in range(len(mean)):
-                    mean[level] += chance * outcome[level]
-        if stages.reserve_kwh[t] > 0:
-            for level in range(len(mean)):
-                missed_kwh = max(0.0, stages.reserve_kwh[t] - levels_kwh[level])
-                mean[level] += stages.reserve_price * missed_kwh
-
-
-@compiled
-def _choose_mode(choices: Commitments, t: int, before: Floats, value: Floats) -> None:
-    for state in range(len(value)):
-        best = value[state]
-        best[:] = np.inf
-        for mode in range(len(choices.settled)):
-            cost, outcome = choices.switch_cost[t, state, mode], before[choices.after[state, mode]]
-            if cost < np.inf:
+    """Fill in the hour's `before`, and `value` with the values of the states that it begins in."""
+    curves, modes = stages.curves, len(choices.settled)
+    step_kwh = levels_kwh[1] - levels_kwh[0] if len(levels_kwh) > 1 else 1.0
+    for band, net_kw in enumerate(stages.net_load_kw[t]):
+        for mode in range(modes):
+            curve = Curve(curves.kw[t, mode], curves.cost[t, mode], curves.unmet_cost_per_kwh)
+            end = choices.settled[mode + 1] if mode + 1 < modes else len(choices.mode)
+            later, now = (
+                after[band, choices.settled[mode] : end],
+                before[band, choices.settled[mode] : end],
+            )
+            best_moves(cells, step_kwh, curve, net_kw, stages.max_charge_kw[t, band], later, now)
+            if stages.reserve_kw[t] > 0:
+                spare_kw = curve.kw[-1] - net_kw
+                _price_reserve(
+                    cells, levels_kwh, stages.reserve_kw[t], spare_kw, stages.reserve_price, now
+                )
+            if cells.retention < 1:
+                _leak(cells.retention, levels_kwh, now)
+        for state in range(len(choices.mode)):
+            best = value[band, state]
+            for mode in range(modes):
+                cost, outcome = (
+                    choices.switch_cost[t, state, mode],
+                    before[band, choices.after[state, mode]],
+                )
                 for level in range(len(best)):
-                    best[level] = min(best[level], cost + outcome[level])
+                    best[level] = min(best[level] if mode else np.inf, cost + outcome[level])
 
 
 @compiled
-def _run_hour(
+def _price_reserve(
     cells: Store,
     levels_kwh: Floats,
-    curves: Curves,
-    stages: Stages,
-    t: int,
-    band: int,
-    mode: int,
-    after: Floats,
-    before: Floats,
-    steps: Floats,
+    reserve_kw: float,
+    spare_kw: float,
+    price: float,
+    values: Floats,
 ) -> None:
-    """The best use of the battery in one hour and mode, for each of the mode's states."""
-    net_kw, top = stages.net_load_kw[t, band], len(levels_kwh) - 1
-    if top == 0:
-        for state in range(len(after)):
-            before[state, 0] = after[state, 0] + supply_cost(curves, t, mode, net_kw)
-    else:
-        _move_battery(cells, levels_kwh, curves, stages, t, band, mode, after, before, steps)
-    if stages.reserve_kw[t] > 0:
-        wanted_kw = net_kw + stages.reserve_kw[t] - curves.kw[t, mode, -1]
-        for level in range(top + 1):
-            held_kw = (levels_kwh[level] - cells.floor_kwh) * cells.discharge_efficiency
-            missed_kw = max(0.0, wanted_kw - min(held_kw, cells.max_discharge_kw))
-            for state in range(len(after)):
-                before[state, level] += stages.reserve_price * min(missed_kw, stages.reserve_kw[t])
-    if top > 0 and cells.retention < 1:
-        for state in range(len(after)):
-            for level in range(top, 0, -1):
-                kept_kwh = levels_kwh[level] * cells.retention
-                before[state, level] = value_at(before[state], levels_kwh, kept_kwh)
+    """Charge for the operating reserve that is missed, given what all but the battery can spare."""
+    for level, kwh in enumerate(levels_kwh):
+        held_kw = min((kwh - cells.floor_kwh) * cells.discharge_efficiency, cells.max_discharge_kw)
+        missed_kw = min(max(reserve_kw - spare_kw - held_kw, 0.0), reserve_kw)
+        for state in range(len(values)):
+            values[state, level] += price * missed_kw
 
 
 @compiled
-def _move_battery(
-    cells: Store,
-    levels_kwh: Floats,
-    curves: Curves,
-    stages: Stages,
-    t: int,
-    band: int,
-    mode: int,
-    after: Floats,
-    before: Floats,
-    steps: Floats,
-) -> None:
-    """A move costs the same from every level, so each one is tried on all the levels at once.
-
-    The moves tried are those to a corner of the cost curve, whole steps between its first and last
-    corner, and, where a move would overshoot, the move to the floor or to the ceiling.
-    """
-    net_kw, top = stages.net_load_kw[t, band], len(levels_kwh) - 1
-    step_kwh = levels_kwh[1] - levels_kwh[0]
-    up_kw, down_kw = step_kwh / cells.charge_efficiency, step_kwh * cells.discharge_efficiency
-    lowest = max(-cells.max_discharge_kw / down_kw, -top)
-    highest = min(stages.max_charge_kw[t, band] / up_kw, top)
-    tried = 0
-    for knot in range(curves.kw.shape[2]):
-        spare_kw = curves.kw[t, mode, knot] - net_kw
-        move = min(max(spare_kw / (up_kw if spare_kw > 0 else down_kw), lowest), highest)
-        if tried == 0 or move > steps[tried - 1]:
-            steps[tried] = move
-            tried += 1
-    least, most = steps[0], steps[tried - 1]
-    stride = 1 + int((most - least) / _STEPS_TRIED)
-    for whole in range(stride * int(np.floor(least / stride) + 1), int(np.ceil(most)), stride):
-        steps[tried] = whole
-        tried += 1
-
-    before[:] = np.inf
-    for k in range(tried):
-        battery_kw = steps[k] * (up_kw if steps[k] > 0 else down_kw)
-        cost = hour_cost(cells, curves, t, mode, net_kw, battery_kw)
-        for state in range(len(after)):
-            _try_move(steps[k], cost, after[state], before[state])
-    for whole in range(int(max(most, 0.0)) + 1):
-        cost = hour_cost(cells, curves, t, mode, net_kw, whole * up_kw)
-        for state in range(len(after)):
-            before[state, top - whole] = min(before[state, top - whole], cost + after[state, top])
-    for whole in range(int(max(-least, 0.0)) + 1):
-        cost = hour_cost(cells, curves, t, mode, net_kw, -whole * down_kw)
-        for state in range(len(after)):
-            before[state, whole] = min(before[state, whole], cost + after[state, 0])
-
-
-@compiled
-def _try_move(steps: float, cost: float, after: Floats, before: Floats) -> None:
-    """Lower `before` wherever moving by so many levels stays in the band and is cheaper."""
-    whole = int(np.floor(steps))
-    part = steps - whole
-    reach = whole + 1 if part > 0 else whole
-    first, end = max(0, -whole), min(len(after), len(after) - reach)
-    lower, upper = after[first + whole : end + whole], after[first + reach : end + reach]
-    best = before[first:end]
-    for level in range(len(best)):
-        best[level] = min(best[level], cost + lower[level] + part * (upper[level] - lower[level]))
-
-
-@compiled
-def hour_cost(
-    cells: Store, curves: Curves, t: int, mode: int, net_load_kw: float, battery_kw: float
-) -> float:
-    """The cost of an hour in which the battery takes `battery_kw` or, below zero, gives it."""
-    wear = cells.wear_cost_per_kwh * max(0.0, -battery_kw)
-    return wear + supply_cost(curves, t, mode, net_load_kw + battery_kw)
-
-
-@compiled
-def value_at(values: Floats, levels_kwh: Floats, kwh: float) -> float:
-    """A value between two levels. Outside the band it is that of the nearest."""
-    top = len(values) - 1
-    if top == 0:
-        return float(values[0])
-    position = min(max((kwh - levels_kwh[0]) / (levels_kwh[1] - levels_kwh[0]), 0.0), top)
-    below = min(int(position), top - 1)
-    return float(values[below] + (position - below) * (values[below + 1] - values[below]))
+def _leak(retention: float, levels_kwh: Floats, values: Floats) -> None:
+    """Give each level the value of what self-discharge leaves of it."""
+    for state in range(len(values)):
+        for level in range(len(levels_kwh) - 1, 0, -1):
+            values[state, level] = value_at(
+                values[state], levels_kwh, retention * levels_kwh[level]
+            )
