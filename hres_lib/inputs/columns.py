@@ -14,16 +14,15 @@ from hres_lib.inputs.quantities import Quantity
 from hres_lib.inputs.readings import Readings, read_readings
 from hres_lib.inputs.record import Origin, Record
 from hres_lib.inputs.registers import looks_like_register, register_rates
-from hres_lib.inputs.repeats import one_per_instant
+from hres_lib.inputs.repeats import one_per_instant, refuse_mixed_sources
 from hres_lib.inputs.spacing import row_lengths_s, spoken, usual_step_s
 from hres_lib.inputs.undated import typical_year
-from hres_lib.inputs.zones import standard_offset_s
+from hres_lib.inputs.zones import ANY_YEAR, standard_offset_s
 from hres_lib.messages import InputError, Note
 from hres_lib.site.series import FileSeries
 
 _ENERGY = re.compile(r"energ|consum|usage|verbr|volume")
 _MAX_RESET_SHARE = 0.15
-_ANY_YEAR = 2025
 
 
 def read_record(spec: FileSeries, quantity: Quantity, timezone: str, files: Files) -> Record:
@@ -69,12 +68,13 @@ def _undated(readings: Readings, spec: FileSeries) -> Record:
         step_s,
         values * HOUR_S / step_s if readings.source.unit.per_row else values,
         Origin.TYPICAL_YEAR,
-        standard_offset_s(_ANY_YEAR, spec.timezone) if spec.timezone else None,
+        standard_offset_s(ANY_YEAR, spec.timezone) if spec.timezone else None,
         reading=f"no dates, standard time of {spec.timezone or 'the site'}",
     )
 
 
 def _dated(readings: Readings, instants: Ints, spec: FileSeries, quantity: Quantity) -> Record:
+    refuse_mixed_sources(readings, spec.where)
     if len(instants):
         instants, values, clashes = one_per_instant(readings, instants)
     if len(instants) < 2:

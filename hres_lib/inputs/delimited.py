@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from hres_lib.inputs.cells import Table, as_columns, check_size, named
@@ -23,28 +24,36 @@ _NOT_TABLES = {b"<": "a web page or XML", b"{": "JSON", b"[{": "JSON", b"%PDF": 
 
 def read_delimited(label: str, text: bytes) -> Table:
     """A table from UTF-8 text with commas, semicolons, tabs, bars or spaces between its cells."""
+    text, separator = _regular(label, text)
     head = _head(label, text)
-    separator = _separator(head)
-    if separator == " ":
-        text = re.sub(rb"(?m)^ +| +$", b"", text)
-        text, separator = re.sub(rb" +", b"\t", text), "\t"
-        head = _head(label, text)
-    elif b'%s "' % separator.encode() in text[:MAX_LINE_BYTES]:
-        text = re.sub(rb'(?<=[%s]) +"' % separator.encode(), b'"', text)
-        head = _head(label, text)
     layout = find_layout([_split(line, separator) for line in head])
     if layout is None:
         raise InputError(f"{label} has no rows of data in its first {HEAD_ROWS} lines.")
     width = max(layout.width, len(layout.names))
-    check_size(label, text.count(b"\n"), width)
+    line_ends = text.count(b"\n")
+    check_size(label, line_ends, width)
     skipped = sum(len(line.encode()) + 1 for line in head[: layout.first_row])
     body = pa.py_buffer(text).slice(min(skipped, len(text)))
     columns = _columns(label, body, separator, layout.width, width + 1)
     lines = layout.first_row + 1 + np.arange(len(columns[0]))
     table = Table(label, named(layout.names, width + 1), columns, lines, layout.preamble, separator)
+    if line_ends > lines[-1]:
+        _refuse_open_quotes(table)
     if separator == ",":
         _refuse_split_numbers(table, len(layout.names) or width)
     return Table(label, table.names[:-1], columns[:-1], lines, layout.preamble, separator)
+
+
+def _regular(label: str, text: bytes) -> tuple[bytes, str]:
+    """The text with one character between its cells, and that character."""
+    if _is_wrapped(_head(label, text)):
+        text = re.sub(rb'(?m)^"|"[;,]*$', b"", text).replace(b'""', b'"')
+    separator = _separator(_head(label, text))
+    if separator == " ":
+        return re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +| +$", b"", text)), "\t"
+    if b'%s "' % separator.encode() in text[:MAX_LINE_BYTES]:
+        text = re.sub(rb'(?<=[%s]) +"' % separator.encode(), b'"', text)
+    return text, separator
 
 
 def _head(label: str, text: bytes) -> list[str]:
@@ -61,6 +70,12 @@ def _head(label: str, text: bytes) -> list[str]:
     if max(map(len, lines)) > MAX_LINE_BYTES:
         raise InputError(f"{label} has a line of over {MAX_LINE_BYTES:,} bytes, so it is no table.")
     return [line.decode() for line in lines]
+
+
+def _is_wrapped(head: list[str]) -> bool:
+    """Whether each line is one quoted cell, as a spreadsheet saves a file that it did not split."""
+    cells = [re.fullmatch(r'"((?:[^"]|"")*)"[;,]*', line) for line in head[len(head) // 2 :][:9]]
+    return 2 * sum(bool(cell and kind_of(cell[1]) == "text") for cell in cells) > len(cells)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -127,20 +142,32 @@ def _columns(label: str, body: Any, separator: str, usual: int, width: int) -> t
         raise InputError(
             f"{label} cannot be split into columns. Look for a quotation mark that is not closed."
         ) from None
-    columns = [column.combine_chunks() for column in table.columns]
-    columns += [pa.repeat("", len(table))] * (width - usual)
+    columns, count = table.columns, len(table)
+    # One column at a time, so that a large file is never held twice.
+    del table
+    for n in range(usual):
+        columns[n] = columns[n].combine_chunks()
+    columns += [pa.repeat("", count)] * (width - usual)
     if not odd:
         return tuple(columns)
-    is_odd = np.zeros(len(table) + len(odd), dtype=np.bool_)
+    is_odd = np.zeros(count + len(odd), dtype=np.bool_)
     is_odd[list(odd)] = True
-    order = np.where(is_odd, len(table) + np.cumsum(is_odd), np.cumsum(~is_odd)) - 1
+    order = np.where(is_odd, count + np.cumsum(is_odd), np.cumsum(~is_odd)) - 1
     extra = as_columns(list(odd.values()), width)
     return tuple(pa.concat_arrays(pair).take(order) for pair in zip(columns, extra, strict=True))
 
 
+def _refuse_open_quotes(table: Table) -> None:
+    """A quotation mark that is never closed swallows the rows below it."""
+    for column in table.columns:
+        swallowing = pc.match_substring_regex(column, rf"(?:\n.*\d.*[{table.separator}].*){{2}}")
+        if (row := pc.index(swallowing, True).as_py()) >= 0:
+            raise table.fault(row, "a quotation mark is not closed. Take it out.")
+
+
 def _refuse_split_numbers(table: Table, width: int) -> None:
     """An unquoted `1,5` pushes digits beyond the last name, and would be read as 1."""
-    beyond = np.flatnonzero(pa.compute.binary_length(table.columns[width]).to_numpy())
+    beyond = np.flatnonzero(pc.binary_length(table.columns[width]).to_numpy())
     for row in beyond[:HEAD_ROWS]:
         cells = [table.cell(row, column) for column in range(width + 1)]
         if cells[-1] and kind_of(cells[0]) != "text" and re.search(r"\d,\d", ",".join(cells[1:])):

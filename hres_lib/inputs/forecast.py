@@ -13,14 +13,14 @@ from hres_lib.inputs.weekdays import ratio, weekday_factors
 
 _USUAL_DAYS = 14
 _HALF_LIFE_DAYS = 7.0
-_RECENT_HALF_LIFE_DAYS = 1.5
-_HOURLY_FADING = 0.88
-_DAILY_FADING = np.array([0.0, 0.8, 0.8, 0.9, 0.9])
-_STARTING_WEIGHTS = np.array([0.4, 0.2, 0.0, 0.3, 0.2])
-_STARTING_HOURS = 24
+_RECENT_HALF_LIFE_DAYS = 2.0
+_WILD = 1.25
+_HOURLY_FADING = 0.9
+_DAILY_FADING = np.array([0.0, 0.7, 0.9, 0.9])
+"""What is left of each sign on every further day."""
+_STARTING_WEIGHTS = np.array([0.4, 0.4, 0.6, 0.3])
+_STARTING_HOURS = 12
 """The regression trusts its starting weights as much as this many hours of history."""
-_LEAST_ERROR = 0.3
-"""Errors under this share of the usual departure all weigh the same."""
 
 
 def forecast_daily(history: Floats, leads: Ints, persistence: float) -> Floats:
@@ -38,18 +38,24 @@ def forecast_load(history: Floats, first_hour: int, leads: Ints) -> Floats:
 
     `first_hour` counts the hours on the local clock from 1970 to the start of the history.
     """
-    days, (day, hour) = history.reshape(-1, 24), np.divmod(leads, 24)
+    days, (day, hour) = _tamed(history.reshape(-1, 24)), np.divmod(leads, 24)
     factors = weekday_factors(days, first_hour)
     past = factors[np.arange(len(days)) % 7]
     usual = _means(_recency(len(days), _HALF_LIFE_DAYS), days, past)
     recent = _means(_recency(len(days), _RECENT_HALF_LIFE_DAYS), days, past)
-    departures = np.where(np.isnan(days), 0, days - usual * past)
+    departures = np.where(np.isnan(days), 0, days - recent * past)
     signs = _signs(departures, recent - usual)
     misses = days[1:] - usual[:-1] * past[1:]
     weights = _fitted(signs[:, :-1] * past[1:], misses)
     correction = (weights[:, None] * signs[:, -1, hour] * _DAILY_FADING[:, None] ** day).sum(axis=0)
     values: Floats = (usual[-1, hour] + correction) * factors[(len(days) + day) % 7, hour]
     return values
+
+
+def _tamed(days: Floats) -> Floats:
+    """A reading far above every other day's peak is a fault or a one-off, and is cut down."""
+    peaks = np.sort(np.fmax.reduce(days, axis=1, initial=0))
+    return np.minimum(days, _WILD * peaks[-2]) if len(days) >= 7 and peaks[-2] else days
 
 
 def _means(weights: Floats, days: Floats, factors: Floats | float) -> Floats:
@@ -67,25 +73,28 @@ def _recency(days: int, half_life_days: float) -> Floats:
 
 
 def _signs(departures: Floats, drift: Floats) -> Floats:
-    """What each day's end says of each hour of the next, by sign, day and hour."""
+    """What each day's end says of each hour of the next, by sign, day and hour.
+
+    The signs are how far the last hour and the last three were from the recent days, and how far
+    those have drifted from the usual, at that hour and over the whole day.
+    """
     signs = np.empty((len(_STARTING_WEIGHTS), *departures.shape))
     signs[0] = departures[:, -1:] * _HOURLY_FADING ** np.arange(24)
-    signs[1] = departures[:, -6:].mean(axis=1, keepdims=True)
-    signs[2] = departures
+    signs[1] = departures[:, -3:].mean(axis=1, keepdims=True)
+    signs[2] = drift
     signs[3] = drift.mean(axis=1, keepdims=True)
-    signs[4] = drift
     return signs
 
 
 def _fitted(signs: Floats, misses: Floats) -> Floats:
-    """The signs' weights, by a ridge regression in which a large error counts only by its size."""
+    """The signs' weights, by a ridge regression that gives large errors less say (Huber)."""
     known = np.isfinite(misses)
     signs, misses = signs[:, known], misses[known]
     if not misses.any():
         return _STARTING_WEIGHTS
     spread = np.sqrt(np.mean(misses**2))
-    trust = 1 / np.maximum(np.abs(misses - _STARTING_WEIGHTS @ signs), _LEAST_ERROR * spread)
-    trusted, ridge = signs * trust, _STARTING_HOURS * spread / 2
+    trust = 1 / np.maximum(np.abs(misses - _STARTING_WEIGHTS @ signs), spread)
+    trusted, ridge = signs * trust, _STARTING_HOURS * spread
     normal = trusted @ signs.T + ridge * np.eye(len(signs))
     weights: Floats = np.linalg.solve(normal, trusted @ misses + ridge * _STARTING_WEIGHTS)
     return weights

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.units import words
+from hres_lib.site.fields import ZONES
 
 _PARTS = {
     "year": "year|yr|yyyy|yy|jahr|jaar|année|annee|año|ano|anno|年",
@@ -27,6 +28,10 @@ _LABELS = re.compile(
     r"(?:.* )?(?:id|ean|mpan|nmi|serial|account|index|idx|status|quality|flag|code|record|row)"
     r"(?: no| number)?|no|nr|n|(?:meter|serial) (?:no|number)|unnamed \d+|weekday|week|dst"
     r"|index level \d+|duration(?: \w+)?"
+)
+_SOURCES = re.compile(
+    r"(?:entity|statistic|sensor|meter|device|inverter|channel|circuit|field|measurement|variable"
+    r"|parameter|metric|topic|site|serial|mpan|nmi|ean)(?: (?:id|name|no|number|key|sn))?"
 )
 _UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])\s?(?:([-+])\s?(\d\d?)(?::?(\d\d))?)?")
 _ZONE_LINE = re.compile(r"\btime ?zone\b|\b(?:times|timestamps|dates)\b.* in ")
@@ -53,6 +58,18 @@ def side_in_name(name: str) -> str | None:
     spelt = words(name)
     sides = [side for side, names in _SIDES.items() if re.search(rf"\b(?:{names})\b", spelt)]
     return sides[0] if len(sides) == 1 else None
+
+
+def zone_in_heading(names: Sequence[str], preamble: Sequence[str]) -> str | None:
+    """The one zone such as `Europe/Lisbon` that the header, or a line about the zone, names."""
+    text = " ".join([*names, *(line for line in preamble if _ZONE_LINE.search(line.lower()))])
+    zones = ZONES.intersection(re.findall(r"[A-Z]\w+(?:/[A-Z][\w+-]+)+", text))
+    return zones.pop() if len(zones) == 1 else None
+
+
+def names_a_source(name: str) -> bool:
+    """Whether a column with this name says which meter or quantity each row is of."""
+    return bool(_SOURCES.fullmatch(words(name)))
 
 
 def offset_in_name(name: str, preamble: Sequence[str]) -> int | None:

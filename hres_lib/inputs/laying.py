@@ -43,8 +43,10 @@ def lay(
     elif stance == "history":
         laid.forecast(used, before=int(hours[0]))
     elif stance == "actual":
+        # A file in another zone may start or end a few hours inside the period.
         outside = (hours < -SHORT_GAP_HOURS) | (hours >= len(means.values) + SHORT_GAP_HOURS)
-        laid.refuse(used & outside)
+        if np.any(used & outside):
+            laid.refuse(used & ((hours < 0) | (hours >= len(means.values))))
         laid.fill_gaps(np.isnan(values))
     else:
         laid.plan()

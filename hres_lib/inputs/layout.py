@@ -7,11 +7,15 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
 from hres_lib.inputs.notation import TIMES, Kind, kind_of, tidy
+from hres_lib.inputs.shapes import shape_of
 from hres_lib.inputs.units import is_unit
 
 HEAD_ROWS = 300
 """The data must begin within the first half of this many rows."""
 
+_TIMES = frozenset(TIMES)
+_FIGURES = _TIMES | {"number"}
+_BETWEEN = "\x1f"
 _ABOUT_A_COLUMN = re.compile(r"(?i)avg|smp|tot|min|max|ts|rn|units?|[\[(]?[ymdhs:./ -]{5,}[\])]?")
 
 
@@ -30,8 +34,10 @@ class Layout:
 
 def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
     """The layout of a file that begins with these rows, or None if they hold no data."""
-    cells = [[tidy(cell) for cell in row] for row in head]
-    kinds = {n: tuple(map(kind_of, row)) for n, row in enumerate(cells) if any(row)}
+    shapes = [shape_of(_BETWEEN.join(row)) for row in head]
+    by_shape = {shape: [tidy(cell) for cell in shape.split(_BETWEEN)] for shape in set(shapes)}
+    known = {shape: tuple(map(kind_of, row)) for shape, row in by_shape.items() if any(row)}
+    kinds = {n: known[shape] for n, shape in enumerate(shapes) if shape in known}
     usual = _usual_kinds(list(kinds.values()))
     likeness = {row: _likeness(row, usual) for row in set(kinds.values())}
     data = [n for n, row in kinds.items() if likeness[row]]
@@ -43,6 +49,7 @@ def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
     following = dict(pairwise(kinds))
     start = next((n for n in full if n in following and likeness[kinds[following[n]]]), full[0])
     widths = Counter(len(kinds[n]) for n in full)
+    cells = [[tidy(cell) for cell in row] for row in head[:start]]
     above = [n for n in kinds if n < start and n not in data and _is_heading(cells[n], usual)]
     header = _header_rows(above, cells)
     first_row = header[-1] + 1 if header else data[0]
@@ -53,12 +60,13 @@ def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
 
 def _usual_kinds(rows: list[tuple[Kind, ...]]) -> list[Kind]:
     """What each column mostly holds, judged by the later rows that have figures in them."""
-    figures = [row for row in rows if {"number", *TIMES}.intersection(row)]
-    timed = [row for row in figures if set(TIMES).intersection(row)]
+    figures = [row for row in rows if not _FIGURES.isdisjoint(row)]
+    timed = [row for row in figures if not _TIMES.isdisjoint(row)]
     chosen = timed if 4 * len(timed) > len(figures) else figures
     usual: list[Kind] = []
     for column in zip_longest(*chosen[len(chosen) // 3 :], fillvalue="blank"):
-        counts = Counter(kind for kind in column if kind != "blank")
+        counts = Counter(column)
+        del counts["blank"]
         usual.append(counts.most_common(1)[0][0] if counts else "blank")
     return usual
 

@@ -48,7 +48,9 @@ _CLOCK = (
 _PACKED_CLOCK = r"(?P<hour>99)(?:(?P<minute>99)(?P<second>99)?)?(?:h)?"
 _OFFSET = r"(?P<sign>[-+\u2212])(?P<offset_hours>99?)(?::?(?P<offset_minutes>99))?"
 ZONE = rf"\(?(?P<zone>Z|(?-i:[A-Z]{{3,4}})|utc|gmt)?\s?(?:{_OFFSET})?\)?"
-_UNTIL = r"(?P<until>(?:\s(?:to|-|bis|à)\s|\s?[\u2013~/]\s?|-(?=9+[-/.]|9:|99:99:))9(?:[^,;|]|, )*?)"
+_UNTIL = (
+    r"(?P<until>(?:\s(?:to|-|bis|à)\s|\s?[\u2013~/]\s?|-(?=9+[-/.]|9:|99:99:))9(?:[^,;|]|, )*?)"
+)
 _AFTER_CLOCK = (
     rf"(?:\s?{ZONE}(?:\s[A-Z]{{3,4}}|\s?\[.+]|\s\(.+\))??)??"
     rf"(?:{_UNTIL}(?:\s\(?(?P<last_zone>(?-i:[A-Z]{{3,4}}))\)?)?)?"
@@ -61,7 +63,10 @@ _DATES = (
     rf"(?P<year>9999)[-/\s]{_NAME}[-/\s]{_DAY}",
 )
 _PACKED_DATE = r"(?P<year>9999)(?P<month>99)(?P<day>99)"
-_WEEKDAY = r"(?:[^\W\d]{2,10}\.?,?\s)??"
+_WEEKDAY = (
+    r"(?:(?!sum|som)(?:mo|tu|we|th|fri?\b|frid|frei|sa|su|di|mi|do|so|lu|ma|me|je|ju|ve|vi|wo|vr|z[ao]|gi|se[gx]"
+    r"|ter|qu|sá)[^\W\d]{0,8}\.?,?\s)??"
+)
 _THEN = r"(?:\s?[-,]?\s(?:at\s)?|[T_:,-])"
 _TIMES = [
     re.compile(pattern, re.IGNORECASE)

@@ -11,6 +11,7 @@ from hres_lib.arrays import Floats, Ints
 from hres_lib.inputs.cells import Table
 from hres_lib.inputs.day_rows import one_row_per_interval
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.headings import zone_in_heading
 from hres_lib.inputs.names import matching
 from hres_lib.inputs.quantities import Quantity
 from hres_lib.inputs.table import read_table
@@ -54,7 +55,7 @@ def read_readings(spec: FileSeries, quantity: Quantity, timezone: str, files: Fi
     table = read_table(spec.file, files, spec.sheet, spec.column)
     table = one_row_per_interval(_filtered(table, spec), spec.column)
     named = [table.position(name) for name in spec.column]
-    zone = spec.timezone or timezone
+    zone = spec.timezone or zone_in_heading(table.names, table.preamble) or timezone
     timing = _timing(table, spec, named, zone)
     columns = named or [value_column(table, spec, timing.columns if timing else ())]
     source = read_values(table, columns, spec, quantity)
@@ -84,7 +85,9 @@ def _filtered(table: Table, spec: FileSeries) -> Table:
 def _timing(table: Table, spec: FileSeries, values: list[int], zone: str) -> Timing | None:
     chosen = [table.position(name) for name in spec.time_column]
     candidates = chosen or [n for n in range(len(table.names)) if n not in values]
-    timing = TimeReader(table, zone, spec.day_first).read(candidates, bool(chosen))
+    timing = TimeReader(table, zone, spec.day_first, bool(spec.timezone)).read(
+        candidates, bool(chosen)
+    )
     if chosen and timing is None and table.kinds[chosen[0]] != "number":
         raise InputError(
             f"{table.label} has no dates in {table.listed(chosen)}. Name the columns of the date "

@@ -1,8 +1,11 @@
 """Rows that share a time."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from hres_lib.arrays import Floats, Ints
+from hres_lib.inputs.headings import names_a_source
 from hres_lib.inputs.notation import TIMES
 from hres_lib.inputs.readings import Readings
 from hres_lib.messages import InputError
@@ -24,6 +27,22 @@ def one_per_instant(readings: Readings, instants: Ints) -> tuple[Ints, Floats, I
         pair = same[[np.nanargmin(values[same]), np.nanargmax(values[same])]]
         raise _clash(readings, np.sort(readings.rows[pair]), int(clashing.sum()))
     return instants[firsts], np.where(clashing, np.nan, high), instants[firsts[clashing]]
+
+
+def refuse_mixed_sources(readings: Readings, filtered: Collection[str]) -> None:
+    """Two sensors that log at different moments never clash, yet are not one series."""
+    table = readings.table
+    for column in set(range(len(table.names))) - {table.position(name) for name in filtered}:
+        if column in readings.source.columns or not names_a_source(table.names[column]):
+            continue
+        sources = table.text(column).take(readings.rows).dictionary_encode()
+        turns = np.count_nonzero(np.diff(sources.indices.to_numpy()))
+        names = [name for name in sources.dictionary.to_pylist()[:12] if name]
+        if len(names) > 1 and turns > 2 * len(sources.dictionary):
+            raise InputError(
+                f"{readings.label} mixes the rows of {', '.join(names)}. Keep one, as in "
+                f"where: {{{table.names[column]}: [{names[0]}]}}."
+            )
 
 
 def _clash(readings: Readings, rows: Ints, count: int) -> InputError:

@@ -9,6 +9,7 @@ from hres_lib.inputs.files import Files
 from hres_lib.inputs.laying import locate
 from hres_lib.inputs.quantities import STATE_OF_CHARGE, Quantity
 from hres_lib.inputs.readings import Readings, read_readings
+from hres_lib.inputs.repeats import refuse_mixed_sources
 from hres_lib.inputs.series import split
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site
@@ -38,6 +39,7 @@ def dated_soc(spec: FileSeries, timezone: str, files: Files) -> Readings:
             f"{readings.label} has no dated readings, which telemetry needs. "
             "Add a column of dates and times, or name it with time_column."
         )
+    refuse_mixed_sources(readings, spec.where)
     return readings
 
 

@@ -20,7 +20,7 @@ from hres_lib.inputs.headings import (
 )
 from hres_lib.inputs.shapes import Cells
 from hres_lib.inputs.stamps import Stamps, read_stamps, stamps_from_numbers
-from hres_lib.inputs.zones import DAY_S, to_instants
+from hres_lib.inputs.zones import DAY_S, is_foreign, to_instants
 from hres_lib.messages import InputError
 
 _SUFFIX = re.compile(r"[-+]\d\d:?\d\d|[AaPp][Mm]|UTC|GMT|[CEW]ES?T|[ECMP][SD]T|BST")
@@ -42,6 +42,8 @@ class TimeReader:
     table: Table
     timezone: str
     day_first: bool | None
+    is_zone_given: bool
+    """The site file gives it, so it overrules a zone in the header."""
 
     def read(self, candidates: Sequence[int], chosen: bool) -> Timing | None:
         """The times in these columns, or None if they have no dates.
@@ -106,23 +108,34 @@ class TimeReader:
         left = [n for n in left if sides[n] == "start"] or [n for n in left if not sides[n]] or left
         instants = [options[n].wall_s - np.nan_to_num(options[n].offset_s) for n in left]
         leads = [np.nanmedian(other - instants[0]) for other in instants]
-        if not all(0 <= lead <= HOUR_S for lead in leads):
+        if max(leads) - min(leads) > HOUR_S:
             raise InputError(
                 f"{self.table.label} has different times in {self.table.listed(left)}. "
                 "Name the one to use with time_column."
             )
-        if len(set(sides.values())) > 1:
-            options[left[0]] = replace(options[left[0]], marks=options[left[0]].marks or "start")
-        return left[0]
+        first = left[int(np.argmin(leads))]
+        if max(leads) > min(leads) or (sides[first] != "end" and "end" in sides.values()):
+            options[first] = replace(options[first], marks="start")
+        return first
 
     def _as_named(self, stamps: Stamps, *columns: int) -> Timing:
         """Add what the columns' names say of the zone and of the side of the interval."""
-        name = " ".join(self.table.names[n] for n in columns)
-        offset_s = offset_in_name(name, self.table.preamble)
+        offset_s = self._named_offset_s(" ".join(self.table.names[n] for n in columns))
         if offset_s is not None:
             stamps = replace(stamps, offset_s=np.nan_to_num(stamps.offset_s, nan=offset_s))
         is_end = side_in_name(self.table.names[columns[-1]]) == "end"
         return Timing(replace(stamps, marks=stamps.marks or ("end" if is_end else None)), columns)
+
+    def _named_offset_s(self, name: str) -> int | None:
+        if self.is_zone_given:
+            return None
+        letters = re.search(r"[(\[_ ]([A-Z]{3,4})[)\]]?$", name)
+        if letters and is_foreign(letters[1], self.timezone):
+            raise InputError(
+                f"{self.table.label} has its times in {letters[1]}, which {self.timezone} does not "
+                "use. Add the stamps' timezone, such as Europe/Paris or Etc/GMT+5 for UTC-5."
+            )
+        return offset_in_name(name, self.table.preamble)
 
     def _with_time_of_day(
         self, dates: Stamps, column: int, others: Sequence[int], chosen: bool

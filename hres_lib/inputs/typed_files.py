@@ -3,35 +3,41 @@
 import io
 import re
 import zipfile
+import zlib
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from hres_lib.inputs.cells import Table, as_columns, check_size, named
 from hres_lib.inputs.delimited import read_delimited
-from hres_lib.inputs.files import MAX_FILE_BYTES
 from hres_lib.inputs.layout import HEAD_ROWS, find_layout
 from hres_lib.inputs.shapes import Cells
 from hres_lib.messages import InputError
 
-MAX_CELLS = 60_000_000
-"""Of a Parquet file, whose size on disk says little."""
+MAX_UNPACKED_BYTES = 300_000_000
+MAX_CELLS = 50_000_000
+"""Of a sheet or a Parquet file, whose size on disk says little."""
+
+_EXTENT = re.compile(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)><[^/]')
 
 
 def read_workbook(label: str, raw: bytes) -> dict[str, Table]:
     """The sheets that hold data, by name."""
     try:
-        _check_unpacked_size(label, raw)
+        if raw.startswith(b"PK"):
+            _check_archive(label, raw)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets = {
             sheet.name: workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
             for sheet in workbook.sheets_metadata
             if sheet.typ == SheetTypeEnum.WorkSheet
         }
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, RuntimeError) as error:
         raise InputError(
             f"{label} cannot be opened as a workbook ({error}). If it is an archive, unpack it; "
             "if it is damaged or has a password, save it again without one."
@@ -46,13 +52,31 @@ def read_workbook(label: str, raw: bytes) -> dict[str, Table]:
     return tables
 
 
-def _check_unpacked_size(label: str, raw: bytes) -> None:
-    if raw.startswith(b"PK"):
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
+def _check_archive(label: str, raw: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"{label} unpacks to over {MAX_UNPACKED_BYTES / 1e6:,.0f} MB. Save it as CSV."
+            )
+        for name in (name for name in archive.namelist() if "worksheets/sheet" in name):
+            with archive.open(name) as sheet:
+                stated = _EXTENT.findall(sheet.read(2000))
+            # The stated extent takes in cells that are only coloured, so it may overstate.
+            if stated and not _far_corner(stated):
+                continue
+            if corner := _far_corner(_FILLED_CELL.findall(archive.read(name))):
                 raise InputError(
-                    f"{label} unpacks to over {MAX_FILE_BYTES / 1e6:,.0f} MB. Save it as CSV."
+                    f"{label} reaches to cell {corner}, but a sheet may span {MAX_CELLS:,} cells. "
+                    "Delete any stray cells, or save it as CSV."
                 )
+
+
+def _far_corner(cells: list[tuple[bytes, bytes]]) -> str | None:
+    """The corner of the block that holds these cells, if that block is beyond the limit."""
+    letters = max({column for column, _ in cells}, key=lambda c: (len(c), c), default=b"A")
+    rows = max((int(row) for _, row in cells), default=0)
+    width = sum(26**place * (letter - 64) for place, letter in enumerate(reversed(letters)))
+    return f"{letters.decode()}{rows}" if rows * width > MAX_CELLS else None
 
 
 def _sheet(label: str, typed: list[list[Any]]) -> Table | None:
@@ -77,8 +101,11 @@ def _written(cell: Any) -> str:
         text = repr(cell).removesuffix(".0")
         # A fourth decimal shows that the point does not mark thousands.
         return f"{text}0" if text[-4:-3] == "." and "e" not in text else text
-    if isinstance(cell, datetime) and cell.year <= 1900:
-        cell = cell - datetime(1899, 12, 31 if cell.year == 1900 else cell.day)  # noqa: DTZ001
+    if isinstance(cell, datetime):
+        # Times filled down a sheet drift by thousandths of a second.
+        cell = (cell + timedelta(seconds=0.5)).replace(microsecond=0)
+        if cell.year <= 1900:
+            cell -= cell.replace(1899, 12, 31 if cell.year == 1900 else cell.day, 0, 0, 0)
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
@@ -110,5 +137,5 @@ def _as_text(column: Any) -> Cells:
         column = column.cast(pa.timestamp(column.type.unit)).cast(pa.timestamp("s"), safe=False)
     text = column.cast(pa.string())
     if is_instant:
-        text = pa.compute.binary_join_element_wise(text, "Z", "")
+        text = pc.binary_join_element_wise(text, "Z", "")
     return text.fill_null("").combine_chunks()

@@ -20,7 +20,7 @@ from hres_lib.site.series import FileSeries
 _MARKS = {"point": ".", "comma": ",", None: None}
 _NO_READING = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31 - 1, 2**32 - 1)
 """What loggers write for a failed reading, with either sign."""
-_UNIT_LINE = re.compile(r"(?i)\b(?:units?|uom|einheit|eenheid|unité|unidade?|values in)\b(.*)")
+_UNIT_LINE = re.compile(r"(?i)\b(?:units?|uom|einheit|eenheid|unit[eé]|unidade?|values in)\b(.*)")
 _MAX_GARBLED_SHARE = 0.01
 
 
@@ -184,10 +184,13 @@ def _units_beside(table: Table, column: int, quantity: Quantity) -> list[tuple[U
 
 def _unit_above(table: Table, family: Sequence[Unit]) -> list[tuple[Unit, Ints | slice]]:
     """From a line such as `Unit: Wh`, or a title such as `Consumption (kWh)`."""
-    stated = [found[1] for line in table.preamble if (found := _UNIT_LINE.search(line))]
-    stated = stated or re.findall(
-        r"(?m)(?:[(\[]|\bin )([^\s\d)\]]+)[)\]]?$", "\n".join(table.preamble)
-    )
+    text = "\n".join(table.preamble)
+    stated = _UNIT_LINE.findall(text)
+    if not any(unit_within(rest, family) for rest in stated):
+        # The preamble may be a table itself, with the unit under its heading.
+        below = re.findall(rf"{_UNIT_LINE.pattern}\n(.*)", text)
+        stated = [word for _, line in below for word in line.split() if unit_named(word, family)]
+    stated = stated or re.findall(r"(?m)(?:[(\[]|\bin )([^\s\d)\]]+)[)\]]?$", text)
     found_units = {unit for text in stated if (unit := unit_within(text, family))}
     return [(found_units.pop(), slice(None))] if len(found_units) == 1 else []
 

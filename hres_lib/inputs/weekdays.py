@@ -5,9 +5,8 @@ import numpy as np
 from hres_lib.arrays import Floats, Ints
 
 _LEAST_FACTOR = 1e-3
-_DOUBT = 1.5
 _DOUBT_DAYS = 40
-"""A difference must be this many times what chance would give, and more in a short history."""
+"""In a history this short a difference must be twice what chance would give, as days drift."""
 
 
 def weekday_factors(days: Floats, first_hour: int) -> Floats:
@@ -32,7 +31,7 @@ def weekday_factors(days: Floats, first_hour: int) -> Floats:
     if free < 24:
         return np.ones((7, 24))
     chance = np.sum((load - around * fitted[position % 7]) ** 2) / free
-    chance *= _DOUBT * (1 + _DOUBT_DAYS / count)
+    chance *= 1 + _DOUBT_DAYS / count
     weight = ratio(expected**2, seen) * (seen > 0)
     factors = 1 + _shrunk(by_kind - 1, weight, 24 * chance)
     factors += _shrunk((by_day - by_kind) * (seen > 0), weight, 120 * chance) * (repeats >= 24)

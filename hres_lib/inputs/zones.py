@@ -11,6 +11,8 @@ from hres_lib.arrays import Bools, Ints
 from hres_lib.clock import HOUR_S
 
 DAY_S = 24 * HOUR_S
+ANY_YEAR = 2025
+"""For a zone's present rules, where the data has no year."""
 
 _YEAR_S = 365 * DAY_S
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -66,6 +68,13 @@ def abbreviation_offset_s(abbreviation: str, year: int, timezone: str) -> int | 
             return offset_s(_middle_s(year, month), timezone)
     known = (h for h, names in _ABBREVIATIONS.items() if abbreviation.upper() in names.split())
     return next((hours * HOUR_S for hours in known), None)
+
+
+def is_foreign(abbreviation: str, timezone: str) -> bool:
+    """Whether these letters are a zone, other than UTC, whose time this one never shows."""
+    stated_s = abbreviation_offset_s(abbreviation, ANY_YEAR, timezone)
+    own_s = [offset_s(_middle_s(ANY_YEAR, month), timezone) for month in (1, 7)]
+    return bool(stated_s) and stated_s not in own_s
 
 
 def _middle_s(year: int, month: int) -> int:

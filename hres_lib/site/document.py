@@ -4,7 +4,7 @@ Every scalar stays text until the key's type converts it. YAML's own guesses wou
 called `no` into false, `22:00` into 1320 and `010` into 8.
 """
 
-import codecs
+import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -30,6 +30,8 @@ class Document:
 
     content: Any
     lines: dict[Key, int]
+    faults: tuple[str, ...] = ()
+    """Those that did not stop the reading: keys that are given twice."""
 
     def line_of(self, key: Key) -> int | None:
         """The line of the key, or of the nearest key above it that the file holds."""
@@ -65,9 +67,9 @@ def _read_text(path: Path) -> str:
         raise InputError(
             f"{path}: a site file holds at most {MAX_BYTES:,} bytes. Put long series in data files."
         )
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return raw.decode("utf-16" if wide else "utf-8-sig")
+        # A JSON text, like a site file, begins with ASCII or a mark, which shows the encoding.
+        return raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from None
@@ -79,6 +81,7 @@ class _Builder:
     events: Any
     lines: dict[Key, int] = field(default_factory=dict)
     anchors: dict[str, tuple[Any, int]] = field(default_factory=dict)
+    repeats: list[str] = field(default_factory=list)
     values: int = 0
 
     def document(self) -> Document:
@@ -89,7 +92,7 @@ class _Builder:
         self.events.get_event()
         if not self.events.check_event(yaml.StreamEndEvent):
             raise self.fault(self.events.get_event(), "a second document begins. Keep one a file.")
-        return Document(content, self.lines)
+        return Document(content, self.lines, tuple(self.repeats))
 
     def value(self, key: Key) -> Any:
         event, before = self.events.get_event(), self.values
@@ -131,7 +134,8 @@ class _Builder:
             inner = (*key, event.value)
             if event.value in items:
                 dotted = ".".join(map(str, inner))
-                raise self.fault(event, f"{dotted} is already given on line {self.lines[inner]}.")
+                cause = f"{dotted} is a duplicate of the key on line {self.lines[inner]}. Keep one."
+                self.repeats += self.fault(event, cause).faults
             self.lines[inner] = _line(event)
             items[event.value] = self.value(inner)
         merged = items.pop("<<", [])

@@ -46,7 +46,7 @@ def _cause(detail: ErrorDetails, key: Key) -> str:
         valid = re.findall(r"'([^']*)'", context["expected"])
         return f"{found}: it must be one of {', '.join(valid)}.{did_you_mean(str(value), valid)}"
     if kind == "too_long":
-        return f"has {context['actual_length']} entries; the limit is {context['max_length']}."
+        return f"has {len(value)} entries; the limit is {context['max_length']}."
     for bound, words in _BOUNDS.items():
         if bound in context:
             return f"{found}, but it must be {words} {context[bound]:g}."
@@ -65,7 +65,11 @@ def _shown(value: Any) -> str:
 
 
 def _number_hint(value: Any, kind: str) -> str:
-    if kind != "float_parsing" or not re.match(r"-?\d", value):
+    if kind != "float_parsing":
+        return ""
+    if re.search(r"(?i)\.(csv|txt|xlsx?|parquet)$", value):
+        return f" To read a file, write {{file: {value}}}."
+    if not re.match(r"-?\d", value):
         return ""
     if "," in value:
         return " Write decimals with a point, and no thousands separator."

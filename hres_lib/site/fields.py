@@ -1,5 +1,6 @@
 """The building blocks of a site file: sections, bounded numbers, hours and paths."""
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
@@ -56,20 +57,39 @@ def _clock_hours(written: Any) -> Any:
 
 
 def _known_zone(name: str) -> str:
-    if name not in _ZONES:
-        hint = did_you_mean(name, _ZONES) or " Use one such as Africa/Harare or UTC."
-        raise ValueError(f"is {name!r}, which is not the name of a time zone.{hint}")
+    if name not in ZONES:
+        raise ValueError(f"is {name!r}, which is not the name of a time zone.{_zone_hint(name)}")
     return name
 
 
+def _zone_hint(name: str) -> str:
+    """The nearest name to an offset would have the wrong sign, since Etc/GMT-2 is UTC+2."""
+    hint = " Use the nearest city's, such as Africa/Harare"
+    if offset := re.fullmatch(r"(?i)(?:utc|gmt)? ?([-+])0?(\d+)(?::?00)?(.*)", name):
+        fixed = f"Etc/GMT{'-' if offset[1] == '+' else '+'}{offset[2]}{offset[3]}"
+        return (
+            f"{hint}, or {fixed} for a clock that never changes." if fixed in ZONES else f"{hint}."
+        )
+    by_city = {zone.rpartition("/")[2].lower(): zone for zone in sorted(ZONES) if "/" in zone}
+    if zone := by_city.get(name.rpartition("/")[2].lower().replace(" ", "_")):
+        return f" Did you mean {zone}?"
+    return did_you_mean(name, ZONES) or f"{hint}, or UTC."
+
+
+def data_path(folder: Path, written: Path) -> Path:
+    """Where a data file is, from the site file's folder. Windows' backslashes serve anywhere."""
+    if os.path.exists(folder / written):  # noqa: PTH110 (Path.exists raises if it may not look)
+        return folder / written
+    return folder / str(written).replace("\\", "/")
+
+
 def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path())
-    if (folder / path).exists():
-        return folder / path
-    return folder / str(path).replace("\\", "/")
+    if "\0" in str(path):
+        raise ValueError("holds a \\0. Write paths with forward slashes.")
+    return data_path((info.context or {}).get("folder", Path()), path)
 
 
-_ZONES = available_timezones() - {"localtime"}
+ZONES = available_timezones() - {"localtime"}
 
 Number: TypeAlias = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount: TypeAlias = Annotated[float, Field(ge=0, le=LARGEST)]

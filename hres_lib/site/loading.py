@@ -1,6 +1,7 @@
 """Finding and loading site files."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from pydantic import ValidationError
 from hres_lib.messages import InputError
 from hres_lib.site.document import Document, Key, read_document
 from hres_lib.site.faults import explain
+from hres_lib.site.fields import data_path
 from hres_lib.site.model import Site
 from hres_lib.site.needs import unmet_needs
 
@@ -49,12 +51,22 @@ def _validate(document: Document, path: Path) -> Site:
     try:
         site = Site.model_validate(content, context={"path": path, "folder": path.parent})
     except ValidationError as error:
-        faults = explain(error)
+        faults = [*explain(error), *_absent_files(content, path.parent, ())]
     else:
         faults = list(unmet_needs(site))
-        if not faults:
+        if not faults and not document.faults:
             return site
-    raise InputError(*(_sentence(path, document, key, cause) for key, cause in faults))
+    sentences = (_sentence(path, document, key, cause) for key, cause in faults)
+    raise InputError(*dict.fromkeys([*document.faults, *sentences]))
+
+
+def _absent_files(part: Any, folder: Path, key: Key) -> Iterator[tuple[Key, str]]:
+    """The data of a faulty site is never read, so a wrong path is told along with the faults."""
+    for name, value in part.items() if isinstance(part, dict) else ():
+        if name != "file" or not isinstance(value, str):
+            yield from _absent_files(value, folder, (*key, name))
+        elif not os.path.exists(data_path(folder, Path(value))):  # noqa: PTH110
+            yield (*key, name), f"is {value!r}, which does not exist."
 
 
 def _sentence(path: Path, document: Document, key: Key, cause: str) -> str:
