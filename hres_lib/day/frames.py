@@ -1,8 +1,10 @@
 """Planning one site's day without Dagster or a warehouse."""
 
 import tempfile
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,22 +17,27 @@ from hres_lib.day.stored import Stored
 from hres_lib.day.targets import target_rows
 from hres_lib.inputs.files import Files
 from hres_lib.messages import InputError, summarise
-from hres_lib.site.loading import load_site
+from hres_lib.site.loading import load_site, site_from
+from hres_lib.site.model import Site
 from hres_lib.weather.fetching import fetch_weather
 
 
 def plan_day(
-    site_file: str | Path, day: date | str, *, soc: float | None = None
+    site: str | Path | Mapping[str, Any], day: date | str, *, soc: float | None = None
 ) -> dict[str, pd.DataFrame]:
     """Plan a site's day, and give the warehouse's tables for it as data frames, by name.
 
-    The day starts from `soc`, else from the site's telemetry, else from its `initial_soc`.
-    The table of a planner that the site does not use is left out. `InputError` lists the faults
-    of a site that cannot be planned.
+    `site` is a site file's path, or its keys and values. The day starts from `soc`, else from the
+    site's telemetry, else from its `initial_soc`. The table of a planner that the site does not use
+    is left out. `InputError` lists the faults of a site that cannot be planned.
     """
     if soc is not None and not 0 <= soc <= 1:
         raise InputError(f"soc is {soc}, but a state of charge runs from 0 to 1.")
-    site, day = load_site(site_file), pd.Timestamp(day).date()
+    loaded = site_from(dict(site)) if isinstance(site, Mapping) else load_site(site)
+    return _plan(loaded, date.fromisoformat(str(day)[:10]), soc)
+
+
+def _plan(site: Site, day: date, soc: float | None) -> dict[str, pd.DataFrame]:
     with tempfile.TemporaryDirectory() as forecasts:
         fetch_weather([(site, planning_horizon(site, day))], Path(forecasts))
         inputs = read_inputs(site, day, Files(), Stored(), Path(forecasts), soc)
