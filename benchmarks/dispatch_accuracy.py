@@ -24,13 +24,16 @@ from hres_lib.site.loading import site_from
 Random = np.random.Generator
 
 
-def random_problem(seed: int, hours: int = 24) -> DispatchProblem:
+def random_problem(
+    seed: int, hours: int = 24, size_kw: float | None = None, money: float | None = None
+) -> DispatchProblem:
     """A site of 0.5 kW to 50 MW in any currency, with any mix of what dispatch covers.
 
     Some are too small for their load, start outside the battery's band, or ask the impossible.
     """
     rng = np.random.default_rng(seed)
-    size_kw, money = 10 ** rng.uniform(-0.3, 4.7), 10 ** rng.uniform(-1, 4)
+    any_size_kw, any_money = 10 ** rng.uniform(-0.3, 4.7), 10 ** rng.uniform(-1, 4)
+    size_kw, money = size_kw or any_size_kw, money or any_money
     count = rng.choice(4, p=[0.1, 0.5, 0.25, 0.15])
     keys = {
         "generators": {f"set {g}": _generator(rng, size_kw, money, count) for g in range(count)},
@@ -185,12 +188,44 @@ def compare(problem: DispatchProblem) -> Comparison:
     exactly = replace(problem, policy=replace(problem.policy, settings=settings))
     auto, exact = plan_dispatch(problem), plan_dispatch(exactly, solver_gap=0)
     ours, best = score(problem, auto.flows), score(problem, exact.flows)
-    # A cost that is nothing to within rounding is no measure for another.
-    scale = max(abs(best.cost), 1e-6 * abs(score(problem, exact.flows.during(slice(1))).cost), 1e-9)
     return Comparison(
         auto.method,
-        (ours.cost - best.cost) / scale,
+        (ours.cost - best.cost) / max(abs(best.cost), 1e-6),
         (sum(ours[:2]) - sum(best[:2])) / problem.load_kw.sum(),
         sum(len(audit(problem.plant, problem.start, plan.flows)) for plan in (auto, exact)),
         exact.gap is not None and exact.gap < 1e-3,
     )
+
+
+def row(generators: int, found: list[Comparison]) -> str:
+    proven = [each for each in found if each.proven]
+    extra = np.array([each.extra_cost for each in proven])
+    fast = sum(each.method == "recursion" for each in found)
+    return (
+        f"| {generators} | {len(found)} | {fast} | {len(proven)} | {(extra <= 0.005).sum()} "
+        f"| {extra.max(initial=0):.3%} | {max([0, *(each.extra_missed for each in proven)]):.0e} "
+        f"| {sum(each.breaches for each in found)} |"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sites", type=int, default=200)
+    parser.add_argument("--hours", type=int, default=24)
+    parser.add_argument("--first", type=int, default=0, help="the first site's seed")
+    given = parser.parse_args()
+    by_generators: dict[int, list[Comparison]] = {}
+    for seed in range(given.first, given.first + given.sites):
+        problem = random_problem(seed, given.hours)
+        by_generators.setdefault(len(problem.plant.generators), []).append(compare(problem))
+    print(
+        "| Generators | Sites | By recursion | Optimum proven | Within 0.5% of it "
+        "| Most extra cost | Most extra missed, of the load | Breaches of the physics |"
+    )
+    print("|---|---|---|---|---|---|---|---|")
+    for generators, found in sorted(by_generators.items()):
+        print(row(generators, found))
+
+
+if __name__ == "__main__":
+    main()

@@ -23,7 +23,7 @@ class Aims(NamedTuple):
 
     @classmethod
     def of(cls, problem: DispatchProblem) -> "Aims":
-        """What the site asks for. Without a battery, it asks nothing of one."""
+        """What the site asks for."""
         policy = problem.policy
         return cls(
             policy.reserve_kw(problem.load_kw),

@@ -40,8 +40,8 @@ def fallback_note(what_the_solver_did: str) -> Note:
     """For a plan that comes from the merit order."""
     return Note(
         f"The dispatch solver {what_the_solver_did}, so this plan follows the merit order: it may "
-        "cost more, and does not aim for the reserves or the end state. Raise "
-        "planning.dispatch.time_limit_s or shorten planning.lookahead_hours.",
+        "cost more, and does not aim for the reserves or the end state. Try a shorter "
+        "planning.lookahead_hours, or another method or time_limit_s under planning.dispatch.",
         degrades=True,
     )
 

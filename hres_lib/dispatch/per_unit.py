@@ -1,6 +1,6 @@
 """A dispatch problem in per-unit terms, which is how both methods see it.
 
-Power and energy are shares of the site's own size, and money is a share of its dearest hour, so
+Power and energy are shares of the site's own size, and prices are shares of its usual one, so
 that neither the size nor the currency reaches a solver. Names here therefore carry no units.
 """
 
@@ -20,8 +20,10 @@ NOTICEABLE = 1e-6
 
 _LARGEST = 20
 """No battery, generator or renewable supply is more than this many units."""
+_WIDEST = 1e3
+"""No kWh costs more than this many units."""
 _PRICELESS = 1e4
-"""Unmet load that is dearer than this is as good as forbidden."""
+"""Unmet load at this many times the dearest kWh is as good as forbidden."""
 
 _DISCOUNT = 4e-4
 """Costs fall by this share over the horizon: of two equal plans, the one that waits is taken."""
@@ -65,6 +67,8 @@ class Model(NamedTuple):
     paid_to_import: bool
     """Some price is negative. Only then can a fuller store be a worse one."""
     unmet_price: float | None
+    dearest: float
+    """The highest price of all, which a penalty must outweigh."""
     discount: Floats
     """The weight of each hour's costs."""
     end_value: StoredValue
@@ -105,7 +109,7 @@ def per_unit(problem: DispatchProblem, aims: Aims, unmet_cost_per_kwh: float | N
     """The problem with these aims and this price of unmet load."""
     plant, grid, start = problem.plant, problem.plant.grid, problem.start
     unit_kw = unit_kw_of(problem)
-    unit_price = _unit_price(problem, unit_kw)
+    unit_price, dearest = _prices(problem, unit_kw)
     load, renewable = problem.load_kw / unit_kw, problem.renewable_kw / unit_kw
     cells = _store(plant.cells, start.battery_kwh, unit_kw, unit_price)
     tank = _store(plant.tank, start.hydrogen_kwh, unit_kw, unit_price)
@@ -118,7 +122,9 @@ def per_unit(problem: DispatchProblem, aims: Aims, unmet_cost_per_kwh: float | N
     )
     paid_to_import = bool((grid.import_price_per_kwh[grid.max_import_kw > 0] < 0).any())
     worth_selling = paid_to_import | (grid.export_price_per_kwh > 0)
-    unmet_price = np.inf if unmet_cost_per_kwh is None else unmet_cost_per_kwh / unit_price
+    unmet_price = None
+    if unmet_cost_per_kwh is not None and unmet_cost_per_kwh < _PRICELESS * dearest:
+        unmet_price = unmet_cost_per_kwh / unit_price + 3 * _TIE_BREAK
     return Model(
         unit_kw=unit_kw,
         load=load,
@@ -136,7 +142,8 @@ def per_unit(problem: DispatchProblem, aims: Aims, unmet_cost_per_kwh: float | N
         import_price=grid.import_price_per_kwh / unit_price + _TIE_BREAK,
         export_price=grid.export_price_per_kwh / unit_price,
         paid_to_import=paid_to_import,
-        unmet_price=unmet_price + 3 * _TIE_BREAK if unmet_price < _PRICELESS else None,
+        unmet_price=unmet_price,
+        dearest=max(dearest / unit_price, unmet_price or 0.0),
         discount=1 - _DISCOUNT * np.arange(len(load)) / len(load),
         end_value=StoredValue._make(
             value / unit_price * (1 - _DISCOUNT) for value in problem.policy.end_value
@@ -152,19 +159,22 @@ def unit_kw_of(problem: DispatchProblem) -> float:
     return float(max(problem.load_kw.max(), largest / _LARGEST)) or 1.0
 
 
-def _unit_price(problem: DispatchProblem, unit_kw: float) -> float:
-    """The most that a kWh costs in an hour at the site's size, a generator's start included."""
+def _prices(problem: DispatchProblem, unit_kw: float) -> tuple[float, float]:
+    """The unit of price, and the most that a kWh can cost, a generator's start included.
+
+    The unit is near the usual price of backup, so that one very dear hour does not blur the rest.
+    """
     plant, grid = problem.plant, problem.plant.grid
     sets = _generators(plant.engines, 1.0, 1.0, tie_break=0.0)
     kw = np.clip(unit_kw, sets.minimum, sets.rated)
-    prices = (
-        (sets.per_start + sets.per_hour + sets.linear * kw + sets.quadratic * kw**2) / unit_kw,
-        grid.import_price_per_kwh[grid.max_import_kw > 0],
-        grid.export_price_per_kwh[grid.max_export_kw > 0],
-        [plant.cells.wear_cost_per_kwh],
-    )
-    dearest = float(np.abs(np.concatenate(prices)).max())
-    return dearest or problem.policy.settings.unmet_cost_per_kwh or 1.0
+    generated = (sets.per_hour + sets.linear * kw + sets.quadratic * kw**2) / unit_kw
+    bought = np.sort(abs(grid.import_price_per_kwh[grid.max_import_kw > 0])).tolist()
+    sold = abs(grid.export_price_per_kwh[grid.max_export_kw > 0]).tolist()
+    started = (generated + sets.per_start / unit_kw).tolist()
+    dearest = max([*started, *bought, *sold, plant.cells.wear_cost_per_kwh])
+    dearest = dearest or problem.policy.settings.unmet_cost_per_kwh or 1.0
+    usual = [price for price in (*generated.tolist(), *bought[len(bought) // 2 :]) if price]
+    return float(np.clip(3 * min(usual, default=dearest), dearest / _WIDEST, dearest)), dearest
 
 
 def _generators(

@@ -46,11 +46,11 @@ def lower_envelope(first: Floats, second: Floats, extra: float) -> Floats:
         left_j = max(second[j, LEFT], at) if j < len(second) else np.inf
         if left_i < left_j:
             at = min(first[i, RIGHT], left_j)
-            count = put(out, count, left_i, at, cost_at(first, i, left_i), first[i, SLOPE])
+            count = _extend(out, count, left_i, at, cost_at(first, i, left_i), first[i, SLOPE])
         elif left_j < left_i:
             at = min(second[j, RIGHT], left_i)
             cost = cost_at(second, j, left_j) + extra
-            count = put(out, count, left_j, at, cost, second[j, SLOPE])
+            count = _extend(out, count, left_j, at, cost, second[j, SLOPE])
         else:
             at = min(first[i, RIGHT], second[j, RIGHT])
             one = cost_at(first, i, left_i), first[i, SLOPE]
@@ -60,9 +60,6 @@ def lower_envelope(first: Floats, second: Floats, extra: float) -> Floats:
             i += 1
         if j < len(second) and second[j, RIGHT] <= at:
             j += 1
-        if count > 1 and _continues(out, count - 1):
-            out[count - 2, RIGHT] = out[count - 1, RIGHT]
-            count -= 1
     return out[:count]
 
 
@@ -79,14 +76,14 @@ def _put_lesser(
     lead_left = one[0] - other[0]
     lead_right = lead_left + (one[1] - other[1]) * (right - left)
     if max(lead_left, lead_right) <= TIE:
-        return put(out, count, left, right, one[0], one[1])
+        return _extend(out, count, left, right, one[0], one[1])
     if min(lead_left, lead_right) >= -TIE:
-        return put(out, count, left, right, other[0], other[1])
+        return _extend(out, count, left, right, other[0], other[1])
     if lead_left > 0:
         one, other = other, one
     width = (right - left) * lead_left / (lead_left - lead_right)
-    count = put(out, count, left, left + width, one[0], one[1])
-    return put(out, count, left + width, right, other[0] + other[1] * width, other[1])
+    count = _extend(out, count, left, left + width, one[0], one[1])
+    return _extend(out, count, left + width, right, other[0] + other[1] * width, other[1])
 
 
 @compiled
@@ -98,8 +95,13 @@ def _joins(curve: Floats, piece: int) -> bool:
 
 
 @compiled
-def _continues(curve: Floats, piece: int) -> bool:
-    return bool(curve[piece, SLOPE] == curve[piece - 1, SLOPE] and _joins(curve, piece))
+def _extend(curve: Floats, count: int, left: float, right: float, cost: float, slope: float) -> int:
+    """Like `put`, but a piece that carries on the last one's line lengthens it."""
+    longer = put(curve, count, left, right, cost, slope)
+    if longer > count > 0 and slope == curve[count - 1, SLOPE] and _joins(curve, count):
+        curve[count - 1, RIGHT] = right
+        return count
+    return longer
 
 
 @compiled

@@ -153,7 +153,7 @@ def _solve(
         programme.unmet <= limits.unmet + over[0],
         programme.shortfall <= limits.shortfall + over[1],
     ]
-    price = _LEEWAY_PRICE * np.array([len(limits.unmet), 1])
+    price = _LEEWAY_PRICE * programme.model.dearest * np.array([len(limits.unmet), 1])
     problem = cp.Problem(cp.Minimize(aim + price @ over), programme.constraints + kept)
     options: dict[str, Any] = {"solver": cp.CLARABEL}
     if aim.is_affine():

@@ -60,13 +60,13 @@ def judged_reserve_rightly(problem: DispatchProblem, model: Model, flows: Flows)
 
 def _penalties(model: Model) -> tuple[Penalties, Penalties]:
     """Most days miss nothing, so the first try forbids it. The second ranks what is missed."""
-    hours = len(model.load)
+    hours, shortfall = len(model.load), _SHORTFALL_PRICE * model.dearest
     if model.unmet_price is not None:
-        priced, dearer = model.unmet_price * model.discount, 1 + model.unmet_price
-        return Penalties(np.inf, priced), Penalties(_SHORTFALL_PRICE * dearer, priced)
+        priced = model.unmet_price * model.discount
+        return Penalties(np.inf, priced), Penalties(shortfall, priced)
     # Serving load an hour sooner must outweigh what that takes from the reserves for the hour.
-    ranked = 50 * hours * _SHORTFALL_PRICE * model.urgency
-    return Penalties(np.inf, np.full(hours, np.inf)), Penalties(_SHORTFALL_PRICE, ranked)
+    ranked = 50 * hours * shortfall * model.urgency
+    return Penalties(np.inf, np.full(hours, np.inf)), Penalties(shortfall, ranked)
 
 
 def _even_corners(model: Model) -> Floats:

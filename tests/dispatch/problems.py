@@ -13,6 +13,15 @@ from hres_lib.simulation.policy import Policy
 from hres_lib.site.planning import DispatchSettings
 from tests.support import CASES, hours, plant
 
+BATTERY = dict(capacity_kwh=10, min_soc=0, initial_soc=0)
+BATTERY |= dict(charge_efficiency=1, discharge_efficiency=1)
+DIESEL = dict(rated_kw=5, min_kw=2, fuel_idle_l_per_h=1, fuel_linear_l_per_kwh=0.25)
+DIESEL |= dict(fuel_price_per_l=1)
+
+
+def diesel(**changes):
+    return {"diesel": DIESEL | changes}
+
 
 def problem(load_kw, renewable_kw=0, *, streaks=None, reserve_soc=0, settings=None, **equipment):
     """The renewable power counts as PV, and stores may end empty unless `settings` says not."""
@@ -42,9 +51,9 @@ def with_settings(the_problem, **changes):
     return replace(the_problem, policy=replace(the_problem.policy, settings=settings))
 
 
-def planned(the_problem, **changes):
+def planned(the_problem, method="auto", **changes):
     """The dispatch, once it has passed the audit."""
-    dispatch = plan_dispatch(with_settings(the_problem, **changes))
+    dispatch = plan_dispatch(with_settings(the_problem, method=method, **changes))
     assert audit(the_problem.plant, the_problem.start, dispatch.flows) == []
     return dispatch
 
