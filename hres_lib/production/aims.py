@@ -58,7 +58,7 @@ class Aims:
     wishes: tuple[Limit, ...] = ()
     """Limits that may be missed. The sum of the shares missed is an objective, ahead of all."""
     precautions: tuple[Limit, ...] = ()
-    """Further limits, which are dropped if nothing keeps to them."""
+    """Further limits, which `settle` drops if they stand in the way of the others."""
 
     def target(self, machine: int) -> Limit:
         """The limit on a machine's own output."""
@@ -108,7 +108,7 @@ def aims_of(problem: ProductionProblem, day: Workday) -> Aims:
     ]
     precautions: tuple[Limit, ...] = ()
     if settings.constraints is None:
-        limits += no_worse_than_idle(day, scoring.SHORT_AT_BEST)
+        limits.append(Limit(scoring.SHORT_AT_BEST, LESS, day.extremes[0, scoring.SHORT_AT_BEST]))
         precautions = no_worse_than_idle(day, scoring.UNMET)
     for measure, bounds in (settings.constraints or {}).items():
         limits += limits_on(measure, bounds, capacity_kwh).values()

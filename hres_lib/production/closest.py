@@ -37,6 +37,9 @@ def settle(day: Workday, aims: Aims, search: Search) -> Outcome:
         if len(front := search(tried)):
             return Outcome(front, tried, True)
     kept, *groups = precedence(day, aims)
+    # Where the fixed loads need backup stored ahead in any case, the machines may count on it too.
+    if not day.extremes[0, scoring.UNMET]:
+        kept += aims.precautions
     nearest = day.extremes[:1]
     for wishes in groups:
         if aims.missed(wishes, nearest)[0]:

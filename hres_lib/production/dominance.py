@@ -15,12 +15,7 @@ from hres_lib.equipment.storage import Store
 from hres_lib.production import scoring
 from hres_lib.production.aims import LESS, MORE, Aims, Limit
 from hres_lib.production.pruning import Rules, Terms
-from hres_lib.production.scoring import (
-    BATTERY,
-    LEVEL_AT_RISK,
-    WEAR_AT_WORST,
-    column_of,
-)
+from hres_lib.production.scoring import BATTERY, LEVEL_AT_RISK, WEAR_AT_WORST, column_of
 from hres_lib.production.workday import Workday
 
 WITH_FULLER_STORES = {
@@ -78,10 +73,8 @@ def _machine_keys(day: Workday) -> _Keys:
     """A machine that is on, owes fewer hours and has started less can copy any other."""
     keys = {}
     for m in range(len(day.machines.kw)):
-        long_runs, few_starts = (
-            day.machines.min_run_hours[m] > 1,
-            day.machines.max_starts[m] < day.hours,
-        )
+        long_runs = day.machines.min_run_hours[m] > 1
+        few_starts = day.machines.max_starts[m] < day.hours
         if long_runs or few_starts:
             keys[column_of(m, scoring.ON), MORE] = -inf
         if long_runs:
@@ -134,12 +127,12 @@ def _gains_kwh(cells: Store, net_load_kw: Floats) -> list[float]:
     """What each hour adds to the battery while it stays inside its band."""
     charge_kw = np.minimum(np.maximum(-net_load_kw, 0), cells.max_charge_kw)
     discharge_kw = np.minimum(np.maximum(net_load_kw, 0), cells.max_discharge_kw)
-    return list(
-        (charge_kw * cells.charge_efficiency - discharge_kw / cells.discharge_efficiency).tolist()
-    )
+    gains_kwh = charge_kw * cells.charge_efficiency - discharge_kw / cells.discharge_efficiency
+    return list(gains_kwh.tolist())
 
 
 def _busiest_kw(day: Workday) -> Floats:
+    """The net load with every machine on whenever it is allowed."""
     return day.supply.net_load_kw[: day.hours] + day.machines.kw @ day.machines.allowed
 
 
@@ -156,12 +149,8 @@ def _needed_kwh(day: Workday, end_kwh: float) -> Floats:
 def _safe_kwh(day: Workday, aims: Aims) -> Floats:
     """The least at the end of each hour from which no acceptable schedule meets the floor."""
     supply, cells = day.supply, day.supply.cells
-    no_backup = not (
-        supply.allowed.any() or supply.grid.max_import_kw.any() or supply.tank.capacity_kwh
-    )
-    if no_backup and any(
-        c in scoring.SHORTFALLS and (s, v) == (LESS, 0) for c, s, v in aims.limits
-    ):
+    backup = supply.allowed.any() or supply.grid.max_import_kw.any() or supply.tank.capacity_kwh
+    if not backup and any(Limit(column, LESS, 0) in aims.limits for column in scoring.SHORTFALLS):
         return np.full(day.hours, -inf)
     safe = [-inf]
     for gain in reversed(_gains_kwh(cells, _busiest_kw(day)[1:])):
@@ -172,6 +161,7 @@ def _safe_kwh(day: Workday, aims: Aims) -> Floats:
 
 
 def _further_depth(day: Workday, overfull: bool) -> Floats:
+    """What every machine would draw from each hour's end until one that is sure to charge."""
     cells = day.supply.cells
     depths = [0.0]
     for gain in reversed(_gains_kwh(cells, _busiest_kw(day)[1:])):

@@ -25,17 +25,17 @@ _PRECEDENCE_WEIGHTS = (1e12, 1e6, 1.0)
 Config.warnings["not_compiled"] = False
 
 
-def evolve(day: Workday, aims: Aims, seeds: Floats, seed: int = _SEED) -> Floats:
+def evolve(day: Workday, aims: Aims, seeds: Floats) -> Floats:
     """The scores of the seeds and of every schedule tried, so that no good one is ever lost."""
     problem = _Schedules(day, aims)
     algorithm = NSGA2(
         POPULATION,
-        sampling=_first_generation(problem, seeds, seed),
+        sampling=_first_generation(problem, seeds),
         crossover=TwoPointCrossover(),
         mutation=BitflipMutation(),
         repair=_KeepToRules(),
     )
-    minimize(problem, algorithm, ("n_gen", GENERATIONS), seed=seed, copy_algorithm=False)
+    minimize(problem, algorithm, ("n_gen", GENERATIONS), seed=_SEED, copy_algorithm=False)
     return np.concatenate([seeds, *problem.tried])
 
 
@@ -66,10 +66,10 @@ class _KeepToRules(Repair):  # type: ignore[misc]
         return problem.day.lawful(problem.schedules(genes)).reshape(genes.shape)
 
 
-def _first_generation(problem: _Schedules, seeds: Floats, seed: int) -> Bools:
+def _first_generation(problem: _Schedules, seeds: Floats) -> Bools:
     """The best seeds, for half of it at most, and random schedules for the rest."""
     order = np.lexsort([*problem.aims.values(seeds).T[::-1], problem.violation(seeds)])
     genes = problem.day.running(seeds[order]).reshape(len(seeds), problem.n_var)
     distinct = np.sort(np.unique(genes, axis=0, return_index=True)[1])[: POPULATION // 2]
-    random = np.random.default_rng(seed).random((POPULATION - len(distinct), problem.n_var))
+    random = np.random.default_rng(_SEED).random((POPULATION - len(distinct), problem.n_var))
     return np.concatenate([genes[distinct], random < 0.5])

@@ -84,6 +84,12 @@ def _held_back(problem: ProductionProblem, day: Workday, outcome: Outcome, m: in
             f"Another hour would break {' or '.join(own)} in {_CONSTRAINTS}: "
             "lower its target, ease that or add supply."
         )
+    others = tuple(limit for limit in outcome.aims.limits if limit not in outcome.aims.precautions)
+    if scoring.UNMET in broken and not outcome.aims.missed(others, scores).all():
+        return (
+            "Another hour would leave load unserved unless backup were stored ahead, which is "
+            "counted on only to meet a target in full: lower its target or add supply."
+        )
     if broken.intersection(scoring.SHORTFALLS):
         when = ", today or after midnight" if scoring.SHORT_AT_BEST in broken else ""
         return f"Another hour would leave load unserved{when}: lower its target or add supply."

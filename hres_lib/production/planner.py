@@ -27,7 +27,10 @@ def plan_production(problem: ProductionProblem) -> Production:
     day = workday_of(problem)
     aims = aims_of(problem, day)
     outcome, method = _search(day, aims, problem.settings.method)
-    outcome = outcome._replace(scores=tidied(day, outcome.aims, outcome.scores))
+    scores = tidied(day, outcome.aims, outcome.scores)
+    if not outcome.feasible:
+        scores = scores[:1]
+    outcome = Outcome(scores, outcome.aims, not aims.missed(aims.limits, scores[:1])[0])
     return Production(
         day.running(outcome.scores[:1])[0],
         options_of(problem, day, outcome, method),

@@ -78,6 +78,7 @@ class Machines(NamedTuple):
     may_start: Bools
     """Where a minimum run fits."""
     forced: Bools
+    """Where it must run, as when a re-plan finds a run under way."""
 
 
 def column_of(machine: int, field: int) -> int:

@@ -112,21 +112,22 @@ def _supply(problem: ProductionProblem) -> Supply:
     battery, cells, engines = plant.battery, plant.cells, plant.engines
     most_kw = sum(machine.kw for machine in problem.machines.values())
     storable_kw = np.minimum(renewable_kw + grid.max_import_kw, _BOUNDLESS_KW)
+    round_trip = cells.charge_efficiency * cells.discharge_efficiency
     return Supply(
-        cells,
-        plant.tank,
-        float(battery.cycles_at_full_depth) if battery else 1.0,
-        float(battery.cycle_exponent) if battery else 1.0,
-        engines,
-        hourly[9:] > 0,
-        may_charge and battery is not None,
-        _dearest_per_kwh(engines, grid) / cells.charge_efficiency / cells.discharge_efficiency,
-        grid,
-        net_load_kw,
-        _has_defaults(problem) and bool((net_load_kw + most_kw > backup_kw).any()),
-        backup_kw,
-        np.full(len(backup_kw), _BOUNDLESS_KW) if may_charge else storable_kw,
-        reserve_kwh,
+        cells=cells,
+        tank=plant.tank,
+        cycles_at_full_depth=float(battery.cycles_at_full_depth) if battery else 1.0,
+        cycle_exponent=float(battery.cycle_exponent) if battery else 1.0,
+        engines=engines,
+        allowed=hourly[9:] > 0,
+        levelled=may_charge and battery is not None,
+        stored_backup_per_kwh=_dearest_per_kwh(engines, grid) / round_trip,
+        grid=grid,
+        net_load_kw=net_load_kw,
+        may_fall_short=_has_defaults(problem) and bool((net_load_kw + most_kw > backup_kw).any()),
+        backup_kw=backup_kw,
+        storable_kw=np.full(len(backup_kw), _BOUNDLESS_KW) if may_charge else storable_kw,
+        reserve_kwh=reserve_kwh,
     )
 
 
@@ -178,9 +179,8 @@ def _hours_judged(problem: ProductionProblem) -> Ints:
     if not _has_defaults(problem):
         return np.arange(day_hours)
     known = now + len(problem.horizon)
-    return np.concatenate(
-        [np.arange(known), np.arange(day_hours)[known - day_hours : NIGHT_ENDS_HOUR]]
-    )
+    stand_ins = np.arange(day_hours)[known - day_hours : NIGHT_ENDS_HOUR]
+    return np.concatenate([np.arange(known), stand_ins])
 
 
 def _machines(problem: ProductionProblem, net_load_kw: Floats) -> Machines:
@@ -194,16 +194,18 @@ def _machines(problem: ProductionProblem, net_load_kw: Floats) -> Machines:
     min_run_hours = np.minimum([machine.min_run_hours for machine in listed], room.max(axis=1))
     usual = [usual_running(machine, day, row) for machine, row in zip(listed, output, strict=True)]
     return Machines(
-        kw,
-        np.array([machine.cost_per_hour for machine in listed], dtype=np.float64),
-        np.array([1 / (m.target * len(listed)) if m.target else 0.0 for m in listed]),
-        min_run_hours,
-        np.array([machine.max_starts or len(day) for machine in listed]),
-        output,
-        _awkwardness(kw, net_load_kw, np.array(usual)),
-        allowed,
-        allowed & (room >= min_run_hours[:, None]),
-        np.zeros(allowed.shape, dtype=np.bool_),
+        kw=kw,
+        cost_per_hour=np.array([machine.cost_per_hour for machine in listed], dtype=np.float64),
+        share_per_unit=np.array(
+            [1 / (m.target * len(listed)) if m.target else 0.0 for m in listed]
+        ),
+        min_run_hours=min_run_hours,
+        max_starts=np.array([machine.max_starts or len(day) for machine in listed]),
+        output=output,
+        awkwardness=_awkwardness(kw, net_load_kw, np.array(usual)),
+        allowed=allowed,
+        may_start=allowed & (room >= min_run_hours[:, None]),
+        forced=np.zeros(allowed.shape, dtype=np.bool_),
     )
 
 

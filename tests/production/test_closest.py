@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from hres_lib.production.planner import plan_production
-from tests.production.problems import LOSSLESS, chosen, problem, pump, water_maker
+from tests.production.problems import DIESEL, LOSSLESS, chosen, problem, pump, water_maker
 
 
 def closest(site):
@@ -76,3 +76,28 @@ def test_several_machines_miss_the_least_share_of_their_targets():
     production, notes = closest(problem([1] * 3, 0, machines))
     assert chosen(production, "run_hours") == [2, 1]
     assert [note.split(" asked")[0] for note in notes] == ["saw makes 1 of the 4"]
+
+
+def test_by_default_backup_stored_ahead_is_not_counted_on_for_a_target_that_is_missed_anyway():
+    site = problem(
+        [0] * 3,
+        0,
+        {"pump": pump(9, hours="1-3")},
+        battery=LOSSLESS | dict(capacity_kwh=9, initial_soc=0),
+        generators={"diesel": DIESEL | {"hours": "0-1"}},
+    )
+    production, (note,) = closest(site)
+    assert (chosen(production), chosen(production, "unmet_kwh")) == ("000", 0)
+    assert "unless backup were stored ahead" in note
+
+
+def test_machines_share_the_backup_that_the_fixed_loads_need_stored_ahead_anyway():
+    # The generator's one hour gives 3 kWh, and the fixed load takes 1 of them.
+    site = problem(
+        [0] * 4,
+        [0, 0, 0, 1],
+        {"pump": pump(9, hours="1-4")},
+        battery=LOSSLESS | dict(capacity_kwh=9, initial_soc=0),
+        generators={"diesel": DIESEL | {"rated_kw": 3, "hours": "0-1"}},
+    )
+    assert chosen(closest(site)[0], "run_hours") == 2

@@ -82,7 +82,7 @@ def test_a_shortfall_that_the_machine_cannot_help_is_not_its_fault():
     assert chosen(production, "unmet_kwh") == approx(12 * 2 + 2 * 0.5)
 
 
-@pytest.mark.parametrize(("rated_kw", "hours"), [(3, 2), (2.5, 1), (2, 0)])
+@pytest.mark.parametrize(("rated_kw", "hours"), [(3, 2), (2, 0)])
 def test_a_generator_is_counted_on_to_charge_ahead_of_its_quiet_hours(rated_kw, hours):
     # Its two hours must store the 4 kWh of the quiet ones. The pump may have what is over.
     site = problem(

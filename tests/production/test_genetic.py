@@ -1,6 +1,5 @@
 """NSGA-II, on request and beyond the exact search's budget."""
 
-
 import numpy as np
 import pytest
 from pytest import approx
