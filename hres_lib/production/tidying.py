@@ -5,7 +5,7 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.production.aims import Aims
 from hres_lib.production.pareto import ROUNDING
-from hres_lib.production.scoring import AWKWARDNESS, START_AWKWARDNESS
+from hres_lib.production.scoring import AWKWARDNESS, OUTPUT, SHARE, START_AWKWARDNESS
 from hres_lib.production.workday import Workday
 
 _MOVES_TRIED = 200
@@ -23,10 +23,12 @@ def tidied(day: Workday, aims: Aims, front: Floats) -> Floats:
 
 
 def _gentler(day: Workday, aims: Aims, scores: Floats) -> Bools:
-    """The schedules that move one hour of one machine, keep its target and are less awkward."""
+    """The schedules that move one hour of one machine, can spare the output, and are gentler."""
     running, output = day.running(scores)[0], day.machines.output
     targets = map(aims.target, range(len(running)))
     spare = np.array([scores[0, target.column] + aims.bound(target) for target in targets])
+    if any(column in (OUTPUT, SHARE) for column, _ in aims.objectives):
+        spare[:] = 0
     free = day.machines.allowed & ~day.machines.forced
     free[:, : day.now] = False
     machine, source, target = np.nonzero(
