@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import date
 
 import numpy as np
 
@@ -16,11 +17,26 @@ from hres_lib.inputs.record import Origin
 from hres_lib.inputs.site_series import read_series
 from hres_lib.inputs.telemetry import measured, soc_readings
 from hres_lib.messages import InputError
-from hres_lib.profiles import read_profiles
+from hres_lib.profiles import build_profiles
 from hres_lib.site.model import Site
+from hres_lib.weather.hours import Weather
+from hres_lib.weather.reading import read_weather
 
+_DATED = (Origin.MEASURED, Origin.FORECAST, Origin.FILLED)
 _NEAR_S = 900
 """A reading this close to the end of an hour gives the state then."""
+
+
+def may_be_measured(site: Site, day: date, files: Files) -> bool:
+    """False for a site whose only files are typical years, which tell nothing of any real day."""
+    horizon = day_horizon(day, site.timezone)
+    try:
+        series, weather = read_series(site, horizon, files), _weather_on_file(site, horizon, files)
+    except InputError:
+        return True
+    origins = [series.load_origin, series.sources_origin, weather.origin if weather else None]
+    dated = any(np.isin(origin, _DATED).any() for origin in origins if origin is not None)
+    return dated or any(vars(site.telemetry).values())
 
 
 def plan_beside_actual(site: Site, plan: StoredDay, files: Files) -> Columns:
@@ -61,12 +77,17 @@ def _from_data_files(
         switched_kw = [kw for (kind, _), kw in hours.kw.items() if kind != "generator"]
         load_kw = np.sum([np.zeros(len(horizon)), *series.loads_kw.values(), *switched_kw], axis=0)
         yield "load_kw", np.where(series.load_origin == Origin.MEASURED, load_kw, np.nan)
-    with suppress(InputError):
-        profiles = read_profiles(site, horizon, files)
-        origin = profiles.series.sources_origin
-        if (site.pv or site.wind) and profiles.weather.origin is not None:
-            origin = np.maximum(origin, profiles.weather.origin)
-        yield "renewable_kw", np.where(origin == Origin.MEASURED, profiles.renewable_kw, np.nan)
+        if weather := _weather_on_file(site, horizon, files):
+            origin = series.sources_origin
+            if (site.pv or site.wind) and weather.origin is not None:
+                origin = np.maximum(origin, weather.origin)
+            renewable_kw = build_profiles(site, horizon, weather, series).renewable_kw
+            yield "renewable_kw", np.where(origin == Origin.MEASURED, renewable_kw, np.nan)
+
+
+def _weather_on_file(site: Site, horizon: Horizon, files: Files) -> Weather | None:
+    """None where it would have to be fetched."""
+    return None if site.weather and site.weather.provider else read_weather(site, horizon, files)
 
 
 def _soc_at_ends(readings: Readings, horizon: Horizon) -> Floats:

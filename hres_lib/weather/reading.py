@@ -16,7 +16,6 @@ from hres_lib.inputs.series import resolve
 from hres_lib.messages import InputError, Note
 from hres_lib.site.model import Site
 from hres_lib.site.weather import SERIES_KEYS, WeatherSource
-from hres_lib.weather.checking import check_weather
 from hres_lib.weather.dataset import PARTS_OF_GHI, QUANTITIES, Dataset
 from hres_lib.weather.fetching import fetch_weather
 from hres_lib.weather.hours import Weather
@@ -24,8 +23,6 @@ from hres_lib.weather.open_meteo.kept import kept_weather, was_asked
 from hres_lib.weather.places import stated_place
 from hres_lib.weather.screening import sun_doubts
 from hres_lib.weather.sources import needed_quantities, stored_weather, sun_place, wind_height_m
-
-__all__ = ["check_weather", "read_weather"]
 
 
 def read_weather(

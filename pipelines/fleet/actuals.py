@@ -22,7 +22,9 @@ _ONE_ROW = ["site_id", "time", "quantity"]
 def publish_actuals(plans: FleetDay) -> pa.Table:
     """Write the rows that can be made, and return them. A row stays when its log has moved on."""
     roster, warehouse = plans.roster, plans.fleet.warehouse
-    measured = [key for key, site in roster.sites.items() if site.data_files]
+    with_files = {key: (site, plans.day) for key, site in roster.sites.items() if site.data_files}
+    answers = roster.read("actuals", tasks.has_actuals, with_files)
+    measured = [key for key, answer in answers.items() if answer.open()]
     days = [day for day in warehouse.days("day_states") if day <= plans.day][-EARLIER_DAYS - 1 :]
     stored: dict[str, list[StoredDay]] = defaultdict(list)
     for day in days if measured else ():

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from hres_lib.inputs.describe import check_series
 from hres_lib.site.model import Site
-from hres_lib.weather.reading import check_weather
+from hres_lib.weather.checking import check_weather
 from pipelines.fleet import tasks
 from pipelines.fleet.roster import Fleet, Roster
 
@@ -27,7 +27,8 @@ def check_fleet(fleet: Fleet) -> dict[str, Verdict]:
 
 
 def _check(site: Site) -> Verdict:
-    lines, faults = zip(
-        *(check(site, tasks.files()) for check in (check_weather, check_series)), strict=True
+    of_weather = Verdict(*check_weather(site, tasks.files()))
+    of_series = Verdict(*check_series(site, tasks.files()))
+    return Verdict(
+        of_weather.understood + of_series.understood, of_weather.faults + of_series.faults
     )
-    return Verdict([*lines[0], *lines[1]], [*faults[0], *faults[1]])

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from hres_lib.arrays import Columns
-from hres_lib.day.actuals import plan_beside_actual
+from hres_lib.day.actuals import may_be_measured, plan_beside_actual
 from hres_lib.day.chain import Day
 from hres_lib.day.inputs import Inputs, read_inputs
 from hres_lib.day.rows import plan_notes, plan_rows, rule_rows
@@ -75,6 +75,10 @@ def conclude(day: Day, inputs: Inputs) -> Outcome:
         notes.insert(0, Note(fault, degrades=True))
     rows = pack_rows(day.site, plan_rows(day, inputs.opening))
     return Outcome(rows, notes, [*day.profiles.notes, *inputs.opening.notes], breaches)
+
+
+def has_actuals(site: Site, day: date) -> bool:
+    return may_be_measured(site, day, files())
 
 
 def actuals(site: Site, plans: Sequence[StoredDay]) -> dict[date, Rows]:

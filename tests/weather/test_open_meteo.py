@@ -10,12 +10,13 @@ from hres_lib.clock import day_horizon, period_horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.record import Origin
 from hres_lib.messages import InputError
+from hres_lib.weather.checking import check_weather
 from hres_lib.weather.fetching import fetch_weather
 from hres_lib.weather.open_meteo import batching, client
 from hres_lib.weather.open_meteo.client import Access
 from hres_lib.weather.open_meteo.pacing import Pace
 from hres_lib.weather.open_meteo.query import Query, query_for
-from hres_lib.weather.reading import check_weather, read_weather
+from hres_lib.weather.reading import read_weather
 from tests.support import SHARED, needs_real_data
 from tests.weather import mock_service as mock
 from tests.weather.support import LONGITUDE, ZONE, site_at

@@ -12,7 +12,8 @@ from hres_lib.clock import day_horizon, period_horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.record import Origin
 from hres_lib.messages import InputError
-from hres_lib.weather.reading import check_weather, read_weather
+from hres_lib.weather.checking import check_weather
+from hres_lib.weather.reading import read_weather
 from hres_lib.weather.samples import sample_path
 from tests.support import ROOT, site
 from tests.weather.support import DAY, FILES, PV, SUN, ZONE, site_at, weather_of

@@ -12,7 +12,8 @@ from hres_lib.inputs.files import Files
 from hres_lib.messages import InputError
 from hres_lib.profiles import read_profiles
 from hres_lib.site.loading import load_site
-from hres_lib.weather.reading import check_weather, read_weather
+from hres_lib.weather.checking import check_weather
+from hres_lib.weather.reading import read_weather
 from tests.support import SHARED, needs_real_data, site
 
 pytestmark = needs_real_data
