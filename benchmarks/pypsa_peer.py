@@ -2,7 +2,8 @@
 
 It has the generators with their commitment, both stores, the grid, the storm reserve and the end
 conditions. It leaves out the operating reserve, `generator_may_charge`, the rules that matter only
-at negative prices, and aims that are out of reach.
+at negative prices, and aims that are out of reach. Tangents stand in for a curved fuel line, so
+its cost is then a little low.
 """
 
 import logging

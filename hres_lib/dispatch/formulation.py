@@ -96,16 +96,16 @@ class Programme:
             self._switches[name] = cp.Constant(self._choices[name])
         return self._switches[name]
 
+    def _of_running(self, by_generator: Floats) -> Term:
+        return sum(each * on for each, on in zip(by_generator, self.on, strict=True))
+
     def _balance(self) -> Iterator[Term]:
         model, battery, tank = self.model, self.battery, self.tank
         made = model.renewable + sum(self.output)
         supply = made + battery.drawn + tank.drawn + self.bought + self.unmet
         yield supply == model.load + battery.put + tank.put + self.sold + self.excess
         yield self.unmet <= model.load
-        forced = sum(
-            least * on for least, on in zip(model.generators.minimum, self.on, strict=True)
-        )
-        yield self.excess <= model.renewable + forced
+        yield self.excess <= model.renewable + self._of_running(model.generators.minimum)
         if not model.generator_may_charge:
             yield battery.put <= model.renewable + self.bought
 
@@ -172,7 +172,7 @@ class Programme:
             yield from_battery <= cells.max_discharge_kw * usable
             above_floor += multiply(below, 1 - usable)
         yield from_battery <= above_floor * cells.discharge_efficiency
-        rated = sum(most * on for most, on in zip(model.generators.rated, self.on, strict=True))
+        rated = self._of_running(model.generators.rated)
         spare = from_battery + rated - sum(self.output) + model.max_import - self.bought
         yield (spare - self.unmet + self.short_spare)[asked] >= model.aims.spare_kw[asked]
 
@@ -191,7 +191,7 @@ class Programme:
                 yield self.squared[g] >= multiply(2 * point, output) - multiply(point**2, on)
 
     def _run_and_rest(self, g: int) -> Iterator[Term]:
-        """Rajan and Takriti's turn-on and turn-off inequalities, from the streak at the start."""
+        """A recent start keeps it on and a recent stop off, as does the streak it begins with."""
         model, on, started = self.model, self.on[g], self.started[g]
         run, rest = int(model.generators.min_run_hours[g]), int(model.generators.min_rest_hours[g])
         hours, streak, allowed = np.arange(len(model.load)), model.streaks[g], model.allowed[g]

@@ -1,7 +1,6 @@
 """Who supplies the load: the least-cost dispatch of the stores, the generators and the grid."""
 
 from dataclasses import replace
-from time import monotonic
 
 from hres_lib.dispatch.aims import Aims
 from hres_lib.dispatch.notes import fallback_note, shortfall_notes, time_limit_note
@@ -34,43 +33,42 @@ def _optimum(problem: DispatchProblem, gap: float) -> Dispatch:
     So where any is dropped, the aims are lowered to what a plan that serves it can reach.
     """
     settings, aims = problem.policy.settings, Aims.of(problem)
-    price, deadline = settings.unmet_cost_per_kwh, monotonic() + settings.time_limit_s
-    dispatch = _solve(problem, per_unit(problem, aims, price), deadline, gap)
+    price, limit_s = settings.unmet_cost_per_kwh, settings.time_limit_s
+    dispatch = _solve(problem, per_unit(problem, aims, price), limit_s, gap)
     if price is None or not aims.total or not dispatch.flows.unmet_kw.any():
         return dispatch
-    serving = _solve(problem, per_unit(problem, aims, None), deadline, gap)
+    serving = _solve(problem, per_unit(problem, aims, None), limit_s / 2, gap)
     missed = aims.missed_by(problem.plant, serving.flows)
     if missed.total <= NOTICEABLE * unit_kw_of(problem):
         return dispatch
     try:
-        return _solve(problem, per_unit(problem, aims.less(missed), price), deadline, gap)
+        return _solve(problem, per_unit(problem, aims.less(missed), price), limit_s / 2, gap)
     except NoPlanError:
         return serving
 
 
-def _solve(problem: DispatchProblem, model: Model, deadline: float, gap: float) -> Dispatch:
+def _solve(problem: DispatchProblem, model: Model, limit_s: float, gap: float) -> Dispatch:
     """By the recursion where that is exact, else by the programme."""
     fast = problem.policy.settings.method == "auto" and suits_recursion(model)
     flows = by_recursion(problem, model) if fast else None
     if flows is None or audit(problem.plant, problem.start, flows):
-        return _by_programme(problem, model, deadline, gap)
+        return _by_programme(problem, model, limit_s, gap)
     dispatch = Dispatch(flows, "recursion", None, ())
     if judged_reserve_rightly(problem, model, flows):
         return dispatch
     try:
-        return _by_programme(problem, model, deadline, gap)
+        return _by_programme(problem, model, limit_s, gap)
     except NoPlanError:
         return dispatch
 
 
-def _by_programme(problem: DispatchProblem, model: Model, deadline: float, gap: float) -> Dispatch:
+def _by_programme(problem: DispatchProblem, model: Model, limit_s: float, gap: float) -> Dispatch:
     from hres_lib.dispatch.programme import solve_programme
 
-    solution = solve_programme(model, deadline - monotonic(), gap)
+    solution = solve_programme(model, limit_s, gap)
     flows = settle(problem, model, solution.decisions)
     if breaches := audit(problem.plant, problem.start, flows):
         raise NoPlanError(f"gave a plan in which {breaches[0].what}")
-    limit_s = problem.policy.settings.time_limit_s
     notes = (time_limit_note(limit_s, solution.gap),) if solution.timed_out else ()
     return Dispatch(flows, solution.method, solution.gap, notes)
 

@@ -67,10 +67,12 @@ def cheapest_path(
 
     cost, state, energy = _best_end(stages, curves, hours * count)
     chosen, move, gain = np.zeros(hours, np.int64), np.zeros(hours, np.int64), np.zeros(hours)
-    for t in range(hours - 1 if cost < np.inf else -1, -1, -1):
+    if cost == np.inf:
+        return Path(cost, chosen, move, gain)
+    for t in range(hours - 1, -1, -1):
         chosen[t] = states.line_up[state]
         state, move[t], before = _best_before(stages, states, cells, curves, t, state, energy)
-        if state < 0:
+        if state < 0:  # Rounding has lost the way back.
             return Path(np.inf, chosen, move, gain)
         gain[t], energy = energy - before, before / cells.retention
     return Path(cost, chosen, move, gain)
@@ -78,6 +80,7 @@ def cheapest_path(
 
 @compiled
 def _leaked(curve: Floats, retention: float) -> Floats:
+    """The curve, changed in place, after an hour's self-discharge."""
     for piece in range(len(curve)):
         curve[piece, LEFT] *= retention
         curve[piece, RIGHT] *= retention
@@ -116,20 +119,17 @@ def _step(stages: Stages, cells: Store, t: int, line_up: int, move: int) -> Floa
     wear = cells.wear_cost_per_kwh * stages.discount[t]
     into, out_of = cells.charge_efficiency, cells.discharge_efficiency
     step, count = np.zeros((len(prices) + 2, 4)), 1
-    begin = max(charge, least)
-    begin_cost = cost
+    begin, begin_cost = max(charge, least), cost
     for block in range(len(prices)):
         price, width = prices[block], widths[block]
         begin_cost += price * min(max(begin - charge, 0.0), width)
         low, high = max(charge, least), min(charge + width, most)
-        given = cost + price * (low - charge) - wear * low
-        count = put(
-            step, count, low / out_of, min(high, 0.0) / out_of, given, (price - wear) * out_of
-        )
+        # The part of the block that spares a discharge, then the part that charges.
+        at_low, slope = cost + price * (low - charge) - wear * low, (price - wear) * out_of
+        count = put(step, count, low / out_of, min(high, 0.0) / out_of, at_low, slope)
         low = max(low, 0.0)
-        count = put(
-            step, count, low * into, high * into, cost + price * (low - charge), price / into
-        )
+        at_low = cost + price * (low - charge)
+        count = put(step, count, low * into, high * into, at_low, price / into)
         charge, cost = charge + width, cost + price * width
     if begin > min(charge, most) + SLIVER or cost == np.inf:
         return step[:0]
@@ -173,10 +173,8 @@ def _best_before(
         step = _step(stages, cells, t, line_up, move)
         for before in range(count):
             if states.following[t, before, line_up] == state:
-                held = stages.held_before[t, line_up]
-                curve = with_shortfall(
-                    curves[t * count + before], cells.floor_kwh, held, reserve_price
-                )
+                curve, held = curves[t * count + before], stages.held_before[t, line_up]
+                curve = with_shortfall(curve, cells.floor_kwh, held, reserve_price)
                 cost, source = _best_source(curve, step, energy)
                 cost += states.start_cost[before, line_up] * stages.discount[t]
                 if cost < least - TIE:

@@ -1,4 +1,4 @@
-"""From a method's decisions to flows that obey the physics to the last digit."""
+"""From a method's decisions to flows that obey the physics and waste nothing."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from hres_lib.equipment.storage import Store, can_give_kw, can_take_kw, stored_a
 from hres_lib.simulation.flows import Flows
 from hres_lib.simulation.merit_order import sellable_kw
 
-CRUMB = 1e-8
+_CRUMB = 1e-8
 """A flow below this, per unit, is a method's rounding error."""
 
 _BATTERY, _HYDROGEN, _GRID, _UNMET, _EXCESS, _GENERATORS = range(6)
@@ -29,7 +29,7 @@ def settle(problem: DispatchProblem, model: Model, decisions: Decisions) -> Flow
     plant, grid, running = problem.plant, problem.plant.grid, decisions.running
     planned = [decisions.battery, decisions.hydrogen, decisions.grid, decisions.unmet]
     supply = np.vstack([*planned, np.zeros(len(model.load)), decisions.output])
-    supply_kw = np.where(abs(supply) > CRUMB, supply * model.unit_kw, 0.0).T.copy()
+    supply_kw = np.where(abs(supply) > _CRUMB, supply * model.unit_kw, 0.0).T.copy()
     least_kw, most_kw = np.zeros((2, *supply_kw.shape))
     least_kw[:, _GRID], most_kw[:, _GRID] = -grid.max_export_kw, grid.max_import_kw
     least_kw[:, _EXCESS], most_kw[:, _UNMET] = -np.inf, problem.load_kw
@@ -48,9 +48,10 @@ def settle(problem: DispatchProblem, model: Model, decisions: Decisions) -> Flow
         np.asarray(problem.renewable_kw - problem.load_kw, dtype=np.float64),
         problem.renewable_kw + (np.inf if model.generator_may_charge else 0.0),
         grid.import_price_per_kwh < 0,
-        CRUMB * model.unit_kw,
+        _CRUMB * model.unit_kw,
     )
-    given_kw, taken_kw = np.maximum(supply_kw.T, 0) + 0.0, np.maximum(-supply_kw.T, 0) + 0.0
+    given_kw = np.where(supply_kw > 0, supply_kw, 0.0).T.copy()
+    taken_kw = np.where(supply_kw < 0, -supply_kw, 0.0).T.copy()
     flows = Flows(
         renewable_kw=problem.renewable_kw,
         load_kw=problem.load_kw,
@@ -72,11 +73,10 @@ def settle(problem: DispatchProblem, model: Model, decisions: Decisions) -> Flow
 
 def _without_idling(problem: DispatchProblem, model: Model, flows: Flows) -> Flows:
     """A continuous generator that gives nothing is off, unless the reserve needs it."""
+    asked = model.aims.spare_kw
     for g in np.flatnonzero(model.generators.continuous)[::-1]:
         others_kw = spare_kw(problem.plant, flows) - problem.plant.engines.rated_kw[g]
-        needed = (model.aims.spare_kw > 0) & (
-            others_kw / model.unit_kw < model.aims.spare_kw - CRUMB
-        )
+        needed = (asked > 0) & (others_kw / model.unit_kw < asked - _CRUMB)
         running = flows.running.copy()
         running[g] &= (flows.generator_kw[g] > 0) | needed
         flows = replace(flows, running=running)
@@ -128,7 +128,7 @@ def _play(
 def _spend(
     kw: Floats, least: Floats, over_kw: float, may_charge_kw: float, paid: bool, crumb_kw: float
 ) -> None:
-    """Use a surplus: serve the load, spare what costs money, fill the stores, sell the rest."""
+    """Use a surplus: cut back the other supplies, then fill the stores, sell, and throw away."""
     needed_import_kw = kw[_GRID] if paid else max(0.0, -kw[_BATTERY] - may_charge_kw)
     for source in range(len(kw) - 1, -1, -1):
         spared_to_kw = needed_import_kw if source == _GRID else max(least[source], 0.0)

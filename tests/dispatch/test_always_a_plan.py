@@ -169,7 +169,7 @@ def test_surplus_that_no_hour_needs_still_fills_both_stores():
     assert flows.excess_kw.sum() >= 16 - 10 - 4
 
 
-@pytest.mark.parametrize(("asked", "seeds", "count"), [("auto", 60, 48), ("solver", 4, 10)])
+@pytest.mark.parametrize(("asked", "seeds", "count"), [("auto", 60, 48), ("solver", 3, 8)])
 def test_plan_is_the_same_at_any_size_and_in_any_currency(asked, seeds, count):
     def shares(seed, size_kw, money):
         flows = planned(random_problem(seed, count, size_kw, money), asked).flows

@@ -131,6 +131,13 @@ def test_one_very_dear_hour_does_not_blur_the_others(method):
     assert flows.import_kw == approx([5, 0, 0, 0, 0])
 
 
+def test_room_is_kept_for_the_hour_that_pays_most(method):
+    battery, grid = BATTERY | {"max_charge_kw": 8}, {"import_price_per_kwh": [-0.1, -0.5]}
+    assert planned(problem([0, 0], battery=battery, grid=grid), method).flows.import_kw == approx(
+        [2, 8]
+    )
+
+
 def test_one_meter_never_buys_and_sells_at_once(method):
     grid = dict(max_export_kw=5, import_price_per_kwh=0.1, export_price_per_kwh=0.3)
     flows = planned(problem([1], grid=grid), method).flows
@@ -168,7 +175,7 @@ def test_generator_that_may_not_charge_serves_the_load_while_the_sun_charges(met
     ("end_soc", "end_kwh"), [("free", 1), ("start", 5), (0.3, 3), (0.6, 6), ("valued", 6)]
 )
 def test_end_soc(method, end_soc, end_kwh):
-    # A kWh is worth 0.45 from this generator at full load, and costs 0.25 once it runs.
+    # The valued kWh is worth 0.45, and costs 0.25 from a generator that has to run in any case.
     battery = BATTERY | {"initial_soc": 0.5}
     sets, streaks = diesel(min_run_hours=2 * (end_soc == "valued")), (1,)
     case = problem(

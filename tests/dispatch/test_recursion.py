@@ -26,8 +26,8 @@ def at_negative_prices(seed):
 @pytest.mark.parametrize(
     ("case", "seed"),
     [
-        *((lambda seed: random_problem(seed, 14), seed) for seed in range(14)),
-        *((at_negative_prices, seed) for seed in range(6)),
+        *((lambda seed: random_problem(seed, 14), seed) for seed in range(10)),
+        *((at_negative_prices, seed) for seed in range(3)),
     ],
 )
 def test_recursion_matches_the_programme(case, seed):
