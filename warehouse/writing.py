@@ -50,23 +50,15 @@ class Change:
 
 def prepare(warehouse: Warehouse) -> None:
     """Create the warehouse, or clear up after a crash, and bring its views up to date."""
-    with locked(warehouse), _transaction(warehouse) as draft:
-        if not warehouse.exists():
-            with _drafting(warehouse, draft, warehouse.format_file) as path:
-                path.write_text(json.dumps({"format": FORMAT}) + "\n")
-        for table in TABLES:
-            file = warehouse.schema_file(table)
-            if not file.exists() or set(schema(table).names) - set(pq.read_schema(file).names):
-                with _drafting(warehouse, draft, file) as path:
-                    pq.write_table(schema(table).empty_table(), path)
     with locked(warehouse):
-        refresh_views(warehouse)
+        _prepare(warehouse)
 
 
-def mend_views(warehouse: Warehouse) -> None:
-    """Bring the views up to date, as after a move, unless that means waiting or is not allowed."""
+def mend(warehouse: Warehouse) -> None:
+    """Prepare a warehouse that exists, unless that means waiting or is not allowed."""
+    warehouse.require()
     with suppress(OSError), FileLock(warehouse.root / ".lock", timeout=0):
-        refresh_views(warehouse)
+        _prepare(warehouse)
 
 
 def write(warehouse: Warehouse, changes: Iterable[Change]) -> None:
@@ -90,6 +82,25 @@ def locked(warehouse: Warehouse) -> Iterator[None]:
             yield
     except OSError as error:
         raise WriteError(warehouse.root, error) from None
+
+
+def _prepare(warehouse: Warehouse) -> None:
+    with _transaction(warehouse) as draft:
+        if not warehouse.exists():
+            with _drafting(warehouse, draft, warehouse.format_file) as path:
+                path.write_text(json.dumps({"format": FORMAT}) + "\n")
+        for table in TABLES:
+            if not _has_columns(file := warehouse.schema_file(table), schema(table).names):
+                with _drafting(warehouse, draft, file) as path:
+                    pq.write_table(schema(table).empty_table(), path)
+    refresh_views(warehouse)
+
+
+def _has_columns(file: Path, names: list[str]) -> bool:
+    try:
+        return set(names) <= set(pq.read_schema(file).names)
+    except (OSError, pa.ArrowException):
+        return False
 
 
 @contextmanager

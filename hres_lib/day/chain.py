@@ -1,6 +1,6 @@
 """The day's chain: machines first, then flexible loads, then the supply that serves them all."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from hres_lib.day.past import Past
 from hres_lib.dispatch.planner import plan_dispatch
 from hres_lib.dispatch.problem import Dispatch, DispatchProblem
 from hres_lib.production.planner import plan_production
-from hres_lib.production.problem import Production, ProductionProblem
+from hres_lib.production.problem import Earlier, Production, ProductionProblem
 from hres_lib.profiles import Profiles
 from hres_lib.shifting.planner import plan_shifting
 from hres_lib.shifting.problem import Shifting, ShiftingProblem
@@ -35,6 +35,8 @@ class Day:
     start: State
     """The state at the first hour still to plan."""
     past: Past | None = None
+    loads_on_at_start: Sequence[str] | None = None
+    """The flexible loads that ran in yesterday's last hour. None without a plan for yesterday."""
     production: Production | None = None
     shifting: Shifting | None = None
     dispatch: Dispatch | None = None
@@ -132,19 +134,26 @@ def with_production(day: Day) -> Day:
     if not site.machines:
         return day
     firm = [not load.sheddable for load in site.flexible_loads.values()]
+    load_kw = day.profiles.load_kw + day.flexible_kw[firm].sum(axis=0)
+    earlier = None
+    if day.ahead.start:
+        gone = slice(day.ahead.start)
+        renewable_kw = day.profiles.renewable_kw[gone]
+        earlier = Earlier(day.plant.during(gone), day.day_start, renewable_kw, load_kw[gone])
     problem = ProductionProblem(
-        *day.serving(day.profiles.load_kw + day.flexible_kw[firm].sum(axis=0)),
+        *day.serving(load_kw),
         machines=site.machines,
         output_per_hour=day.profiles.output_per_hour[:, day.today],
         past=day.past.machines if day.past else _no_hours(len(site.machines)),
         settings=site.planning.production,
+        earlier=earlier,
     )
     return replace(day, production=plan_production(problem))
 
 
 def with_shifting(day: Day) -> Day:
     """Place the flexible loads around the fixed loads and the machines."""
-    site = day.site
+    site, ran = day.site, day.loads_on_at_start
     if not site.flexible_loads:
         return day
     problem = ShiftingProblem(
@@ -152,6 +161,9 @@ def with_shifting(day: Day) -> Day:
         loads=site.flexible_loads,
         past=day.past.flexible_loads if day.past else _no_hours(len(site.flexible_loads)),
         settings=site.planning.shifting,
+        ran_until_midnight={}
+        if ran is None
+        else {name: name in ran for name in site.flexible_loads},
     )
     return replace(day, shifting=plan_shifting(problem))
 

@@ -1,7 +1,7 @@
 """Everything that a site's day needs from files. After this, planning reads none."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -34,7 +34,8 @@ class Inputs:
     def opened(self) -> Day:
         """The day with its profiles built, and nothing planned yet."""
         profiles = build_profiles(self.site, self.horizon, self.weather, self.series)
-        return open_day(self.site, profiles, self.opening.state, self.opening.past)
+        day = open_day(self.site, profiles, self.opening.state, self.opening.past)
+        return replace(day, loads_on_at_start=self.opening.loads_on)
 
 
 def planning_horizon(site: Site, day: date) -> Horizon:

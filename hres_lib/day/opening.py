@@ -1,6 +1,6 @@
 """The state that a plan starts from: a flag, a measurement, an earlier plan or the site file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
@@ -31,6 +31,8 @@ class Opening:
     """The same as `source`, except in a re-plan."""
     renewable_share: float | None = None
     """Of the charge held at midnight. None without a plan for yesterday."""
+    loads_on: Sequence[str] | None = None
+    """The flexible loads that ran until midnight. None without a plan for yesterday."""
     past: Past | None = None
     soc_given_hour: int | None = None
     """The position of the last hour whose starting state came from the flag."""
@@ -77,7 +79,7 @@ def _at_midnight(plant: Plant, horizon: Horizon, earlier: StoredDay | None) -> O
     new_battery = plant.battery is not None and states["soc_end"] is None
     source: SocSource = "initial" if new_battery else "previous_plan"
     if age_days == 1:
-        return Opening(state, source, source, states["renewable_share_end"])
+        return Opening(state, source, source, states["renewable_share_end"], states["loads_on_end"])
     old = Note(
         f"The starting state is {age_days} days old: it is where the plan for {earlier.day} ended. "
         "Give --soc, or add telemetry, to start from the real state of charge."
@@ -107,6 +109,7 @@ def _during_the_day(
         "previous_plan",
         plan.states["soc_source"],
         plan.states["renewable_share_start"],
+        plan.states["loads_on_start"],
         past,
         given if given is not None and given <= hour else None,
     )

@@ -5,6 +5,7 @@ The other tables describe the whole day.
 """
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -118,6 +119,7 @@ def _load_shifts(day: Day) -> Columns:
 
 def _states(day: Day, opening: Opening, renewable_share_end: float | None) -> Columns:
     battery, hydrogen = day.site.battery, day.site.hydrogen
+    in_last_hour = day.flexible_running[:, day.today.stop - 1]
 
     def stood(when: str, state: State) -> dict[str, Any]:
         return {
@@ -135,6 +137,8 @@ def _states(day: Day, opening: Opening, renewable_share_end: float | None) -> Co
         "soc_source": opening.midnight_source,
         "renewable_share_start": opening.renewable_share,
         "renewable_share_end": renewable_share_end,
+        "loads_on_start": [opening.loads_on],
+        "loads_on_end": [list(compress(day.site.flexible_loads, in_last_hour))],
         "generators": [list(day.site.generators)],
         "soc_given_hour": opening.soc_given_hour,
     }

@@ -29,8 +29,9 @@ def sql(
 ) -> None:
     """Query the warehouse. A query can change nothing."""
     from warehouse.query import run_query
-    from warehouse.writing import mend_views
+    from warehouse.writing import mend
 
+    mend(Warehouse(warehouse))
     result = run_query(Warehouse(warehouse), query)
     rows = (
         row
@@ -41,7 +42,6 @@ def sql(
         {"table": _as_table, "csv": _as_csv, "json": _as_json}[form](result.column_names, rows)
     except (OverflowError, ValueError) as error:
         raise UsageError(f"The result cannot be printed ({error}). Cast it to VARCHAR.") from None
-    mend_views(Warehouse(warehouse))
 
 
 def _as_table(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

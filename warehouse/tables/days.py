@@ -50,6 +50,8 @@ DAY_STATES = Table(
             "renewable_share_start", "Of the battery's charge. NULL with no plan for yesterday."
         ),
         number("renewable_share_end", "Of the battery's charge."),
+        Column("loads_on_start", "VARCHAR[]", "Flexible loads that ran in yesterday's last hour."),
+        Column("loads_on_end", "VARCHAR[]", "Those that run in this day's last hour."),
         Column("generators", "VARCHAR[]", "Their names, in the order of the streaks."),
         Column(
             "streaks_start", "BIGINT[]", "Hours that each has been running or, below 0, resting."

@@ -34,9 +34,15 @@ def test_the_earlier_hours_stand_and_the_kpis_cover_the_day(desk):
     assert [desk.rows(f"FROM {table} WHERE hour(local_time) < 10") for table in HOURLY] == before
     assert desk.column("SELECT load_kw FROM power_balance") == [1] * 10 + [2] * 14
     expected = {
-        "load_kwh": 38, "soc_start": 0.9, "soc_source": "initial", "soc_end": 0.67,
-        "replan_hour": 10, "replan_soc": 0.95, "replan_soc_source": "flag",
-        "cost": 0, "load_following_cost": 0,
+        "load_kwh": 38,
+        "soc_start": 0.9,
+        "soc_source": "initial",
+        "soc_end": 0.67,
+        "replan_hour": 10,
+        "replan_soc": 0.95,
+        "replan_soc_source": "flag",
+        "cost": 0,
+        "load_following_cost": 0,
     }
     assert {key: desk.day("kpis")[key] for key in expected} == pytest.approx(expected, abs=1e-6)
 

@@ -126,3 +126,13 @@ def test_yesterdays_diesel_in_the_battery_is_not_renewable_today(desk):
     desk.site(**night, sources={"sun": {"kw": 1, "hours": "0-6"}})
     desk.plan(NEXT)
     assert desk.day("kpis", NEXT)["renewable_fraction"] == pytest.approx(6 / 24)
+
+
+def test_a_block_that_crosses_midnight_is_unbroken(desk):
+    kiln = {"kw": 1, "hours_per_day": 6, "hours": "20-4", "uninterrupted": True}
+    for day, dear in ((DAY, range(2, 4)), (NEXT, range(2))):
+        prices = [0.5 if hour in dear else 0.1 for hour in range(24)]
+        desk.site(flexible_loads={"kiln": kiln}, grid={"import_price_per_kwh": prices})
+        desk.plan(day)
+    running = desk.column("SELECT running FROM schedules ORDER BY time")
+    assert "".join("x" if on else " " for on in running[12:36]).split() == ["xxxxxx"]
