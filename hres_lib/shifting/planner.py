@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from hres_lib.arrays import Bools
+from hres_lib.arrays import Bools, Ints
 from hres_lib.messages import Note
 from hres_lib.shifting.problem import Shifting, ShiftingProblem
 from hres_lib.shifting.reasons import Outcome, missed_note, reason
@@ -12,7 +12,9 @@ from hres_lib.shifting.requests import Request, request_of, whole_days
 from hres_lib.shifting.search.searcher import OutOfReachError
 from hres_lib.shifting.search.stages import search_stages
 from hres_lib.shifting.supply import Supply, least_unmet_kw, supply_of
+from hres_lib.shifting.topping_up import with_peak_kept
 from hres_lib.shifting.usual import overnight_hours
+from hres_lib.site.planning import ShiftingSettings
 
 UNPROVEN = Note(
     "The timing of the flexible loads is the best found in the time allowed, and a better one may "
@@ -27,21 +29,19 @@ def plan_shifting(problem: ShiftingProblem) -> Shifting:
         request_of(load, days, problem.ran_until_midnight.get(name))
         for name, load in problem.loads.items()
     ]
-    owed = [
-        request.owed(past, _unfinished_at_midnight(problem, name))
-        for name, request, past in zip(problem.loads, requests, problem.past, strict=True)
-    ]
     supply = supply_of(problem)
+    owed = _owed_hours(problem, requests)
     granted, busy = _finish_runs(supply, requests, owed)
-    running = np.zeros((len(requests), len(days)), dtype=np.bool_)
-    running[:, :now] = problem.past
-    running[:, now:] = np.arange(len(days) - now) < np.array(granted)[:, None]
+    finishing = np.arange(len(days) - now) < granted[:, None]
     left = [
-        request.after(row[: now + hours], now)
-        for request, row, hours in zip(requests, running, granted, strict=True)
+        request.after(np.append(past, row[row]), now)
+        for request, past, row in zip(requests, problem.past, finishing, strict=True)
     ]
-    placed, method = _place(busy, left, problem.settings.method)
-    running[:, now:] |= placed
+    placed, method = _place(busy, left, problem.settings)
+    if guarded := with_peak_kept(problem, busy, placed):
+        placed, method = _place(guarded, left, problem.settings)
+        supply = supply._replace(keep_kwh=guarded.keep_kwh)
+    running = np.hstack([problem.past, finishing | placed])
 
     outcomes = [
         Outcome(name, requests[number], days, running[number], granted[number] < owed[number])
@@ -51,7 +51,7 @@ def plan_shifting(problem: ShiftingProblem) -> Shifting:
     notes = [missed_note(outcome, outcomes, supply, now) for outcome in missed]
     return Shifting(
         running[:, : now + len(problem.horizon)],
-        np.array([outcome.shed_kw for outcome in outcomes]).reshape(-1, days.day_hours),
+        np.array([outcome.shed_kw for outcome in outcomes]),
         tuple(outcome.requested_hours for outcome in outcomes),
         tuple(int(outcome.moved.sum()) for outcome in outcomes),
         tuple(reason(outcome, outcomes, supply, now) for outcome in outcomes),
@@ -60,35 +60,38 @@ def plan_shifting(problem: ShiftingProblem) -> Shifting:
     )
 
 
-def _unfinished_at_midnight(problem: ShiftingProblem, name: str) -> bool:
-    ran = problem.ran_until_midnight.get(name, False)
-    return ran and overnight_hours(problem.loads[name]) is not None
+def _owed_hours(problem: ShiftingProblem, requests: list[Request]) -> Ints:
+    """What each load's block or minimum run under way still needs."""
+    owed = []
+    for name, request, past in zip(problem.loads, requests, problem.past, strict=True):
+        ran = problem.ran_until_midnight.get(name, False)
+        owed.append(request.owed(past, ran and overnight_hours(request.load) is not None))
+    return np.array(owed, dtype=np.int64)
 
 
-def _finish_runs(
-    supply: Supply, requests: list[Request], owed: list[int]
-) -> tuple[list[int], Supply]:
+def _finish_runs(supply: Supply, requests: list[Request], owed: Ints) -> tuple[Ints, Supply]:
     """The hours that each run under way is given, and the supply with those as fixed load.
 
     A run is finished even on fuel. It stops early only if fixed load would go unmet for it.
     """
-    granted, hour = [0] * len(requests), np.arange(len(supply.load_kw))
-    loads = [request.load for request in requests]
-    for number in sorted(
-        np.flatnonzero(owed), key=lambda n: (loads[n].sheddable, loads[n].priority)
-    ):
-        kw = loads[number].kw
+    granted, hour = np.zeros_like(owed), np.arange(len(supply.load_kw))
+    standings = [(request.load.sheddable, request.load.priority) for request in requests]
+    for number in sorted(np.flatnonzero(owed).tolist(), key=standings.__getitem__):
+        kw = requests[number].load.kw
         bearable_kwh = least_unmet_kw(supply).sum() + 1e-9 * kw
         for hours in range(owed[number], 0, -1):
-            busier = supply._replace(load_kw=supply.load_kw + kw * (hour < hours))
+            busier = supply.serving(np.where(hour < hours, kw, 0.0))
             if least_unmet_kw(busier).sum() <= bearable_kwh:
                 granted[number], supply = hours, busier
                 break
     return granted, supply
 
 
-def _place(supply: Supply, requests: list[Request], method: str) -> tuple[Bools, str]:
-    if method == "auto":
+def _place(
+    supply: Supply, requests: list[Request], settings: ShiftingSettings
+) -> tuple[Bools, str]:
+    """When each load runs, and by what method. PuLP is imported only if the search gives up."""
+    if settings.method == "auto":
         with suppress(OutOfReachError):
             return search_stages(supply, requests), "exact"
     from hres_lib.shifting.programme import solve_stages

@@ -24,6 +24,7 @@ class ShiftingProblem:
     load_kw: Floats
     """The fixed loads and the machines."""
     loads: Mapping[str, FlexibleLoad]
+    """At least one."""
     past: Bools
     """What has run so far today, by load and hour: no hours, except in a re-plan."""
     settings: ShiftingSettings

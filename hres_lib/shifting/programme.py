@@ -53,9 +53,11 @@ def solve_stages(supply: Supply, requests: list[Request]) -> tuple[Bools, bool]:
     on = np.array([_running(stages, request) for request in requests], dtype=object)
     battery = _Store(stages, supply.cells, supply.battery_kwh, hours, unit_kw)
     tank = _Store(stages, supply.tank, supply.hydrogen_kwh, hours, unit_kw)
-    flexible = [pulp.lpDot(list(kw / unit_kw), list(on[:, t])) for t in range(hours)]
+    flexible = (kw / unit_kw) @ on[:, :hours]
     unmet, costs = _balance(stages, supply, flexible, battery, tank, unit_kw)
-    shortfalls = _shortfalls(stages, battery.level, supply.keep_kwh / unit_kw)
+    shortfalls = _shortfalls(
+        stages, battery.level, supply.keep_kwh / unit_kw + supply.keep_per_kw * flexible
+    )
     shortfalls += _shortfalls(stages, tank.level[-1:], [supply.end_hydrogen_kwh / unit_kw])
     missed = [
         (rank.sheddable, _missed(requests, on, rank.kw, rank.day)) for rank in ranks_of(requests)
@@ -104,7 +106,7 @@ def _running(stages: Stages, request: Request) -> list[Any]:
 def _balance(
     stages: Stages,
     supply: Supply,
-    flexible: list[Any],
+    flexible: Any,
     battery: _Store,
     tank: _Store,
     unit_kw: float,
@@ -132,10 +134,9 @@ def _missed(requests: list[Request], on: Any, kw: Floats, day: int) -> list[Any]
     ]
 
 
-def _shortfalls(stages: Stages, levels: list[Any], wanted: Iterable[float]) -> list[Any]:
-    shortfalls = []
-    for level, least in zip(levels, wanted, strict=True):
-        if least > 0:
-            shortfalls.append(stages.variable())
-            stages.require(level + shortfalls[-1] >= least)
+def _shortfalls(stages: Stages, levels: list[Any], wanted: Iterable[Any]) -> list[Any]:
+    """How far each level is below what is wanted of it."""
+    shortfalls = [stages.variable() for _ in levels]
+    for level, shortfall, least in zip(levels, shortfalls, wanted, strict=True):
+        stages.require(level + shortfall >= least)
     return shortfalls

@@ -1,6 +1,7 @@
 """Why a load moved or was shed, in words that an operator can pass on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,9 +22,9 @@ class Outcome:
     days: Horizon
     running: Bools
     cut_short: bool
-    """A run under way was stopped for the sake of the fixed loads."""
+    """A run under way was stopped early, for want of power."""
 
-    @property
+    @cached_property
     def today(self) -> Bools:
         return self.running[: self.days.day_hours]
 
@@ -31,16 +32,16 @@ class Outcome:
     def requested_hours(self) -> int:
         return int(self.request.quota_hours[0])
 
-    @property
+    @cached_property
     def shed_hours(self) -> int:
         return max(0, self.requested_hours - int(self.today.sum()))
 
-    @property
+    @cached_property
     def moved(self) -> Bools:
         """Today's hours in which it runs and usually would not."""
         return self.today & ~self.request.usual[: len(self.today)]
 
-    @property
+    @cached_property
     def vacated(self) -> Bools:
         """Today's hours in which it usually would run and does not."""
         return usual_running(self.request.load, self.days)[: len(self.today)] & ~self.today
@@ -78,7 +79,7 @@ def missed_note(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: 
     return Note(
         f"The flexible load {outcome.name} goes without {_share_shed(outcome)}: "
         f"{_why_shed(outcome, everyone, supply, now)}. "
-        "Widen its hours, add backup, or mark it sheddable.",
+        "Widen its hours, add supply, or mark it sheddable.",
         degrades=True,
     )
 
@@ -113,34 +114,42 @@ def _why_moved(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: i
 
 
 def _why_shed(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: int) -> str:
-    load, request = outcome.request.load, outcome.request
+    load, rest_of_today = outcome.request.load, slice(now, len(outcome.today))
     if outcome.cut_short:
-        return "its run was stopped, because the fixed loads need the power"
-    run_hours = request.run_hours[now : len(outcome.today)]
-    if now and not (run_hours > 0)[~outcome.today[now:]].any():
-        return "too little of its allowed hours is left today"
-    if not load.sheddable:
-        cause = "the supply, with all the backup available in its hours, is needed"
-    elif (supply.renewable_kw <= supply.load_kw).all() and not outcome.today.any():
-        return "it runs on spare renewable energy only, and there is too little"
-    else:
-        cause = "it runs on spare renewable energy only, and the rest is needed"
+        return "its run was stopped, because the power is needed for more important loads"
+    left = outcome.request.after(outcome.today[:now], now)
+    allowed = left.possible[: len(outcome.today) - now]
+    if allowed.sum() < left.quota_hours[0] and not (allowed & ~outcome.today[rest_of_today]).any():
+        return "its other allowed hours have gone by" if now else "it did not start last night"
+    if left.quota_hours[0] < left.run_hours[left.run_hours > 0].min(initial=24):
+        return "what is left of its hours is too short for a run"
+
+    lack = "too little is left in its hours"
+    if load.shortest_run_hours > 1:
+        lack += f" for a run of {_hours(load.shortest_run_hours)}"
+    if claims := _prior_claims(outcome, everyone, supply, now):
+        lack += f" after {_listed(claims)}"
+        if supply.cells.capacity_kwh and len(supply.load_kw) > len(allowed):
+            lack += ", counting what is needed after today"
+    if load.sheddable:
+        return f"it runs on spare renewable energy only, and {lack}"
+    if supply.tank.max_discharge_kw or supply.backup_kw[:, : len(allowed)][:, allowed].any():
+        return f"even with all the backup that is available, {lack}"
+    return f"it has no backup power, and {lack}"
+
+
+def _prior_claims(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: int) -> list[str]:
+    """What is served before this load, or shares its priority."""
+    load = outcome.request.load
     claims = ["the fixed loads"] if supply.load_kw.any() else []
     if load.sheddable and supply.keep_kwh.max() > supply.cells.floor_kwh:
-        claims.append("the battery's reserve")
-    standing = (load.sheddable, load.priority)
-    claims += [
-        other.name
-        for other in everyone
-        if other is not outcome
-        and other.running[now:].any()
-        and (other.request.load.sheddable, other.request.load.priority) <= standing
-    ]
-    run = load.shortest_run_hours
-    if not claims:
-        return f"there is too little {'spare renewable energy' if load.sheddable else 'supply'}"
-    tail = f", which leaves too little for {_hours(run)} in a row" if run > 1 else ""
-    return f"{cause} for {_listed(claims)}{tail}"
+        claims.append("the charge that the battery must keep")
+    for other in everyone:
+        theirs = other.request.load
+        is_prior = (theirs.sheddable, theirs.priority) <= (load.sheddable, load.priority)
+        if is_prior and other is not outcome and other.running[now:].any():
+            claims.append(other.name)
+    return claims
 
 
 def _has_short_run(outcome: Outcome) -> bool:

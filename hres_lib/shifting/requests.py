@@ -32,6 +32,13 @@ class Request:
         hour = np.arange(len(self.run_hours))
         return (np.maximum.accumulate(hour + self.run_hours) > hour) | self.may_extend
 
+    @property
+    def passes_midnight(self) -> bool:
+        """Whether a run that starts on one day must go on into the next."""
+        starts = np.flatnonzero(self.run_hours)
+        lasts = starts + self.run_hours[starts] - 1
+        return bool((self.day_index[starts] != self.day_index[lasts]).any())
+
     def owed(self, past: Bools, unfinished_at_midnight: bool) -> int:
         """The hours that the run under way at the end of `past` still needs."""
         if not len(past):
@@ -111,7 +118,7 @@ def request_of(load: FlexibleLoad, days: Horizon, ran_until_midnight: bool | Non
         windows = stretches(np.flatnonzero(allowed & (days.day_index == day)).tolist())
         # A clock change can shorten a window, and then the load asks for as much as fits.
         run = min(load.shortest_run_hours, max(map(len, windows), default=1))
-        asked = range(load.hours_per_day, -1, -1)
+        asked = range(min(load.hours_per_day, run if load.uninterrupted else 24), -1, -1)
         quota_hours[day] = next(n for n in asked if first_fit(windows, n, run) is not None)
         for window in windows:
             run_hours[window[: max(0, len(window) - run + 1)]] = run

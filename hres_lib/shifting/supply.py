@@ -35,7 +35,14 @@ class Supply(NamedTuple):
     generator_may_charge: bool
     keep_kwh: Floats
     """What the battery should hold at the end of each hour, for the reserves and `end_soc`."""
+    keep_per_kw: Floats
+    """What it should hold on top of that for each kW of flexible load that runs in the hour."""
     end_hydrogen_kwh: float
+
+    def serving(self, more_kw: Floats) -> "Supply":
+        """With this flexible load counted among the fixed."""
+        keep_kwh = self.keep_kwh + self.keep_per_kw * more_kw
+        return self._replace(load_kw=self.load_kw + more_kw, keep_kwh=keep_kwh)
 
 
 def supply_of(problem: ShiftingProblem) -> Supply:
@@ -53,7 +60,7 @@ def supply_of(problem: ShiftingProblem) -> Supply:
         backup_kw,
         _prices(plant),
         problem.policy.settings.generator_may_charge,
-        _keep_kwh(problem),
+        *_to_keep(problem),
         float(problem.policy.end_hydrogen_kwh),
     )
 
@@ -107,18 +114,17 @@ def _prices(plant: Plant) -> Floats:
     return np.where(price > 0, price, NOMINAL_PRICE / (1 + np.abs(price)))
 
 
-def _keep_kwh(problem: ShiftingProblem) -> Floats:
-    """The storm reserve, the end state, and the energy behind the operating reserve.
+def _to_keep(problem: ShiftingProblem) -> tuple[Floats, Floats]:
+    """`keep_kwh` and `keep_per_kw`, as a line from no flexible load to all of them.
 
     A battery too low to give the operating reserve would have dispatch start a generator for it.
     """
-    policy, cells = problem.policy, problem.plant.cells
-    flexible_kw = sum(
-        load.kw * problem.horizon.within(load.hours) for load in problem.loads.values()
-    )
-    reserve_kw = policy.reserve_kw(problem.load_kw + flexible_kw)
-    reserve_kw = np.minimum(reserve_kw - problem.plant.grid.max_import_kw, cells.max_discharge_kw)
-    backing_kwh = cells.floor_kwh + reserve_kw / cells.discharge_efficiency
-    keep_kwh = np.maximum(policy.reserve_kwh, np.where(reserve_kw > 0, backing_kwh, 0.0))
-    keep_kwh[-1] = max(keep_kwh[-1], policy.end_battery_kwh)
-    return np.minimum(keep_kwh, cells.ceiling_kwh)
+    policy, cells, horizon = problem.policy, problem.plant.cells, problem.horizon
+    flexible_kw = np.zeros((2, len(horizon)))
+    flexible_kw[1] = sum(load.kw * horizon.within(load.hours) for load in problem.loads.values())
+    reserve_kw = policy.reserve_kw(problem.load_kw + flexible_kw) - problem.plant.grid.max_import_kw
+    reserve_kw = np.clip(reserve_kw, 0, cells.max_discharge_kw)
+    keep_kwh = cells.floor_kwh * (reserve_kw[1] > 0) + reserve_kw / cells.discharge_efficiency
+    keep_kwh[:, -1] = np.maximum(keep_kwh[:, -1], policy.end_battery_kwh)
+    none_kwh, all_kwh = np.minimum(np.maximum(keep_kwh, policy.reserve_kwh), cells.ceiling_kwh)
+    return none_kwh, (all_kwh - none_kwh) / np.where(flexible_kw[1] > 0, flexible_kw[1], 1)

@@ -105,7 +105,7 @@ class _Flows:
         self.rules = [
             LinearConstraint(self.level - kept - gain, start, start),
             LinearConstraint(given, lb=load_kw - supply.renewable_kw),
-            LinearConstraint(self.level + self.shortfall, lb=supply.keep_kwh),
+            LinearConstraint(self.level + self.shortfall, lb=supply.serving(flexible_kw).keep_kwh),
             LinearConstraint(self.discharge - top * gives, ub=0),
             LinearConstraint(self.level - cells.floor_kwh * gives, lb=0),
             LinearConstraint(cells.charge_efficiency * charge - top * takes, ub=0),
@@ -127,5 +127,5 @@ class _Flows:
         )
         if not found.success:
             return np.inf
-        self.rules.append(LinearConstraint(objective, ub=found.fun + 1e-9))
+        self.rules.append(LinearConstraint(objective, ub=found.fun + 1e-8))
         return found.fun

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from hres_lib.arrays import Floats, Ints
+from hres_lib.arrays import Floats
 from hres_lib.compiling import compiled
-from hres_lib.shifting.search.graph import NOWHERE, Graph, Progress
+from hres_lib.shifting.search.graph import NOWHERE, Graph
 from hres_lib.shifting.search.steps import IN_BAND, Records
 
 BOUND = np.dtype([("when_full", "f8"), ("when_empty", "f8")])
@@ -17,16 +17,6 @@ BOUND = np.dtype([("when_full", "f8"), ("when_empty", "f8")])
 def least_cost(bound: Any, terms: Any, battery_kwh: float) -> float:
     """The bound for this charge."""
     return float(max(bound["when_full"], bound["when_empty"] - terms["slope"] * battery_kwh))
-
-
-def bar_nodes(
-    bounds: Records, progress: Progress, first_node: Ints, hour: int, kw: Floats, least_kwh: float
-) -> None:
-    """Let no schedule pass in which loads of these powers have had too little before `hour`."""
-    kwh = np.zeros(1)
-    for load, size in enumerate(progress.sizes[:, hour]):
-        kwh = np.add.outer(kwh, kw[load] * progress.done_hours[load, hour, :size]).ravel()
-    bounds[first_node[hour] + np.flatnonzero(kwh < least_kwh)] = np.inf, np.inf
 
 
 @compiled

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hres_lib.arrays import Bools, Ints
+from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import compiled
 
 NOWHERE = -1
@@ -136,3 +136,11 @@ def graph_of(progress: Progress, first_node: Ints) -> Graph:
             nodes *= progress.sizes[load, t]
             stride *= progress.sizes[load, t + 1]
     return Graph(first_node, after)
+
+
+def had_kwh(progress: Progress, hour: int, kw: Floats) -> Floats:
+    """What loads of these powers have had that day, at each of the nodes before `hour`."""
+    kwh = np.zeros(1)
+    for load, size in enumerate(progress.sizes[:, hour]):
+        kwh = np.add.outer(kwh, kw[load] * progress.done_hours[load, hour, :size]).ravel()
+    return kwh

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.arrays import Floats, Ints
+from hres_lib.shifting.search.steps import Records
 from hres_lib.shifting.supply import Supply
 
-HOUR = np.dtype(
-    [(name, "f8") for name in ("keep_kwh", "safe_kwh", "worth", "relief", "slope", "rounding")]
-)
+TERMS = np.dtype([(name, "f8") for name in ("safe_kwh", "worth", "relief", "slope", "rounding")])
 """The terms on which partial schedules are compared at the end of an hour.
 
 From `safe_kwh` up, sparing the battery is enough to get any schedule through. A kWh that the cells
@@ -21,7 +20,7 @@ kWh to them for less than `slope`. Differences below `rounding` are ties.
 class Outlook(NamedTuple):
     """By hour, through the hours beyond the look-ahead."""
 
-    terms: np.ndarray
+    terms: Records
     lowest_kwh: Floats
     """The battery cannot end the hour with less."""
     by_price: Ints
@@ -32,15 +31,17 @@ def outlook_of(supply: Supply, most_flexible_kw: Floats) -> Outlook:
     """`most_flexible_kw` is all the flexible loads that could run in each hour."""
     cells, planned = supply.cells, len(supply.load_kw)
     hour = np.arange(len(most_flexible_kw))
-    deficit_kw = supply.load_kw + most_flexible_kw[:planned] - supply.renewable_kw
+    busiest = supply.serving(most_flexible_kw[:planned])
+    deficit_kw = busiest.load_kw - supply.renewable_kw
     by_price = np.argsort(supply.price, axis=0, kind="stable")
     cheapest = supply.price[supply.backup_kw > 0].min(initial=supply.price.max())
     dearest = _dearest_price(supply, by_price, deficit_kw)
-    largest = max(cells.ceiling_kwh, supply.battery_kwh, supply.load_kw.max(), *most_flexible_kw)
+    largest = max(
+        cells.ceiling_kwh, supply.battery_kwh, supply.load_kw.max(), most_flexible_kw.max()
+    )
 
-    terms = np.zeros(len(hour), dtype=HOUR)
-    terms["keep_kwh"][:planned] = supply.keep_kwh
-    terms["safe_kwh"][:planned] = _safe_kwh(supply, deficit_kw)
+    terms = np.zeros(len(hour), dtype=TERMS)
+    terms["safe_kwh"][:planned] = _safe_kwh(busiest, deficit_kw)
     terms["worth"][: planned - 1] = np.maximum.accumulate(dearest[:0:-1])[::-1]
     terms["worth"] = np.maximum(terms["worth"], cheapest) * cells.discharge_efficiency
     terms["relief"] = cells.discharge_efficiency
@@ -69,11 +70,8 @@ def _safe_kwh(supply: Supply, deficit_kw: Floats) -> list[float]:
     stored_kwh = np.clip(-deficit_kw, 0, cells.max_charge_kw) * cells.charge_efficiency
     least_kwh = np.maximum(supply.keep_kwh, cells.floor_kwh * (drawn_kwh > 0))
     safe_kwh = [0.0]
-    for least, loss in zip(
-        least_kwh.tolist()[:0:-1], (drawn_kwh - stored_kwh).tolist()[:0:-1], strict=True
-    ):
-        kwh = max(safe_kwh[-1], least)
-        safe_kwh.append(
-            max(0.0, kwh + loss) / cells.retention if kwh <= cells.ceiling_kwh else np.inf
-        )
+    for t in range(len(deficit_kw) - 1, 0, -1):
+        after_kwh = max(safe_kwh[-1], least_kwh[t])
+        before_kwh = max(0.0, after_kwh + drawn_kwh[t] - stored_kwh[t]) / cells.retention
+        safe_kwh.append(before_kwh if after_kwh <= cells.ceiling_kwh else np.inf)
     return safe_kwh[::-1]

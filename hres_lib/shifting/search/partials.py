@@ -12,17 +12,18 @@ import numpy as np
 from hres_lib.compiling import compiled
 from hres_lib.shifting.search.steps import Records
 
-MEASURES = ("shortfall_kwh", "cost", "served_kwh", "battery_kwh", "cycling_kwh", "moved_hours")
-"""In the order in which they decide."""
-
 PARTIAL = np.dtype(
     [
-        *((name, "f8") for name in (*MEASURES, "top_kwh")),
+        *((name, "f8") for name in ("shortfall_kwh", "cost", "served_kwh", "battery_kwh")),
+        *((name, "f8") for name in ("cycling_kwh", "moved_hours", "top_kwh")),
         *((name, "i4") for name in ("first_offer", "end_offer", "parent", "action", "rival")),
     ],
     align=True,
 )
-"""`top_kwh` is the charge with every offer taken. `rival` is the next one at the same node."""
+"""The measures in the order in which they decide, then the charge with every offer taken.
+
+`rival` is the next partial schedule at the same node.
+"""
 
 
 @compiled
@@ -33,7 +34,7 @@ def merge_offers(old: Any, step: Any, new: Any, offers: Records, terms: Any) -> 
     """
     kept, ours, theirs = new["first_offer"], old["first_offer"], step["first_offer"]
     retention, top_kwh = step["retention"], new["battery_kwh"]
-    needed_kwh = max(step["floor_kwh"], terms["keep_kwh"], terms["safe_kwh"])
+    needed_kwh = max(step["floor_kwh"], step["keep_kwh"], terms["safe_kwh"])
     while ours < old["end_offer"] or theirs < step["end_offer"]:
         kwh, price, cycling = 0.0, np.inf, 0.0
         if ours < old["end_offer"]:

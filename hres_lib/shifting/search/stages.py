@@ -48,9 +48,8 @@ def _leaves_tank_alone(supply: Supply, firm: Found | None) -> bool:
 
 def _most_for_firm(supply: Supply, requests: list[Request], ranks: list[Rank]) -> dict[Rank, float]:
     """The energy that each rank can have, whatever it costs and whatever is left in reserve."""
-    lavish = supply._replace(
-        price=np.zeros_like(supply.price), keep_kwh=np.zeros_like(supply.keep_kwh)
-    )
+    nothing = np.zeros_like(supply.keep_kwh)
+    lavish = supply._replace(price=0 * supply.price, keep_kwh=nothing, keep_per_kw=nothing)
     searcher = Searcher(lavish, requests)
     promised_kwh: dict[Rank, float] = {}
     for rank in ranks:

@@ -17,7 +17,8 @@ OFFER = np.dtype([("kwh", "f8"), ("price", "f8"), ("cycling", "f8")])
 STEP = np.dtype(
     [
         *((name, "f8") for name in ("retention", "gain_kwh", "cost", "cycling_kwh")),
-        *((name, "f8") for name in ("floor_kwh", "ceiling_kwh", "served_kwh", "moved_hours")),
+        *((name, "f8") for name in ("floor_kwh", "ceiling_kwh", "keep_kwh")),
+        *((name, "f8") for name in ("served_kwh", "moved_hours")),
         *((name, "i8") for name in ("first_offer", "end_offer")),
     ]
 )
@@ -47,6 +48,7 @@ def fill_steps(
                 step["retention"] = cells.retention
                 step["floor_kwh"] = 0.0 if regime == NOT_GIVING else cells.floor_kwh
                 step["ceiling_kwh"] = np.inf if regime == NOT_TAKING else cells.ceiling_kwh
+                step["keep_kwh"] = supply.keep_kwh[t] + supply.keep_per_kw[t] * action_kw[action]
                 _balance(supply, by_price, t, action_kw[action], regime, step, offers)
                 count = step["end_offer"]
 

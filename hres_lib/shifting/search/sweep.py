@@ -11,6 +11,9 @@ from hres_lib.shifting.search.graph import NOWHERE, Graph
 from hres_lib.shifting.search.partials import buy_up_to, dominates, ends_better, merge_offers
 from hres_lib.shifting.search.steps import IN_BAND, NOT_GIVING, NOT_TAKING, Records
 
+OFFERS_MARGIN = 50_000
+"""Room for two partial schedules, each with two offers from every source in every hour."""
+
 
 class Aims(NamedTuple):
     """What a schedule must stay below, and whether cycling and moved hours count."""
@@ -43,9 +46,10 @@ def sweep(
 ) -> tuple[int, int]:
     """The best whole schedule within the aims, if any, and the work done.
 
-    It gives up once the work is more than `most_work`.
+    It gives up, and reports more than `most_work`, once it has done that much or is out of room.
     """
     partials, offers, leaders = room
+    most_partials, most_offers = len(partials) - 2, len(offers) - OFFERS_MARGIN
     count, offer_count, work = 1, steps[-1, -1, -1]["end_offer"], 0
     for t in range(len(terms)):
         for node in range(graph.first_node[t], graph.first_node[t + 1]):
@@ -66,8 +70,8 @@ def sweep(
                             new, partials, offers, leaders, following, terms[t], aims
                         )
                         work += (1 + abs(compared)) * (1 + new["end_offer"] - offer_count)
-                        if work > most_work:
-                            return NOWHERE, work
+                        if work > most_work or count > most_partials or offer_count > most_offers:
+                            return NOWHERE, most_work + 1
                         if compared >= 0:
                             new["rival"], leaders[following] = leaders[following], count
                             count, offer_count = count + 1, new["end_offer"]
@@ -105,9 +109,9 @@ def _grow(
     new["served_kwh"] = old["served_kwh"] + step["served_kwh"]
     new["moved_hours"] = old["moved_hours"] + step["moved_hours"]
     merge_offers(old, step, new, offers, terms)
-    buy_up_to(new, offers, max(step["floor_kwh"], terms["keep_kwh"]))
+    buy_up_to(new, offers, max(step["floor_kwh"], step["keep_kwh"]))
     kwh = new["battery_kwh"]
-    new["shortfall_kwh"] = old["shortfall_kwh"] + max(0.0, terms["keep_kwh"] - kwh)
+    new["shortfall_kwh"] = old["shortfall_kwh"] + max(0.0, step["keep_kwh"] - kwh)
     return bool(
         kwh >= step["floor_kwh"] - terms["rounding"]
         and new["shortfall_kwh"] < aims.shortfall_kwh
