@@ -91,9 +91,8 @@ def main() -> None:
     print("|---|--:|--:|--:|--:|")
     for name, meter in METERS.items():
         ours, theirs, seconds = errors(meter, folder)
-        print(
-            f"| {name} | {ours:.3g} | {theirs:.3g} | {1 - ours / theirs:.1%} | {1e3 * seconds:.2f} |"
-        )
+        lower = 1 - ours / theirs
+        print(f"| {name} | {ours:.3g} | {theirs:.3g} | {lower:.1%} | {1e3 * seconds:.2f} |")
 
 
 if __name__ == "__main__":

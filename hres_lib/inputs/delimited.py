@@ -26,7 +26,7 @@ def read_delimited(label: str, text: bytes) -> Table:
     """A table from UTF-8 text with commas, semicolons, tabs, bars or spaces between its cells."""
     text, separator = _regular(label, text)
     head = _head(label, text)
-    layout = find_layout([_split(line, separator) for line in head])
+    layout = find_layout(_rows(head, separator))
     if layout is None:
         raise InputError(f"{label} has no rows of data in its first {HEAD_ROWS} lines.")
     width = max(layout.width, len(layout.names))
@@ -82,6 +82,16 @@ def _split(line: str, separator: str) -> list[str]:
     return (
         next(csv.reader([line], delimiter=separator), []) if '"' in line else line.split(separator)
     )
+
+
+def _rows(head: list[str], separator: str) -> list[list[str]]:
+    """The cells of each line. A row with a line break in a quoted cell stands on its last line."""
+    lines, opens = list(head), re.compile(rf'(?:^|[{separator}])"(?:[^"]|"")*$')
+    for n in range(len(lines) - 1):
+        is_open = lines[n].count('"') % 2 and opens.search(lines[n])
+        if is_open and any(later.count('"') % 2 for later in head[n + 1 : n + 9]):
+            lines[n : n + 2] = "", f"{lines[n]} {lines[n + 1]}"
+    return [_split(line, separator) for line in lines]
 
 
 def _separator(head: list[str]) -> str:

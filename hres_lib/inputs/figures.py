@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.inputs.cells import Table
-from hres_lib.inputs.notation import match_number
+from hres_lib.inputs.notation import kind_of, match_number
 from hres_lib.inputs.shapes import Cells, Group, by_shape, shape_of
 from hres_lib.inputs.units import POWER, unit_within
 
@@ -48,7 +48,9 @@ def read_figures(table: Table, column: int, decimal: str | None = None) -> Figur
         marks = _possible_marks(match["figure"]) if match else ""
         if not match or not marks:
             blank[group.rows] = not group.shape
-            garbled += [group.rows] if "9" in group.shape else []
+            garbled += (
+                [group.rows] if "9" in group.shape and kind_of(group.shape) != "blank" else []
+            )
             continue
         if _EITHER_WAY.fullmatch(match["figure"]):
             marks = decimal = decimal or _settle_mark(table, column, groups, group)

@@ -56,4 +56,5 @@ def _pooled(by_day: Floats, weekend: Ints) -> Floats:
 
 def _shrunk(difference: Floats, weight: Floats, by_chance: float) -> Floats:
     size = float(np.sum(weight * difference**2))
-    return difference * (1 - by_chance / size if size > by_chance else 0)
+    kept = 1 - by_chance / size if size > by_chance else 0.0
+    return np.asarray(difference * kept)

@@ -5,6 +5,7 @@ called `no` into false, `22:00` into 1320 and `010` into 8.
 """
 
 import json
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -42,7 +43,8 @@ class Document:
 
 def read_document(path: Path) -> Document:
     """Parse one YAML document."""
-    text = _read_text(path)
+    # Text copied from a web page has no-break spaces in its indents and after its colons.
+    text = re.sub(r"(?m)(?:^|:)[ \xa0]+", lambda gap: gap[0].replace("\xa0", " "), _read_text(path))
     try:
         return _Builder(path, _LOADER(text)).document()
     except yaml.MarkedYAMLError as error:

@@ -63,7 +63,8 @@ def test_cells_that_are_not_numbers_are_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "mark", ["", "NaN", "n/a", "-", "#N/A", "unavailable", "inf", "-999", "-9999", "65535"]
+    "mark",
+    ["", "NaN", "n/a", "-", "#N/A", "#DIV/0!", "unavailable", "inf", "-999", "-9999", "65535"],
 )
 def test_a_mark_for_no_reading_is_a_gap(tmp_path, mark):
     path = saved(tmp_path, rows(lambda t, kw: f"{t},{mark if t.hour == 5 else kw}"))

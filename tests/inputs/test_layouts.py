@@ -50,7 +50,10 @@ LAYOUTS = {
     "dates first in the titles": "2027-03-13,to,2027-03-15\n2027-03-16 09:00\n" + PLAIN,
     "long preamble": "".join(f"# setting {n}: {n}, on\n" for n in range(120)) + PLAIN,
     "commented header": "# " + PLAIN,
-    "header of two lines in one cell": 'time,"Load\n(kW)"\n' + BODY,
+    "header of two lines in one cell": rows(
+        lambda t, kw: f"{t},{1000 * kw:.0f}", 'time,"Load (W)\nof the clinic"'
+    ),
+    "first remark over two lines": rows("{t},{kw},x", "t,kw,note").replace("x", '"a\nb"', 1),
     "totals and notes": PLAIN + "\nTotal,999\n\nExported on 2027-03-16, by the portal, v2",
     "daily totals": PLAIN.replace("\n2027-03-15 00", "\nTotal 2027-03-14,150\n2027-03-15 00"),
     "blank rows": PLAIN.replace("\n", "\n\n,\n"),

@@ -37,9 +37,10 @@ def faults_of(folder, content):
         SITE.replace("\n", "\r\n"),
         SITE.replace("\n", "\r"),
         f"%YAML 1.1\n---\n{SITE}...\n",
+        SITE.replace("  ", "\xa0\xa0").replace(": ", ":\xa0"),
         SITE + "pv:\nbattery:\n",
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_any_encoding_line_ending_and_script(tmp_path, content):
     site = load(tmp_path, content)
