@@ -55,7 +55,7 @@ class Forecaster:
 
     @cached_property
     def _noisy(self) -> Profiles:
-        """One run of errors serves the whole period, so planning again does not average them out."""
+        """One run of errors serves the whole period, so that no re-plan averages them out."""
         horizon, weather, series = self.truth.horizon, self.truth.weather, self.truth.series
         sun, wind, other = persistent_errors(self.seed, len(horizon), 3).T
         light, supply = (np.maximum(0, 1 + SUN_DEVIATION * error) for error in (sun, other))

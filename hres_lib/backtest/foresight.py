@@ -12,18 +12,23 @@ from hres_lib.dispatch.per_unit import Model, per_unit
 from hres_lib.dispatch.planner import plan_dispatch
 from hres_lib.dispatch.problem import DispatchProblem
 from hres_lib.dispatch.recursion import suits_recursion
+from hres_lib.rules.costs import hourly_cost
 from hres_lib.simulation.audit import audit
 from hres_lib.simulation.flows import Flows
 from hres_lib.simulation.plant import Plant, State
 from hres_lib.simulation.policy import Policy
 from hres_lib.site.planning import DispatchSettings
 from hres_lib.site.storage import Battery
+from hres_lib.site.supply import Generator
 
 MOST_STATE_HOURS = 1_100_000
 """The generators' states times the period's hours, beyond which the optimum is not sought."""
 WINDOW_STATE_HOURS = 150_000
 """The same for one search. A longer period is searched in overlapping windows, to save memory."""
+WHOLE_PROGRAMME_HOURS = 169
+"""With hydrogen, the mixed-integer programme is tried on a period up to this long."""
 _OVERLAP_HOURS = 120
+_PROGRAMME_HOURS, _PROGRAMME_LIMIT_S = 720, 10
 _MOST_ROUNDS = 8
 _SETTLED = 1e-4
 
@@ -37,21 +42,45 @@ def within_reach(period: Period) -> bool:
 def foresee(period: Period, known: Flows) -> Flows:
     """The cheapest supply of the load in `known`, which is any way of serving it.
 
-    It holds no reserves, since nothing can surprise it. With hydrogen, each store in turn is made
-    the best for what the other does, until that no longer helps.
+    It holds no reserves, since nothing can surprise it. With hydrogen, the search starts from the
+    programme's plan or, over a long period, the tank's best use if generators could run at any
+    power. Each store in turn is then made the best for what the other does, while that helps.
     """
-    best, plant = known, period.plant
-    steps = (_best_battery, _best_tank) if plant.hydrogen else (_best_battery,)
+    best = _better(period, known, _best_battery(period, known))
+    if not period.plant.hydrogen:
+        return best
+    if len(known) <= WHOLE_PROGRAMME_HOURS:
+        best = _better(period, best, _optimum(period, period.plant, known, np.zeros(len(known))))
+    best = _better(period, best, _best_battery(period, _with_smooth_generators(period, known)))
     searches = MOST_STATE_HOURS // (state_count(_model(period)) * len(known))
-    for _ in range(min(_MOST_ROUNDS, max(1, searches // 2)) if plant.hydrogen else 1):
+    for _ in range(min(_MOST_ROUNDS, max(1, searches // 2))):
         before = period.score(best)
-        for step in steps:
-            flows = step(period, best)
-            if not audit(plant, plant.initial_state, flows):
-                best = min(flows, best, key=period.score)
+        for step in (_best_tank, _best_battery):
+            best = _better(period, best, step(period, best))
         if before - period.score(best) <= _SETTLED * abs(before):
             break
     return best
+
+
+def _better(period: Period, best: Flows, rival: Flows) -> Flows:
+    if audit(period.plant, period.plant.initial_state, rival):
+        return best
+    return min(rival, best, key=period.score)
+
+
+def _with_smooth_generators(period: Period, known: Flows) -> Flows:
+    """The optimum of a linear programme: each kWh costs as at full load, and nothing leaks."""
+    plant, rated_kw = period.plant, period.plant.engines.rated_kw
+    prices = hourly_cost(plant.engines, rated_kw) / rated_kw
+    smooth = {
+        name: Generator(rated_kw=kw, fuel_linear_l_per_kwh=1, fuel_price_per_l=price)
+        for name, kw, price in zip(
+            plant.generators, rated_kw.tolist(), prices.tolist(), strict=True
+        )
+    }
+    battery = plant.battery and plant.battery.model_copy(update={"self_discharge_per_hour": 0})
+    plant = replace(plant, generators=smooth, battery=battery)
+    return _optimum(period, plant, known, np.zeros(len(known)))
 
 
 def _best_battery(period: Period, held: Flows) -> Flows:
@@ -92,10 +121,11 @@ def _best_tank(period: Period, held: Flows) -> Flows:
 
 
 def _optimum(period: Period, plant: Plant, held: Flows, given_kw: Floats) -> Flows:
-    """Dispatch a plant with one store, beside another store that gives or takes `given_kw`."""
+    """Dispatch a plant, beside a store that is no part of it and gives or takes `given_kw`."""
     load_kw = np.maximum(held.load_kw - given_kw, 0)
     renewable_kw = held.renewable_kw + np.maximum(given_kw - held.load_kw, 0)
     window = max(3 * _OVERLAP_HOURS, WINDOW_STATE_HOURS // state_count(_model(period)))
+    window = min(window, _PROGRAMME_HOURS) if plant.hydrogen else window
     parts: list[Flows] = []
     first, state = 0, plant.initial_state
     while first < len(held):
@@ -114,6 +144,7 @@ def _problem(
         end_soc="free" if hours.stop >= len(load_kw) else "valued",
         generator_may_charge=asked.generator_may_charge,
         unmet_cost_per_kwh=asked.unmet_cost_per_kwh,
+        time_limit_s=_PROGRAMME_LIMIT_S,
     )
     policy, horizon = Policy.of(settings, plant, start), period.truth.horizon[hours]
     return DispatchProblem(horizon, plant, start, policy, renewable_kw[hours], load_kw[hours])

@@ -80,9 +80,10 @@ class Period:
 
     def load_kw(self, demand: Demand, hours: slice = slice(None)) -> Floats:
         """The fixed loads as they really were, and the devices as they were switched."""
-        devices = (*self.site.machines.values(), *self.site.flexible_loads.values())
+        kw = [machine.kw for machine in self.site.machines.values()]
+        kw += [load.kw for load in self.site.flexible_loads.values()]
         running = np.vstack([demand.machines[:, hours], demand.flexible_loads[:, hours]])
-        return self.fixed_load_kw[hours] + np.array([device.kw for device in devices]) @ running
+        return np.asarray(self.fixed_load_kw[hours] + np.array(kw) @ running)
 
     def score(self, flows: Flows) -> float:
         """The whole period's cost, with unmet load priced in."""

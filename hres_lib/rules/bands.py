@@ -12,6 +12,8 @@ EDGES = np.linspace(-1.75, 1.75, 8)
 """Between the bands, in standard deviations: nine bands, of which the outer two hold 4% each."""
 PERSISTENCE = 0.9
 """The correlation between one hour's surprise and the next's, before any is measured."""
+_TRUST = 0.85
+"""The weight of the measured correlation against that."""
 _PERSISTENCES = np.linspace(0, 0.98, 50)
 _NARROWEST_KW = 0.001
 
@@ -50,16 +52,14 @@ class Bands:
         return cls(ranked_kw @ means, edges_kw, np.diff(_SHARES), _transitions()[nearest])
 
 
-MIX = 0.85
-
-
 def _persistence(outcomes_kw: Floats) -> Floats:
-    """The correlation of each hour with the next, drawn half-way towards the usual one."""
+    """The correlation of each hour with the next. An hour without doubt says nothing of it."""
     surprise = outcomes_kw - outcomes_kw.mean(axis=0)
-    size = np.sqrt((surprise**2).sum(axis=0))
+    size = np.sqrt((surprise**2).sum(axis=0)) * (np.ptp(outcomes_kw, axis=0) > _NARROWEST_KW)
     joint, most = (surprise[:, 1:] * surprise[:, :-1]).sum(axis=0), size[1:] * size[:-1]
-    measured = np.divide(joint, most, out=np.full(len(most), PERSISTENCE), where=most > 0)
-    return np.append(MIX * measured + (1 - MIX) * PERSISTENCE, PERSISTENCE)
+    measured = np.divide(joint, most, out=np.zeros(len(most)), where=most > 0)
+    drawn = _TRUST * measured + (1 - _TRUST) * PERSISTENCE
+    return np.append(np.where(most > 0, drawn, 0), PERSISTENCE)
 
 
 @cache

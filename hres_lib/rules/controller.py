@@ -208,7 +208,7 @@ def settle_hour(
 ) -> Hour:
     """Settle an hour by merit order, after the fuel cell and the grid have given what is ordered.
 
-    Orders below zero are for the electrolyser and for export.
+    A `grid_kw` below zero is an export.
     """
     given_kw, taken_kw = can_give_kw(tank, hydrogen_kwh), can_take_kw(tank, hydrogen_kwh)
     spare = Store(

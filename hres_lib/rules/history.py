@@ -25,7 +25,7 @@ from hres_lib.weather.open_meteo.kept import kept_weather, was_asked
 from hres_lib.weather.places import stated_place
 from hres_lib.weather.sources import stored_weather
 
-DAYS = 28
+DAYS = 21
 LEAST_DAYS = 7
 """A history with fewer whole days says too little, and is not used."""
 _MOST_GAPS = 6

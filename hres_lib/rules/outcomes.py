@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import lru_cache
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from hres_lib.inputs.record import Origin
 from hres_lib.profiles import Profiles
 from hres_lib.rules.history import History, Measured
 
-COURSES = 56
+COURSES = 63
 AUTOCORRELATION = 0.9
 """Of an error from one hour to the next."""
 LOAD_DEVIATION = 0.1
@@ -21,11 +22,19 @@ SUN_DEVIATION = 0.25
 """Of a weather forecast, as a share of the sun and of other sources."""
 WIND_DEVIATION_M_S = 1.5
 
-_WIND_AUTOCORRELATION = 0.96
 _RECENT_DAYS = 3
-LOADF = 1.0
-LOADPHI = 0.9
-SUNPHI = 0.9
+_INFLATION = 1.4
+"""The weather can vary this much more than a few weeks of it show."""
+
+
+class _Habit(NamedTuple):
+    autocorrelation: float
+    shift_hours: int
+    """Once the past days run out they are used again, so many hours later."""
+
+
+_DAILY = _Habit(AUTOCORRELATION, 0)
+_WIND = _Habit(0.96, 8)
 
 
 def net_load_errors_kw(profiles: Profiles, history: History) -> Floats:
@@ -64,7 +73,7 @@ def _load_errors_kw(
     for name, kw in loads_kw.items():
         if name in measured:
             missed_kw = _past_errors(measured[name].values)
-            errors_kw += np.maximum(LOADF * _replayed(missed_kw, len(kw), LOADPHI, 0.0), -kw)
+            errors_kw += np.maximum(_replayed(missed_kw, len(kw), latest=0.0), -kw)
         else:
             errors_kw += LOAD_DEVIATION * scores * kw
     return errors_kw
@@ -91,78 +100,59 @@ def _source_errors_kw(
 ) -> Floats:
     errors_kw, origin = np.zeros(scores.shape), profiles.series.sources_origin
     for name, kw in profiles.series.sources_kw.items():
-        again = _again(measured.get(name), len(kw), SUNPHI)
-        errors_kw += _outcomes(kw, SUN_DEVIATION * kw, scores, origin, again, SUNPHI) - kw
+        errors_kw += _outcomes(kw, SUN_DEVIATION * kw, scores, origin, measured.get(name)) - kw
     return errors_kw
 
 
 def _pv_errors_kw(profiles: Profiles, measured: Measured | None, scores: Floats) -> Floats:
     """PV power is taken to change in step with the light on level ground."""
     light, origin = profiles.weather.ghi_w_m2, profiles.weather.origin
-    again = _again(measured, len(light), SUNPHI)
-    change = _outcomes(light, SUN_DEVIATION * light, scores, origin, again, SUNPHI) - light
+    change = _outcomes(light, SUN_DEVIATION * light, scores, origin, measured) - light
     share = np.divide(change, light, out=np.zeros(change.shape), where=light > 0)
     return np.asarray(share * profiles.total(profiles.pv_kw))
 
 
 def _wind_errors_kw(profiles: Profiles, history: History, scores: Floats) -> Floats:
-    weather, hours = profiles.weather, len(profiles.horizon)
-    again = _again(history.weather.get("wind_speed_m_s"), hours, _WIND_AUTOCORRELATION, 12)
+    weather, measured = profiles.weather, history.weather.get("wind_speed_m_s")
     speed_m_s = _outcomes(
-        weather.wind_speed_m_s,
-        np.full(hours, WIND_DEVIATION_M_S),
-        scores,
-        weather.origin,
-        again,
-        _WIND_AUTOCORRELATION,
+        weather.wind_speed_m_s, WIND_DEVIATION_M_S, scores, weather.origin, measured, _WIND
     )
     kw = sum(turbine_kw(turbine, speed_m_s, weather.wind_height_m) for turbine in history.turbines)
     return np.asarray(kw - profiles.total(profiles.wind_kw))
 
 
-KAL = 1
-INFL = 1.0
-
-
-def _outcomes(forecast, deviation, scores, origin, again, phi) -> Floats:
-    told = forecast + deviation * scores
-    if again is None:
-        return np.maximum(told, 0)
-    from_history = np.isin(origin if origin is not None else (), (Origin.FORECAST, Origin.FILLED))
-    if from_history.all():
-        return again
-    spread = INFL * again.std(axis=0) + 1e-6 * (1 + again.max())
-    if KAL == 1 or phi < 0.95:
-        told = again + spread**2 / (spread**2 + deviation**2) * (told - again)
-    else:
-        lag = abs(np.subtract.outer(np.arange(len(forecast)), np.arange(len(forecast))))
-        prior = np.outer(spread, spread) * phi**lag
-        gain = np.linalg.solve(prior + np.outer(deviation, deviation) * AUTOCORRELATION**lag, prior)
-        told = again + (told - again) @ gain
-    return np.where(from_history, again, np.maximum(told, 0))
-
-
-def _again(measured, hours, autocorrelation, shift_hours=0):
-    if measured is None:
-        return None
-    days = measured.values
-    latest = days[-1, -1] if measured.fresh else None
-    again = _replayed(days, hours, autocorrelation, latest, shift_hours)
-    # What never gave anything at some hour, as the sun at night, gives nothing then.
-    return np.clip(again, 0, np.resize(days.max() * days.any(axis=0), hours))
-
-
-def _replayed(
-    days: Floats, hours: int, autocorrelation: float, latest: float | None, shift_hours: int = 0
+def _outcomes(
+    forecast: Floats,
+    deviation: Floats | float,
+    scores: Floats,
+    origin: Ints | None,
+    measured: Measured | None,
+    habit: _Habit = _DAILY,
 ) -> Floats:
-    """Courses that begin on each past day in turn, drawn at first towards the `latest` value.
+    """What may come of a forecast that errs by `deviation`, by course and hour.
 
-    Once the days run out they are used again, `shift_hours` later.
+    With a history, each course is a recent day moved towards the forecast by the Kalman gain: the
+    more such days vary, the further. A forecast made from that same history moves it not at all.
     """
+    told = forecast + deviation * scores
+    if measured is not None:
+        days, hours = measured.values, len(forecast)
+        again = _replayed(days, hours, days[-1, -1] if measured.fresh else None, habit)
+        # What never gave anything at some hour, as the sun at night, gives nothing then.
+        again = again.clip(0, np.resize(days.max() * days.any(axis=0), hours))
+        variance = (_INFLATION * again.std(axis=0)) ** 2
+        gain = np.divide(variance, variance + deviation**2, out=np.ones(hours), where=variance > 0)
+        gain[(origin == Origin.FORECAST) | (origin == Origin.FILLED)] = 0
+        told = again + gain * (told - again)
+    return np.maximum(told, 0)
+
+
+def _replayed(days: Floats, hours: int, latest: float | None, habit: _Habit = _DAILY) -> Floats:
+    """Courses that begin on each past day in turn, drawn at first towards the `latest` value."""
     course, past = np.arange(COURSES)[:, None], days.ravel()
-    firsts = shift_hours * (course // len(days)) - 24 * (course + 1)
+    firsts = habit.shift_hours * (course // len(days)) - 24 * (course + 1)
     courses = past.take(firsts + np.arange(hours), mode="wrap")
     if latest is None:
         return courses
-    fading = autocorrelation ** np.arange(1, hours + 1)
+    fading = habit.autocorrelation ** np.arange(1, hours + 1)
     return np.asarray(courses + (latest - past.take(firsts - 1, mode="wrap")) * fading)

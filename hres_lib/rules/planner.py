@@ -3,6 +3,7 @@
 import numpy as np
 
 from hres_lib.arrays import Floats
+from hres_lib.dispatch.aims import Aims
 from hres_lib.dispatch.problem import DispatchProblem
 from hres_lib.profiles import Profiles
 from hres_lib.rules.bands import Bands
@@ -12,16 +13,16 @@ from hres_lib.rules.fitting import fit_rules
 from hres_lib.rules.history import History
 from hres_lib.rules.moves import battery_levels
 from hres_lib.rules.outcomes import net_load_errors_kw
-from hres_lib.rules.publishing import publish
+from hres_lib.rules.publishing import band_rules, generator_rules
 from hres_lib.rules.recursion import Stages, recurse
 from hres_lib.rules.table import Rules
 from hres_lib.rules.trading import Trade, fuel_cell_offer
 
-LEVELS = 48
+LEVELS = 56
 """Of the battery. More would only fit the bands' means too closely."""
 CERTAIN_LEVELS = 512
 """The same where there is just one band."""
-_RESERVE_FACTOR = 3
+_RESERVE_FACTOR = 20
 """A kWh missing from a reserve or from the end state costs this many times the dearest supply."""
 
 
@@ -51,7 +52,12 @@ def rules_within(problem: DispatchProblem, bands: Bands) -> Rules:
     weight[:, choices.state_of(start.streaks), level] = bands.chances
     trade = Trade.of(plant.during(slice(problem.horizon.day_hours)), most_kw, fuel_cell)
     fit = fit_rules(plant.cells, levels_kwh, choices, stages, values, trade, weight)
-    return publish(problem, bands, levels_kwh, trade, fuel_cell, fit)
+    socs = levels_kwh / (plant.cells.capacity_kwh or 1)
+    return Rules(
+        tuple(plant.generators),
+        band_rules(bands, problem.load_kw - problem.renewable_kw, socs, trade, fit),
+        generator_rules(plant, bands, socs, trade.max_import_kw + fuel_cell.kw, fit),
+    )
 
 
 def _most_kw(problem: DispatchProblem, bands: Bands) -> float:
@@ -65,10 +71,11 @@ def _stages(
     problem: DispatchProblem, bands: Bands, choices: Commitments, most_kw: float, fuel_cell: Offer
 ) -> Stages:
     plant, policy = problem.plant, problem.policy
+    dearest = dearest_per_kwh(plant)
+    reserve_price = _RESERVE_FACTOR * dearest if Aims.of(problem).total else 0.0
+    # The controller drops no load that it could serve, whether to save money or for a reserve.
     unmet_price = unmet_price_per_kwh(plant, policy.settings.unmet_cost_per_kwh)
-    # The controller never drops load that a generator could serve, however cheap that would be.
-    reserve_price = _RESERVE_FACTOR * dearest_per_kwh(plant)
-    unmet_price = max(unmet_price, 2 * reserve_price)
+    unmet_price = max(unmet_price, 2 * dearest, 2 * reserve_price)
     return Stages(
         bands.net_load_kw,
         _max_charge_kw(problem, bands),
@@ -81,10 +88,11 @@ def _stages(
 
 
 def _max_charge_kw(problem: DispatchProblem, bands: Bands) -> Floats:
-    """By hour and band. Where generators may not charge, the error is put down to the renewables."""
+    """By hour and band. Where generators may not charge, any error counts as renewable."""
     max_charge_kw = np.full(bands.net_load_kw.shape, problem.plant.cells.max_charge_kw)
     if problem.policy.settings.generator_may_charge:
         return max_charge_kw
     renewable_kw = np.maximum(0, problem.load_kw[:, None] - bands.net_load_kw)
     renewable_kw *= problem.renewable_kw[:, None] > 0
-    return np.minimum(max_charge_kw, renewable_kw + problem.plant.grid.max_import_kw[:, None])
+    available_kw = renewable_kw + problem.plant.grid.max_import_kw[:, None]
+    return np.asarray(np.minimum(max_charge_kw, available_kw))

@@ -123,7 +123,7 @@ def _move(
     share: float,
     span_kw: tuple[float, float],
 ) -> tuple[float, float]:
-    """The battery's charge (below zero, its discharge) under a row, and the energy that it ends on."""
+    """The battery's charge (below zero, its discharge) under a row, and the energy it ends on."""
     kwh *= cells.retention
     least_kw = min(0.0, max(_to(cells, kwh, cells.floor_kwh), -cells.max_discharge_kw))
     most_kw = min(_to(cells, kwh, cells.ceiling_kwh), row.max_charge_kw)

@@ -11,11 +11,10 @@ from hres_lib.simulation.merit_order import sellable_kw
 from hres_lib.simulation.plant import Plant
 from hres_lib.simulation.valuation import replacement_value
 
-FUEL_CELL_HOURS = 24
+FUEL_CELL_HOURS = 8
 """The rules count on no more from the fuel cell than the tank can keep up for this long."""
 _TIE = 1e-6
 """Of the dearest price. Where nothing is gained either way, the merit order stands."""
-FCP = 1.0
 
 
 class Trade(NamedTuple):
@@ -24,9 +23,9 @@ class Trade(NamedTuple):
     max_import_kw: Floats
     max_export_kw: Floats
     grid_kw: Floats
-    """What running generators count on: all of an import that is cheaper, or an export that pays."""
+    """What running generators count on: all of a cheaper import, or of an export that pays."""
     prices: Floats
-    """What a stored kWh must be worth for each of five things to pay, or NaN where it cannot be done.
+    """What a stored kWh must be worth for each of five things to pay. NaN if it cannot be done.
 
     They are: to buy it, to keep it and buy instead, to store it rather than sell, to keep it rather
     than sell, and to keep it and run the fuel cell instead.
@@ -62,14 +61,14 @@ def fuel_cell_offer(plant: Plant, hydrogen_kwh: float) -> Offer:
     if held_kwh <= 0:
         return Offer(0.0, backup_price)
     kw = min(tank.max_discharge_kw, held_kwh * tank.discharge_efficiency / FUEL_CELL_HOURS)
-    return Offer(kw, FCP * backup_price * room_kwh / (held_kwh + room_kwh))
+    return Offer(kw, backup_price * room_kwh / (held_kwh + room_kwh))
 
 
 @compiled
 def fit_levels(
     levels_kwh: Floats, prices: Floats, after: Floats, ending: Floats, levels: Ints
 ) -> None:
-    """Set `levels` to where the value of stored energy crosses each price, on average over states."""
+    """Set `levels` to where the value of stored energy, over all states, crosses each price."""
     if np.isnan(prices[0]) and np.isnan(prices[-1]):
         return
     value, total = np.zeros(len(levels_kwh)), 0.0

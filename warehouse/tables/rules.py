@@ -4,7 +4,7 @@ from warehouse.tables.declaration import Table, count, flag, number, text
 
 GENERATOR_RULES = Table(
     "generator_rules",
-    "One row per hour, generator and band of net load: when to start and stop, and how hard to run.",
+    "One row per hour, generator and band of net load: when to start and stop, and the power.",
     (
         text("generator", "Its name in the site file."),
         count("band", "From 0, for the lowest net load, which is all demand less all renewables."),
@@ -15,7 +15,7 @@ GENERATOR_RULES = Table(
         number("stop_above_soc", "Stop if the hour begins at or above this. 0 is always, 1 never."),
         number("setpoint_kw", "Run no harder than this, unless load would go unmet."),
         number("target_soc", "Run only as hard as it takes to end the hour at this charge."),
-        count("call_order", "From 1: the order in which generators are loaded, or called for help."),
+        count("call_order", "From 1: the order in which generators are loaded or called on."),
         number("grid_kw", "The import that running generators count on. Below 0, an export."),
         number("buy_below_soc", "The grid charges the battery up to this. NULL without a grid."),
         number("keep_soc", "Below this, a deficit comes from the grid before the battery."),

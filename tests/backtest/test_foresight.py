@@ -1,0 +1,62 @@
+import pytest
+from pytest import approx
+
+from hres_lib.backtest import foresight
+from hres_lib.backtest.run import backtest, read_period
+from hres_lib.dispatch.planner import plan_dispatch
+from hres_lib.dispatch.problem import DispatchProblem
+from hres_lib.inputs.files import Files
+from hres_lib.simulation.audit import audit
+from hres_lib.simulation.merit_order import merit_order
+from hres_lib.simulation.policy import Policy
+from hres_lib.site.planning import DispatchSettings
+from tests.backtest.support import DIESEL, day, logged_site, readings
+
+
+def foreseen(site, first, last):
+    period = read_period(site, day(first), day(last), Files())
+    plant, start = period.plant, period.plant.initial_state
+    flows = foresight.foresee(
+        period, merit_order(plant, start, period.renewable_kw, period.fixed_load_kw)
+    )
+    assert audit(plant, start, flows) == []
+    return period, flows
+
+
+HYDROGEN = {"hydrogen": dict(tank_kg=4, initial_kg=2, electrolyser_kw=5, fuel_cell_kw=4)}
+
+
+@pytest.mark.parametrize(
+    ("equipment", "as_if_long", "within"),
+    [({}, False, 0.001), (HYDROGEN, False, 0.001), (HYDROGEN, True, 0.1)],
+)
+def test_foresight_against_the_programme(tmp_path, monkeypatch, equipment, as_if_long, within):
+    if as_if_long:
+        monkeypatch.setattr(foresight, "WHOLE_PROGRAMME_HOURS", 0)
+    log = readings()
+    period, flows = foreseen(
+        logged_site(tmp_path, log | {"solar": 2 * log["solar"]}, **equipment), 0, 1
+    )
+    plant, start = period.plant, period.plant.initial_state
+    policy = Policy.of(DispatchSettings(end_soc="free", method="solver"), plant, start)
+    task = DispatchProblem(
+        period.truth.horizon, plant, start, policy, flows.renewable_kw, flows.load_kw
+    )
+    assert period.score(flows) == approx(period.score(plan_dispatch(task).flows), rel=within)
+
+
+def test_overlapping_windows_find_the_same_optimum(tmp_path, monkeypatch):
+    site = logged_site(tmp_path, generators={"diesel": DIESEL | {"min_run_hours": 3}})
+    period, whole = foreseen(site, -30, 7)
+    monkeypatch.setattr(foresight, "WINDOW_STATE_HOURS", 1)
+    assert period.score(foreseen(site, -30, 7)[1]) == approx(period.score(whole), rel=2e-4)
+
+
+def test_optimum_that_is_out_of_reach_is_owned_up_to(tmp_path):
+    sets = {f"set {n}": DIESEL | {"rated_kw": 6, "min_kw": 1} for n in range(7)}
+    result = backtest(logged_site(tmp_path, generators=sets), day(0), day(1))
+    assert "too many states" in result.notes[0].text
+    assert (
+        min(result.totals.values(), key=lambda t: t.priced_cost)
+        == result.totals["perfect_foresight"]
+    )
