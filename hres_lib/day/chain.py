@@ -89,6 +89,18 @@ class Day:
         return _drawn_kw(self.site.flexible_loads.values(), self.flexible_running)
 
     @property
+    def shifting_problem(self) -> ShiftingProblem:
+        """The flexible loads, beside the fixed loads and the machines."""
+        loads, ran = self.site.flexible_loads, self.loads_on_at_start
+        return ShiftingProblem(
+            *self.serving(self.profiles.load_kw + self.machines_kw.sum(axis=0)),
+            loads=loads,
+            past=self.past.flexible_loads if self.past else _no_hours(len(loads)),
+            settings=self.site.planning.shifting,
+            ran_until_midnight={} if ran is None else {name: name in ran for name in loads},
+        )
+
+    @property
     def dispatch_problem(self) -> DispatchProblem:
         """All the demand scheduled so far, over the hours still to plan."""
         load_kw = self.profiles.load_kw + self.machines_kw.sum(axis=0)
@@ -153,19 +165,9 @@ def with_production(day: Day) -> Day:
 
 def with_shifting(day: Day) -> Day:
     """Place the flexible loads around the fixed loads and the machines."""
-    site, ran = day.site, day.loads_on_at_start
-    if not site.flexible_loads:
+    if not day.site.flexible_loads:
         return day
-    problem = ShiftingProblem(
-        *day.serving(day.profiles.load_kw + day.machines_kw.sum(axis=0)),
-        loads=site.flexible_loads,
-        past=day.past.flexible_loads if day.past else _no_hours(len(site.flexible_loads)),
-        settings=site.planning.shifting,
-        ran_until_midnight={}
-        if ran is None
-        else {name: name in ran for name in site.flexible_loads},
-    )
-    return replace(day, shifting=plan_shifting(problem))
+    return replace(day, shifting=plan_shifting(day.shifting_problem))
 
 
 def with_dispatch(day: Day) -> Day:

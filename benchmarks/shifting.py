@@ -1,0 +1,75 @@
+"""The search for load shifts beside the staged programme: `python -m benchmarks.shifting [SITES]`.
+
+The sites are those of the mixed fleet that have flexible loads, over 48 hours, in four seasons.
+"""
+
+import sys
+from dataclasses import replace
+from datetime import date
+from time import process_time
+
+import numpy as np
+
+from benchmarks.fleets import random_site
+from hres_lib.clock import day_horizon
+from hres_lib.day.chain import open_day, with_production
+from hres_lib.inputs.files import Files
+from hres_lib.profiles import read_profiles
+from hres_lib.shifting.planner import plan_shifting
+from hres_lib.shifting.problem import Shifting, ShiftingProblem
+from hres_lib.simulation.plant import Plant
+from hres_lib.site.loading import site_from
+from hres_lib.site.planning import ShiftingSettings
+from tests.shifting.reference import score
+
+TIMED_SITES = 200
+
+
+def fleet_problem(number: int, files: Files) -> ShiftingProblem:
+    site = site_from(random_site(2 * number + 1, np.random.default_rng([0, 2 * number + 1])))
+    horizon = day_horizon(date(2027, 1 + 3 * (number % 4), 15), site.timezone, 24)
+    profiles = read_profiles(site, horizon, files)
+    start = Plant.of(site, horizon, profiles.series.grid).initial_state
+    return with_production(open_day(site, profiles, start)).shifting_problem
+
+
+def timed(problem: ShiftingProblem) -> tuple[Shifting, float]:
+    began = process_time()
+    return plan_shifting(problem), 1000 * (process_time() - began)
+
+
+def main(compared: int) -> None:
+    files = Files()
+    problems = [fleet_problem(number, files) for number in range(max(compared, TIMED_SITES))]
+    plan_shifting(problems[0])
+    ours, our_ms = zip(*map(timed, problems), strict=True)
+    plain = [replace(p, settings=ShiftingSettings(method="solver")) for p in problems[:compared]]
+    theirs, their_ms = zip(*map(timed, plain), strict=True)
+    print("| Method | Sites | Proven best | Median, ms | Mean, ms | Longest, ms |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for method, plans, ms in (
+        ("auto", ours, our_ms),
+        ("auto", ours[:compared], our_ms[:compared]),
+        ("solver", theirs, their_ms),
+    ):
+        proven = sum(plan.method != "approximate" for plan in plans)
+        figures = " | ".join(f"{average(ms):,.1f}" for average in (np.median, np.mean, max))
+        print(f"| `{method}` | {len(plans)} | {proven} | {figures} |")
+    verdicts = [_verdict(*both) for both in zip(problems, ours, theirs, strict=False)]
+    print(
+        f"\nScored stage by stage by an independent programme, {verdicts.count(0)} of {compared} "
+        f"tie, the search wins {verdicts.count(-1)} and the staged programme {verdicts.count(1)}."
+    )
+
+
+def _verdict(problem: ShiftingProblem, ours: Shifting, theirs: Shifting) -> int:
+    """-1 if ours is the better in the first stage where they differ, 1 if theirs is, else 0."""
+    close = 1e-5 * max(load.kw for load in problem.loads.values())
+    for a, b in zip(score(problem, ours.running), score(problem, theirs.running), strict=True):
+        if abs(a - b) > close:
+            return -1 if a < b else 1
+    return 0
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 16)
