@@ -38,9 +38,8 @@ def serve(port: int) -> bool:
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         workspace = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "workspace.yaml"
         workspace.write_text(json.dumps({"load_from": [{"grpc_server": location}]}))
-        start(
-            "dagster", "api", "grpc", "--module-name", MODULE, "--host", HOST, "--port", code_port
-        )
+        code = ("--module-name", MODULE, "--working-directory", Path(__file__).parents[1])
+        start("dagster", "api", "grpc", *code, "--host", HOST, "--port", code_port)
         while not _answers(code_port):
             if not all_running():
                 return False

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pipelines.cli import check, init, plan, sql, studies, ui
+from pipelines.cli import check, init, plan, report, sql, studies, ui
 from pipelines.settings import UsageError
 from warehouse.layout import WarehouseError, WriteError
 
@@ -25,6 +25,7 @@ for command in (
     sql.sql,
     studies.backtest,
     studies.target,
+    report.report,
     ui.ui,
 ):
     app.command()(command)

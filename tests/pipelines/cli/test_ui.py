@@ -20,6 +20,7 @@ def test_the_ui_shows_planned_runs_and_backfills_in_order(desk):
     port = free_port()
 
     def ask(query):
+        assert ui.poll() is None, ui.communicate()[1]
         with suppress(httpx.TransportError):
             url = f"http://127.0.0.1:{port}/graphql"
             return httpx.post(url, json={"query": query}, timeout=60, trust_env=False).json()[

@@ -1,0 +1,123 @@
+"""The day sheet: what the person at the site has to do, in plain words."""
+
+from collections.abc import Iterator, Sequence
+from math import ceil
+from typing import NamedTuple
+
+from pipelines.report.hours import Hours, runs
+from pipelines.report.plans import SitePlan
+from pipelines.report.thresholds import HourRow, Thresholds, early_start, hour_rows, thresholds
+from pipelines.report.wording import counted, figure
+
+_EXCHANGES = {
+    "import_kw": "Buy from the grid",
+    "export_kw": "Sell to the grid",
+    "electrolyser_kw": "Electrolyser",
+    "fuel_cell_kw": "Fuel cell",
+}
+
+
+class Entry(NamedTuple):
+    """One device on the sheet."""
+
+    name: str
+    orders: Sequence[str]
+    remark: str = ""
+
+
+class Sheet(NamedTuple):
+    """A site's sheet."""
+
+    litres: float | None
+    """Rounded up. None at a site without generators."""
+    sections: dict[str, list[Entry]]
+    """By heading. None is empty."""
+    watched: list[str]
+    """The generators in the table of hours. With none, there is no table."""
+    hours: list[HourRow]
+
+
+def day_sheet(plan: SitePlan) -> Sheet:
+    """The sheet of a site that has a plan."""
+    limits = thresholds(plan)
+    generators = list(_generators(plan, limits))
+    sections = {
+        "Power cuts": list(_cuts(plan)),
+        "Generator" if len(generators) == 1 else "Generators": generators,
+        "Machines": list(_machines(plan)),
+        "Flexible loads": list(_flexible_loads(plan)),
+        "Shed": list(_shed(plan)),
+        "Grid and hydrogen": list(_exchanges(plan)),
+    }
+    litres = _rounded_up(plan.kpis["fuel_l"]) if generators else None
+    filled = {heading: entries for heading, entries in sections.items() if entries}
+    return Sheet(litres, filled, list(limits), hour_rows(plan, limits) if limits else [])
+
+
+def _rounded_up(litres: float) -> float:
+    return ceil(litres) if litres >= 10 else ceil(round(litres * 10, 6)) / 10
+
+
+def _cuts(plan: SitePlan) -> Iterator[Entry]:
+    unmet_kw = plan.balance["unmet_kw"]
+    if spans := plan.hours.spans(kw > 0 for kw in unmet_kw):
+        lack = f"{figure(sum(unmet_kw))} kWh cannot be served, at most {figure(max(unmet_kw))} kW."
+        yield Entry("Supply falls short", [", ".join(spans)], f"{lack} Switch off what can wait.")
+
+
+def _generators(plan: SitePlan, limits: Thresholds) -> Iterator[Entry]:
+    streaks = dict(zip(plan.state["generators"], plan.state["streaks_start"], strict=True))
+    for name, kw in plan.of_kind("generator").items():
+        orders = list(_generator_orders(plan.hours, kw, was_running=streaks.get(name, 0) > 0))
+        remark = early_start(plan.hours, kw, limits[name]) if name in limits else ""
+        yield Entry(name, orders or ["Leave it off all day."], remark)
+
+
+def _generator_orders(hours: Hours, kw: list[float | None], was_running: bool) -> Iterator[str]:
+    if was_running and kw[0] is None:
+        yield f"Stop at {hours.labels[0]}, after yesterday's run."
+    for run in runs(value is not None for value in kw):
+        start, stop = hours.labels[run.start], hours.labels[run.stop]
+        opening = "Keep it on from yesterday" if was_running and not run.start else None
+        ending = "and leave it on at midnight" if run.stop == len(hours) else f"stop at {stop}"
+        loading = [kw[hour] or 0.0 for hour in run]
+        power = " to ".join(dict.fromkeys([figure(min(loading)), figure(max(loading))]))
+        yield f"{opening or f'Start at {start}'}, {ending} ({power} kW)."
+
+
+def _running(hours: Hours, kw: list[float | None]) -> list[str]:
+    spans = hours.spans(value is not None for value in kw)
+    return [f"Run {', '.join(spans)}." if spans else "Leave it off all day."]
+
+
+def _machines(plan: SitePlan) -> Iterator[Entry]:
+    options = plan.options
+    chosen = {options["machine"][n]: n for n, one in enumerate(options.get("chosen", ())) if one}
+    for name, kw in plan.of_kind("machine").items():
+        remark = ""
+        if (row := chosen.get(name)) is not None:
+            unit, target = f" {options['unit'][row] or ''}".rstrip(), options["target"][row]
+            against = f", for a target of {figure(target)}{unit}" if target else ""
+            remark = f"It makes {figure(options['production'][row])}{unit}{against}."
+        yield Entry(name, _running(plan.hours, kw), remark)
+
+
+def _flexible_loads(plan: SitePlan) -> Iterator[Entry]:
+    for name, kw in plan.of_kind("flexible_load").items():
+        yield Entry(name, _running(plan.hours, kw))
+
+
+def _shed(plan: SitePlan) -> Iterator[Entry]:
+    for load in plan.shifts:
+        asked, served = load["requested_hours"], load["served_hours"]
+        if served < asked:
+            share = f"{asked - served} of its {counted(asked, 'hour')}"
+            yield Entry(load["device"], [f"Goes without {share} ({figure(load['shed_kwh'])} kWh)."])
+
+
+def _exchanges(plan: SitePlan) -> Iterator[Entry]:
+    for column, name in _EXCHANGES.items():
+        flow_kw = plan.balance[column]
+        if any(flow_kw):
+            spans = plan.hours.spans(kw > 0 for kw in flow_kw)
+            yield Entry(name, [f"{', '.join(spans)}."], f"{figure(sum(flow_kw))} kWh in all.")
