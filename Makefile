@@ -36,6 +36,7 @@ $(BIN)/uv:
 
 .venv/product: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --editable .
+	@$(BIN)/python -m compileall -q hres_lib pipelines warehouse
 	@touch $@
 
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/uv

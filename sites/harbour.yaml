@@ -1,4 +1,4 @@
-# An Alaskan fishing harbour on wind, two diesel generators, a battery and hydrogen.
+# An Alaskan fishing harbour on wind, diesel, a battery and hydrogen.
 name: Wind harbour
 timezone: America/Anchorage
 latitude: 55.3
@@ -20,13 +20,10 @@ hydrogen:
   {tank_kg: 60, min_kg: 3, initial_kg: 20, electrolyser_kw: 30, electrolyser_efficiency: 0.65,
    fuel_cell_kw: 15, fuel_cell_efficiency: 0.5}
 
-generators:  # under load following they start in this order
-  small:
-    {rated_kw: 40, min_kw: 12, fuel_idle_l_per_h: 2.8, fuel_linear_l_per_kwh: 0.25, fuel_price_per_l: 1.6,
-     running_cost_per_h: 1, start_cost: 2, min_run_hours: 2}
-  large:
-    {rated_kw: 90, min_kw: 27, fuel_idle_l_per_h: 6, fuel_linear_l_per_kwh: 0.235, fuel_price_per_l: 1.6,
-     running_cost_per_h: 2, start_cost: 5, min_run_hours: 2}
+generators:  # a site may have several
+  diesel:
+    {rated_kw: 65, min_kw: 20, fuel_idle_l_per_h: 4.5, fuel_linear_l_per_kwh: 0.245, fuel_price_per_l: 1.6,
+     running_cost_per_h: 1.5, start_cost: 4, min_run_hours: 2}
 
 loads:
   town:

@@ -51,7 +51,7 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
 
 def _pooled(by_day: Floats, weekend: Ints) -> Floats:
     resting = (by_day * weekend).sum(axis=0)
-    return np.where(weekend, resting, by_day.sum(axis=0) - resting)
+    return np.asarray(np.where(weekend, resting, by_day.sum(axis=0) - resting))
 
 
 def _shrunk(difference: Floats, weight: Floats, by_chance: float) -> Floats:

@@ -6,6 +6,9 @@ from hres_lib.arrays import Floats, Ints
 from hres_lib.compiling import compiled
 from hres_lib.rules.commitments import Commitments
 
+_TIE = 1e-10
+"""Of the largest cost. A generator runs only where that gains more than this."""
+
 
 @compiled
 def fit_thresholds(
@@ -19,6 +22,7 @@ def fit_thresholds(
     """
     (states, count), modes = weight.shape, len(choices.settled)
     costs, best = np.empty((states, modes, count)), np.empty((states, 2, count))
+    tie = _TIE * np.abs(before).max()
     for state in range(states):
         for mode in range(modes):
             cost, outcome = choices.switch_cost[t, state, mode], before[choices.after[state, mode]]
@@ -36,7 +40,7 @@ def fit_thresholds(
                     best[state, on, level] = min(best[state, on, level], costs[state, mode, level])
             was_on = int(choices.streaks[state, g] > 0)
             for level in range(count):
-                extra = best[state, 1, level] - best[state, 0, level]
+                extra = best[state, 1, level] - best[state, 0, level] + tie
                 loss[was_on, level] += weight[state, level] * extra if abs(extra) < np.inf else 0.0
         thresholds[g, 0], thresholds[g, 1] = _least_loss(loss)
         for state in range(states):

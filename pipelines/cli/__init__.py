@@ -1,5 +1,6 @@
 """The `hres` command. Each subcommand imports the heavy libraries only when it runs."""
 
+import gc
 import os
 import sys
 from importlib.metadata import version
@@ -49,6 +50,8 @@ def hres(
 def main() -> None:
     """Run the command. Exit with 1 when a site or a write failed, and 2 for a wrong call."""
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+    # Importing Dagster and numba makes many objects and no garbage. Collecting only costs time.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -57,3 +60,5 @@ def main() -> None:
     except (UsageError, WarehouseError) as error:
         print(error, file=sys.stderr)
         sys.exit(1 if isinstance(error, WriteError) else 2)
+    finally:
+        gc.freeze()

@@ -50,6 +50,8 @@ class Summary:
         rows = [[key, self._status(key), *_figures(self._kpis[key])] for key in self._site_ids]
         print_table(_HEADER, rows, to_the_left=(0, 1))
         print("\nSaving is against load following, with the same energy left in store.")
+        if any(row[_HEADER.index("Saving")].startswith("-") for row in rows if self._kpis[row[0]]):
+            print("Charging ahead can show as a loss. `hres backtest` compares whole periods.")
         for site_id, messages in self._messages.items():
             stream = sys.stderr if self._statuses[site_id]["failed"] else sys.stdout
             lines = [f"{self._when(days)}{line}" for line, days in messages.items()]

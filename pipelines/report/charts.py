@@ -40,13 +40,14 @@ def _of_the_day(plan: SitePlan) -> Row:
         "soc": [plan.kpis["soc_start"], *plan.balance["soc"]],
         "band": [plan.state["min_soc"], plan.state["max_soc"]],
     }
+    timeline = [[kind, name, kw] for (kind, name), kw in plan.devices_kw.items()]
     tank_kg = plan.state["hydrogen_start_kg"]
     return {
         "clock": plan.hours.labels,
         "balance": flows,
         "battery": battery,
         "hydrogen_kg": tank_kg is not None and [tank_kg, *plan.balance["hydrogen_kg"]],
-        "timeline": [[kind, name, kw] for (kind, name), kw in plan.devices_kw.items()],
+        "timeline": any(plan.schedules.get("running", ())) and timeline,
         "options": len(set(plan.options.get("option_id", ()))) > 1 and plan.options,
         "grand_composite": battery and plan.pinch_curves,
         "targeting": bool(plan.matches and plan.cascade) and _targeting(plan),

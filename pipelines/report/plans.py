@@ -32,6 +32,8 @@ class SitePlan:
     state: Row
     balance: Rows
     supply: Rows
+    origins: Rows
+    """Where each hour's weather and load came from."""
     schedules: Rows
     rules: Rows
     """Those for the forecast net load."""
@@ -95,6 +97,7 @@ def site_plans(reader: Reader, day: date) -> Iterator[SitePlan]:
     by_column = {
         "balance": read("power_balance", "time", "local_time", *flows),
         "supply": read("profiles", *SUPPLY),
+        "origins": read("profiles", "weather_source", "load_source"),
         "schedules": read("schedules", "time", "device", "kind", "running", "kw"),
         "rules": read("generator_rules", *thresholds, expected=True),
         "options": read("production_options"),

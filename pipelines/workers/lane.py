@@ -33,7 +33,8 @@ class Lane:
             raise RuntimeError("The lane is closed.")
         if self._process is None:
             script = (
-                "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+                "import gc, signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+                "gc.set_threshold(100_000); "
                 f"import {preload}, pipelines.workers.child as child; child.serve({self.limit_s})"
             )
             self._process = subprocess.Popen(

@@ -150,3 +150,15 @@ def test_rows_are_as_declared(count):
     start, stop = rows["start_below_soc"], rows["stop_above_soc"]
     assert ((start >= 0) & (start <= stop) & (stop <= 1)).all()
     assert np.isnan([rows["keep_soc"], rows["fuel_cell_below_soc"]]).all()
+
+
+def test_no_start_is_published_where_running_gains_nothing():
+    # With no losses and no idle fuel, a kWh made now costs just what it would later.
+    battery, generator = IDEAL | {"initial_soc": 0.9}, diesel(fuel_idle_l_per_h=0)
+    task = problem(
+        [0.3] * 12,
+        settings={"end_soc": "valued"},
+        battery=battery,
+        generators={"diesel": generator},
+    )
+    assert not follow(task).running.any()

@@ -1,0 +1,79 @@
+"""The day sheet's words, on days that can be solved on paper."""
+
+import html
+import re
+from datetime import date
+
+from pipelines.report.writing import write_report
+from tests.pipelines.desk import DIESEL, DRAINING
+from tests.support import DAY
+
+SAW = {"generators": {"diesel": DIESEL}, "loads": {"saw": {"kw": 5, "hours": "8-11"}}}
+
+
+def sheet(desk, day=DAY):
+    page = write_report(desk.warehouse, day, desk.folder / "out").with_name("a.html")
+    (section,) = re.findall(r'<section id="sheet".*?</section>', page.read_text("utf-8"), re.S)
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", section)).split())
+
+
+def test_it_gives_the_generators_hours_and_the_litres(desk):
+    desk.site(**SAW)
+    desk.plan()
+    text = sheet(desk)
+    assert "Fuel needed 4.5 litres" in text
+    assert "diesel Start at 08:00, stop at 11:00 (5 kW)." in text
+    assert "Nothing is shed" in text
+
+
+def test_it_gives_the_devices_hours_and_what_is_shed(desk):
+    desk.site(
+        sources={"sun": {"kw": 2, "hours": "10-13"}},
+        machines={
+            "mill": {"kw": 2, "output_per_hour": 10, "target": 20, "unit": "kg", "hours": "10-12"}
+        },
+        flexible_loads={"ice": {"kw": 2, "hours_per_day": 3, "sheddable": True}},
+    )
+    desk.plan()
+    text = sheet(desk)
+    assert "mill Run 10:00–12:00. It makes 20 kg, for a target of 20 kg." in text
+    assert "ice Run 12:00–13:00. Shed ice Goes without 2 of its 3 hours (4 kWh)." in text
+
+
+def test_it_gives_the_published_level_at_which_to_start_early(desk):
+    diesel = DIESEL | {"min_kw": 3, "fuel_idle_l_per_h": 1, "start_cost": 1}
+    desk.site(
+        battery={"capacity_kwh": 30}, loads={"town": {"kw": 2}}, generators={"diesel": diesel}
+    )
+    desk.plan()
+    level, hour = re.search(
+        r"Start early if the battery is below (\d+)% at (\d+)", sheet(desk)
+    ).groups()
+    rule = f"FROM generator_rules WHERE expected AND hour(local_time) = {int(hour)}"
+    assert desk.column(f"SELECT round(100 * start_below_soc) {rule}") == [int(level)]
+
+
+def test_an_hour_that_comes_twice_says_which_it_is(desk):
+    day = date(2027, 10, 31)
+    desk.site(**SAW | {"loads": {"saw": {"kw": 5, "hours": "2-3"}}}, timezone="Europe/Paris")
+    desk.plan(day)
+    text = sheet(desk, day)
+    assert "this day has 25 hours" in text
+    assert "Start at 02:00 (1st), stop at 03:00" in text
+
+
+def test_a_failed_site_shows_its_last_good_plan_as_such(desk):
+    desk.site(**SAW)
+    desk.plan()
+    desk.site(**SAW, batery={})
+    desk.plan()
+    text = sheet(desk)
+    assert "this is an earlier plan" in text
+    assert "batery" in text
+    assert "Start at 08:00" in text
+
+
+def test_sample_weather_is_owned_up_to(desk):
+    desk.site(**DRAINING, weather={"sample": "miami"}, pv={"roof": {"rated_kw": 1}})
+    desk.plan()
+    assert "The weather is a sample year's, not the site's own." in sheet(desk)
