@@ -1,5 +1,6 @@
 """`hres plan` on large fleets beside PyPSA: `python -m benchmarks.fleet [SITES]...`."""
 
+import logging
 import os
 import shutil
 import subprocess
@@ -43,6 +44,7 @@ class Run(NamedTuple):
 
 def main(sizes: list[int]) -> None:
     os.environ.pop("DAGSTER_HOME", None)
+    logging.disable(logging.INFO)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_fleet(folder / "warm-up", PEER_SITES)

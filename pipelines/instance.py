@@ -1,14 +1,19 @@
 """The Dagster instance that `hres plan` records its runs in, and that `hres ui` shows."""
 
 import os
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import dagster as dg
 from filelock import FileLock, Timeout
+from sqlalchemy.exc import DBAPIError
 
-from warehouse.layout import Warehouse
+from pipelines.settings import UsageError
+from warehouse.layout import Warehouse, WriteError
+
+STORAGE_ERRORS = (OSError, sqlite3.Error, DBAPIError)
 
 CONFIGURATION = """\
 telemetry:
@@ -43,6 +48,21 @@ def home(warehouse: Warehouse) -> Path:
 def open_instance(warehouse: Warehouse) -> Iterator[dg.DagsterInstance]:
     """The instance, made if need be, with the runs whose process has died marked as failed."""
     folder = home(warehouse)
+    try:
+        instance = _made(folder)
+    except STORAGE_ERRORS as error:
+        raise WriteError(folder, getattr(error, "orig", error)) from None
+    except Exception as error:  # Dagster and its plug-ins raise many kinds for a bad setting.
+        cause = str(error).partition("Stack Trace:")[0].strip()
+        raise UsageError(
+            f"The Dagster instance cannot be opened: {cause}\nCheck {folder / 'dagster.yaml'}."
+        ) from None
+    with instance:
+        fail_dead_runs(instance)
+        yield instance
+
+
+def _made(folder: Path) -> dg.DagsterInstance:
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / ".lock"):
         if not (configuration := folder / "dagster.yaml").exists():
@@ -53,9 +73,7 @@ def open_instance(warehouse: Warehouse) -> Iterator[dg.DagsterInstance]:
         # The databases are made on first use, which two runs must not do at once.
         instance.get_runs(limit=1)
         instance.all_asset_keys()
-    with instance:
-        fail_dead_runs(instance)
-        yield instance
+    return instance
 
 
 @contextmanager

@@ -1,16 +1,14 @@
 """Running the daily job from the command line, on the instance that the UI shows."""
 
-import sqlite3
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import dagster as dg
-from sqlalchemy.exc import DBAPIError
 
 from pipelines.definitions import defs
 from pipelines.fleet.day import FleetDay
-from pipelines.instance import alive, home, open_instance
+from pipelines.instance import STORAGE_ERRORS, alive, home, open_instance
 from pipelines.resources import PARTITION_TAG
 from pipelines.serving import MODULE
 from warehouse.layout import Warehouse, WriteError
@@ -47,5 +45,5 @@ def launcher(warehouse: Warehouse) -> Iterator[Callable[[FleetDay, Sequence[str]
             yield launch
     except dg.DagsterExecutionInterruptedError:
         raise KeyboardInterrupt from None
-    except (OSError, sqlite3.Error, DBAPIError) as error:
+    except STORAGE_ERRORS as error:
         raise WriteError(home(warehouse), getattr(error, "orig", error)) from None

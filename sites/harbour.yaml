@@ -29,3 +29,6 @@ loads:
   town:
     kw: [24, 22, 21, 21, 22, 25, 31, 37, 39, 38, 37, 38, 39, 37, 36, 37, 40, 45, 48, 46, 42, 37, 31, 27]
   cold_store: {kw: {by_month: {6-9: 22, 10-5: 8}}}
+
+planning:
+  lookahead_hours: 12  # half the default, since a site with hydrogen needs the slower solver

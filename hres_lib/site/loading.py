@@ -22,13 +22,16 @@ def find_site_files(folder: Path) -> dict[str, list[Path]]:
     found: dict[str, list[Path]] = {}
     for path in sorted(folder.iterdir()):
         if path.suffix.lower() in _ENDINGS and not path.name.startswith(".") and not path.is_dir():
-            found.setdefault(path.stem, []).append(path)
+            site_id = os.fsencode(path.stem).decode(errors="replace")
+            found.setdefault(site_id, []).append(path)
     return dict(sorted(found.items()))
 
 
 def load_site(path: str | Path) -> Site:
     """Read and validate a site file. `InputError` lists every fault found."""
     path = Path(path)
+    if "\N{REPLACEMENT CHARACTER}" in (name := os.fsencode(path.name).decode(errors="replace")):
+        raise InputError(f"{name}: the file's name is not in UTF-8. Rename it.")
     document = read_document(path)
     if not isinstance(document.content, dict):
         raise InputError(f"{path}: a site file holds keys and values, at least timezone: ...")

@@ -49,6 +49,9 @@ def hres(
 
 def main() -> None:
     """Run the command. Exit with 1 when a site or a write failed, and 2 for a wrong call."""
+    if sys.getfilesystemencoding() != "utf-8":  # File names must not depend on the host's locale.
+        command = [sys.executable, "-X", "utf8", *sys.orig_argv[1:]]
+        os.execve(sys.executable, command, {**os.environ, "PYTHONUTF8": "1"})
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
     # Importing Dagster and numba makes many objects and no garbage. Collecting only costs time.
     gc.set_threshold(100_000)

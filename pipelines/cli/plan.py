@@ -12,6 +12,8 @@ from pipelines.cli.printing import counted
 from pipelines.settings import UsageError
 from warehouse.layout import Warehouse
 
+_SLOW_IMPORTS = ("pvlib", "cvxpy")
+
 First = Annotated[
     date | None,
     options.day_option("--date", "The day to plan. Default: tomorrow, or today with --from-hour."),
@@ -53,7 +55,9 @@ def plan(
     _check_soc(soc, named=bool(site) or len(files) == 1)
     days = [first + timedelta(n) for n in range((last - first).days + 1)]
     count = workers or worker_count(len(files) * len(days))
-    with working_on(files, Warehouse(warehouse), count, scheduler) as (fleet, shown):
+    # With a core to spare, a worker has time for the slow imports while this process loads Dagster.
+    slow = _SLOW_IMPORTS if count < worker_count(count + 1, per_worker=1) else ()
+    with working_on(files, Warehouse(warehouse), count, scheduler, preload=slow) as (fleet, shown):
         shown.say(f"Planning {counted(len(files), 'site')} for {options.period(first, last)}")
         from pipelines.cli.summary import Summary
         from pipelines.fleet.day import FleetDay

@@ -28,7 +28,7 @@ class Lane:
         self._closed = False
 
     def start(self, preload: str = "sys") -> "subprocess.Popen[bytes]":
-        """Start the process if it is not running, and have it import a module meanwhile."""
+        """Start the process if it is not running, and have it import these modules meanwhile."""
         if self._closed:
             raise RuntimeError("The lane is closed.")
         if self._process is None:

@@ -44,7 +44,9 @@ class Workers:
         limit_s: float,
         scheduler: str | None = None,
         watcher: Watcher | None = None,
+        preload: Sequence[str] = (),
     ) -> None:
+        self._preload = preload
         self._lanes = [Lane(limit_s) for _ in range(count)]
         self._watcher = watcher or Watcher()
         self._cluster: Cluster | None = None
@@ -55,7 +57,7 @@ class Workers:
 
     def __enter__(self) -> Self:
         for lane in self._lanes:
-            lane.start(preload="pipelines.fleet.tasks")
+            lane.start(", ".join(["pipelines.fleet.tasks", *self._preload]))
         return self
 
     def __exit__(self, *_: object) -> None:

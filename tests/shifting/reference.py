@@ -47,8 +47,10 @@ def served_kwh(problem, running, sheddable):
 
 
 def moved_hours(problem, running):
-    """For loads that name their usual hours."""
-    usual = [problem.horizon.within(load.usual_hours) for load in problem.loads.values()]
+    usual = [
+        problem.horizon.within(load.usual_hours or load.hours[: load.hours_per_day])
+        for load in problem.loads.values()
+    ]
     return (running & ~np.array(usual)).sum()
 
 

@@ -2,11 +2,13 @@
 
 import os
 import shutil
+import sys
 
 import duckdb
 import pytest
 
 from pipelines.instance import open_instance
+from pipelines.settings import UsageError
 from tests.pipelines.desk import DIESEL, DRAINING, Desk, wait_for
 from tests.support import SHARED, needs_real_data
 
@@ -118,3 +120,22 @@ def test_a_week_of_ouessant_balances_in_every_hour(desk):
     assert desk.hres("plan", "--sites", SHARED / "cases/island", *week).returncode == 0
     assert desk.column("SELECT count(*) FROM power_balance") == [3 * 7 * 24]
     assert desk.column(IMBALANCE)[0] < 1e-6
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there can a name be any bytes")
+def test_file_names_do_not_depend_on_the_hosts_locale(desk):
+    desk.site("诊所", **DRAINING)
+    desk.site(os.fsdecode(b"caf\xe9"), **DRAINING)
+    ran = desk.hres("check", LC_ALL="C", PYTHONUTF8="0", PYTHONCOERCECLOCALE="0")
+    assert "诊所: ok" in ran.stdout
+    assert "name is not in UTF-8. Rename it." in ran.stdout
+
+
+def test_a_bad_dagster_setting_names_its_file(desk, monkeypatch):
+    monkeypatch.setenv("DAGSTER_HOME", str(desk.folder))
+    (desk.folder / "dagster.yaml").write_text("storge: {}")
+    with (
+        pytest.raises(UsageError, match=r"(?s)storge.*dagster\.yaml"),
+        open_instance(desk.warehouse),
+    ):
+        pass
