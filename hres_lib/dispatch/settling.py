@@ -11,7 +11,6 @@ from hres_lib.dispatch.per_unit import Decisions, Model
 from hres_lib.dispatch.problem import DispatchProblem
 from hres_lib.equipment.storage import Store, can_give_kw, can_take_kw, stored_after
 from hres_lib.simulation.flows import Flows
-from hres_lib.simulation.merit_order import sellable_kw
 
 _CRUMB = 1e-8
 """A flow below this, per unit, is a method's rounding error."""
@@ -36,7 +35,7 @@ def settle(problem: DispatchProblem, model: Model, decisions: Decisions) -> Flow
     least_kw[:, _GENERATORS:] = running.T * plant.engines.min_kw
     most_kw[:, _GENERATORS:] = running.T * plant.engines.rated_kw
     supply_kw[:, _GRID:] = supply_kw.clip(least_kw, most_kw)[:, _GRID:]
-    least_kw[:, _GRID] = -sellable_kw(grid)
+    least_kw[:, _GRID] = -grid.sellable_kw
     battery_kwh, hydrogen_kwh = _play(
         supply_kw,
         least_kw,

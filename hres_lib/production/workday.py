@@ -13,7 +13,6 @@ from hres_lib.production.problem import ProductionProblem
 from hres_lib.production.scoring import Machines, Supply, column_of, play
 from hres_lib.production.switching import follow
 from hres_lib.production.usual import usual_running
-from hres_lib.simulation.merit_order import sellable_kw
 from hres_lib.simulation.plant import GridHours, Plant, State
 
 NIGHT_ENDS_HOUR = 12
@@ -150,7 +149,7 @@ def _hourly(
     backup_kw = plant.grid.max_import_kw
     if plant.generators:
         backup_kw = backup_kw + _flat_out_kw(plant, start)
-    grid = plant.grid._replace(max_export_kw=sellable_kw(plant.grid))
+    grid = plant.grid._replace(max_export_kw=plant.grid.sellable_kw)
     return np.array(
         [load_kw - renewable_kw, renewable_kw, backup_kw, reserve_kwh, *grid, *plant.allowed]
     )

@@ -7,8 +7,9 @@ from hres_lib.compiling import compiled
 from hres_lib.equipment.generators import Engines, may_run, must_run, next_streak
 from hres_lib.equipment.storage import Store, can_give_kw, can_take_kw, stored_after
 from hres_lib.rules.table import BandRules, GeneratorRules, Rules
+from hres_lib.simulation.course import Course, blank_record, shortfall_kw
 from hres_lib.simulation.flows import Flows
-from hres_lib.simulation.merit_order import NEGLIGIBLE, Hour, balance_hour, sellable_kw
+from hres_lib.simulation.merit_order import NEGLIGIBLE, Hour, balance_hour
 from hres_lib.simulation.plant import Plant, State
 
 _JUST_FULL = 1 - 1e-9
@@ -24,49 +25,23 @@ def follow_rules(
     generator_may_charge: bool = True,
 ) -> Flows:
     """Serve the load by the rules, over the first of their hours and the plant's."""
-    generator_kw, running, rest = _follow(
-        rules.bands,
-        rules.generators,
-        plant.cells,
-        plant.tank,
-        plant.engines,
-        plant.allowed,
-        float(start.battery_kwh),
-        float(start.hydrogen_kwh),
-        np.array(start.streaks, dtype=np.int64),
-        np.asarray(load_kw - renewable_kw, dtype=np.float64),
-        np.array(plant.grid.max_import_kw, dtype=np.float64),
-        sellable_kw(plant.grid),
-        renewable_kw + (np.inf if generator_may_charge else 0.0),
-    )
+    course = Course.of(plant, start, renewable_kw, load_kw, generator_may_charge)
+    generator_kw, running, rest = _follow(rules.bands, rules.generators, course)
     return Flows(renewable_kw, load_kw, generator_kw, running, *rest)
 
 
 @compiled
-def _follow(
-    bands: BandRules,
-    rows: GeneratorRules,
-    cells: Store,
-    tank: Store,
-    engines: Engines,
-    allowed: Bools,
-    battery_kwh: float,
-    hydrogen_kwh: float,
-    streaks: Ints,
-    net_load_kw: Floats,
-    max_import_kw: Floats,
-    max_export_kw: Floats,
-    max_charge_kw: Floats,
-) -> tuple[Floats, Bools, Floats]:
-    generator_kw = np.zeros((len(streaks), len(net_load_kw)))
-    running = np.zeros(generator_kw.shape, dtype=np.bool_)
-    rest = np.empty((10, len(net_load_kw)))
-    for t, net_kw in enumerate(net_load_kw):
+def _follow(bands: BandRules, rows: GeneratorRules, course: Course) -> tuple[Floats, Bools, Floats]:
+    generator_kw, running, rest = blank_record(course)
+    cells, tank, engines, allowed = course.cells, course.tank, course.engines, course.allowed
+    battery_kwh, hydrogen_kwh = course.battery_kwh, course.hydrogen_kwh
+    max_import_kw, max_export_kw = course.max_import_kw, course.max_export_kw
+    max_charge_kw, streaks = course.max_charge_kw, course.streaks.copy()
+    for t, net_kw in enumerate(course.net_load_kw):
         band = 0
         while net_kw >= bands.net_load_to_kw[t, band]:
             band += 1
-        stores_kw = can_give_kw(cells, battery_kwh) + can_give_kw(tank, hydrogen_kwh)
-        short_kw = net_kw - stores_kw - max_import_kw[t]
+        short_kw = shortfall_kw(course, t, battery_kwh, hydrogen_kwh)
         soc = min(battery_kwh / cells.capacity_kwh, _JUST_FULL) if cells.capacity_kwh else 0.0
         _commit(rows, t, band, engines, allowed, streaks, soc, short_kw, running)
 

@@ -8,7 +8,6 @@ from hres_lib.arrays import Bools, Floats
 from hres_lib.compiling import compiled
 from hres_lib.equipment.generators import Engines
 from hres_lib.equipment.storage import Store
-from hres_lib.simulation.merit_order import sellable_kw
 from hres_lib.simulation.plant import Plant
 
 CHORDS = 4
@@ -74,7 +73,7 @@ def supply_curves(
     """
     engines, grid = plant.engines, plant.grid
     buy, sell = grid.import_price_per_kwh, grid.export_price_per_kwh
-    export_kw = sellable_kw(grid)
+    export_kw = grid.sellable_kw
     # Selling less is a supply too. It comes before buying, since the two never share an hour.
     offers: list[tuple[Floats | float, ...]] = [
         (export_kw, sell, np.minimum(sell, buy)),

@@ -7,7 +7,6 @@ import numpy as np
 from hres_lib.arrays import Floats, Ints
 from hres_lib.compiling import compiled
 from hres_lib.rules.costs import Offer, dearest_per_kwh, marginal_cost
-from hres_lib.simulation.merit_order import sellable_kw
 from hres_lib.simulation.plant import Plant
 from hres_lib.simulation.valuation import replacement_value
 
@@ -36,7 +35,7 @@ class Trade(NamedTuple):
         """The terms of a plant's hours. `most_kw` stands for a grid's "no limit"."""
         engines, cells, grid = plant.engines, plant.cells, plant.grid
         buy, sell = grid.import_price_per_kwh, grid.export_price_per_kwh
-        import_kw, export_kw = np.minimum(grid.max_import_kw, most_kw), sellable_kw(grid)
+        import_kw, export_kw = np.minimum(grid.max_import_kw, most_kw), grid.sellable_kw
         prices, tie = np.full((len(buy), 5), np.nan), _TIE * dearest_per_kwh(plant)
         wear, into, out_of = (
             cells.wear_cost_per_kwh,

@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.arrays import Bools, Floats
 from hres_lib.compiling import compiled
-from hres_lib.equipment.generators import Engines, may_run, must_run, next_streak
+from hres_lib.equipment.generators import may_run, must_run, next_streak
 from hres_lib.equipment.storage import Store, can_give_kw, can_take_kw, stored_after
+from hres_lib.simulation.course import Course, blank_record, shortfall_kw
 from hres_lib.simulation.flows import Flows
-from hres_lib.simulation.plant import GridHours, Plant, State
+from hres_lib.simulation.plant import Plant, State
 
 NEGLIGIBLE = 1e-9
 """A shortfall below this share of the load is rounding error, and starts no generator."""
@@ -81,9 +80,22 @@ def balance_hour(
     )
 
 
-def sellable_kw(grid: GridHours) -> Floats:
-    """What the rule may export: it does not pay to give a surplus away."""
-    return np.where(grid.export_price_per_kwh < 0, 0.0, grid.max_export_kw)
+@compiled
+def record_hour(
+    course: Course,
+    t: int,
+    battery_kwh: float,
+    hydrogen_kwh: float,
+    generator_kw: float,
+    rest: Floats,
+) -> tuple[float, float]:
+    """Settle an hour of a course, enter it in `rest`, and give the energies that it ends with."""
+    limits_kw = course.max_import_kw[t], course.max_export_kw[t], course.max_charge_kw[t]
+    stores = course.cells, course.tank, battery_kwh, hydrogen_kwh
+    hour = balance_hour(*stores, course.net_load_kw[t], generator_kw, *limits_kw)
+    for field in range(len(hour)):
+        rest[field, t] = hour[field]
+    return hour.battery_kwh, hour.hydrogen_kwh
 
 
 def merit_order(
@@ -94,46 +106,21 @@ def merit_order(
     generator_may_charge: bool = True,
 ) -> Flows:
     """Serve the load from renewables, the battery, the fuel cell, the grid and the generators."""
-    generator_kw, running, rest = _follow_load(
-        plant.cells,
-        plant.tank,
-        plant.engines,
-        plant.allowed,
-        float(start.battery_kwh),
-        float(start.hydrogen_kwh),
-        np.array(start.streaks, dtype=np.int64),
-        np.asarray(load_kw - renewable_kw, dtype=np.float64),
-        np.array(plant.grid.max_import_kw, dtype=np.float64),
-        sellable_kw(plant.grid),
-        renewable_kw + (np.inf if generator_may_charge else 0.0),
-    )
+    course = Course.of(plant, start, renewable_kw, load_kw, generator_may_charge)
+    generator_kw, running, rest = _follow_load(course)
     return Flows(renewable_kw, load_kw, generator_kw, running, *rest)
 
 
 @compiled
-def _follow_load(
-    cells: Store,
-    tank: Store,
-    engines: Engines,
-    allowed: Bools,
-    battery_kwh: float,
-    hydrogen_kwh: float,
-    streaks: Ints,
-    net_load_kw: Floats,
-    max_import_kw: Floats,
-    max_export_kw: Floats,
-    max_charge_kw: Floats,
-) -> tuple[Floats, Bools, Floats]:
-    generator_kw = np.zeros(allowed.shape)
-    running = np.zeros(allowed.shape, dtype=np.bool_)
-    rest = np.empty((10, len(net_load_kw)))
-    for t in range(len(net_load_kw)):
-        stores_kw = can_give_kw(cells, battery_kwh) + can_give_kw(tank, hydrogen_kwh)
-        short_kw = net_load_kw[t] - stores_kw - max_import_kw[t]
-        total_kw = 0.0
+def _follow_load(course: Course) -> tuple[Floats, Bools, Floats]:
+    generator_kw, running, rest = blank_record(course)
+    engines, allowed, streaks = course.engines, course.allowed, course.streaks.copy()
+    battery_kwh, hydrogen_kwh = course.battery_kwh, course.hydrogen_kwh
+    for t, net_kw in enumerate(course.net_load_kw):
+        short_kw, total_kw = shortfall_kw(course, t, battery_kwh, hydrogen_kwh), 0.0
         for g in range(len(streaks)):
             run_hours, rest_hours = engines.min_run_hours[g], engines.min_rest_hours[g]
-            needed = short_kw - total_kw > NEGLIGIBLE * abs(net_load_kw[t])
+            needed = short_kw - total_kw > NEGLIGIBLE * abs(net_kw)
             if must_run(streaks[g], run_hours, allowed[g, t]) or (
                 needed and may_run(streaks[g], run_hours, rest_hours, allowed[g], t)
             ):
@@ -142,18 +129,7 @@ def _follow_load(
                 generator_kw[g, t] = min(wanted_kw, engines.rated_kw[g])
                 total_kw += generator_kw[g, t]
             streaks[g] = next_streak(streaks[g], running[g, t])
-        hour = balance_hour(
-            cells,
-            tank,
-            battery_kwh,
-            hydrogen_kwh,
-            net_load_kw[t],
-            total_kw,
-            max_import_kw[t],
-            max_export_kw[t],
-            max_charge_kw[t],
+        battery_kwh, hydrogen_kwh = record_hour(
+            course, t, battery_kwh, hydrogen_kwh, total_kw, rest
         )
-        for field in range(len(hour)):
-            rest[field, t] = hour[field]
-        battery_kwh, hydrogen_kwh = hour.battery_kwh, hour.hydrogen_kwh
     return generator_kw, running, rest

@@ -30,6 +30,11 @@ class GridHours(NamedTuple):
         """No grid: it gives and takes nothing."""
         return cls(*np.zeros((len(cls._fields), hours)))
 
+    @property
+    def sellable_kw(self) -> Floats:
+        """What a rule may export: it does not pay to give a surplus away."""
+        return np.where(self.export_price_per_kwh < 0, 0.0, self.max_export_kw)
+
     def during(self, hours: slice) -> "GridHours":
         """The terms of some of the hours."""
         return GridHours(*(values[hours] for values in self))
