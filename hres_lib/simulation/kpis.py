@@ -12,7 +12,7 @@ from hres_lib.simulation.accounts import account
 from hres_lib.simulation.flows import Flows
 from hres_lib.simulation.merit_order import NEGLIGIBLE, merit_order
 from hres_lib.simulation.plant import Plant, State
-from hres_lib.simulation.valuation import replacement_value
+from hres_lib.simulation.valuation import backup_per_kwh, generator_top_up_cost, replacement_value
 from hres_lib.site.planning import DispatchSettings
 
 
@@ -50,18 +50,24 @@ def day_kpis(
 def load_following_cost(
     plant: Plant, start: State, flows: Flows, settings: DispatchSettings
 ) -> float:
-    """The cost of the same demand under merit order, had that left as much energy stored.
+    """The cost of the same demand under merit order, had that stored and served as much.
 
-    The difference is priced at what it would cost to replace, so that a saving is never just an
-    emptier battery. The flows cover the plant's first hours.
+    Each difference is priced at what it would cost to replace, so that a saving is never just an
+    emptier battery or a power cut. The flows cover the plant's first hours.
     """
     after = (0, plant.allowed.shape[1] - len(flows))
     renewable_kw, load_kw = np.pad(flows.renewable_kw, after), np.pad(flows.load_kw, after)
     rule = merit_order(plant, start, renewable_kw, load_kw, settings.generator_may_charge)
     rule, value = rule.during(slice(len(flows))), replacement_value(plant)
+    more_kwh = flows.battery_kwh[-1] - rule.battery_kwh[-1]
+    battery_cost = value.battery_per_kwh * more_kwh
+    only_generators = plant.generators and not plant.grid.max_import_kw.any()
+    if more_kwh > 0 and only_generators and settings.generator_may_charge:
+        battery_cost = generator_top_up_cost(plant, more_kwh, needs_start=not rule.running.any())
     return float(
         account(plant, start, rule).cost.sum()
-        + value.battery_per_kwh * (flows.battery_kwh[-1] - rule.battery_kwh[-1])
+        + max(0.0, backup_per_kwh(plant)) * (rule.unmet_kw.sum() - flows.unmet_kw.sum())
+        + battery_cost
         + value.hydrogen_per_kwh * (flows.hydrogen_kwh[-1] - rule.hydrogen_kwh[-1])
     )
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hres_lib.arrays import Floats
 from hres_lib.equipment.generators import Engines, fuel_l
 from hres_lib.equipment.storage import Store
 from hres_lib.simulation.plant import Plant
@@ -27,13 +28,8 @@ def replacement_value(plant: Plant) -> StoredValue:
     from the cheapest generator or the grid at its mean price, and putting the kWh back in the
     cheapest quarter of the grid's hours.
     """
-    supply_per_kwh, refill_per_kwh = _best_generator_per_kwh(plant.engines), inf
-    prices = np.sort(plant.grid.import_price_per_kwh[plant.grid.max_import_kw > 0])
-    if len(prices):
-        supply_per_kwh = min(supply_per_kwh, float(prices.mean()))
-        refill_per_kwh = float(prices[: -(-len(prices) // 4)].mean())
-    if supply_per_kwh == inf:
-        return StoredValue(0.0, 0.0)
+    supply_per_kwh, prices = backup_per_kwh(plant), _import_prices(plant)
+    refill_per_kwh = float(prices[: -(-len(prices) // 4)].mean()) if len(prices) else inf
 
     def worth(store: Store) -> float:
         delivered = (supply_per_kwh - store.wear_cost_per_kwh) * store.discharge_efficiency
@@ -43,8 +39,31 @@ def replacement_value(plant: Plant) -> StoredValue:
     return StoredValue(worth(plant.cells), worth(plant.tank))
 
 
-def _best_generator_per_kwh(engines: Engines) -> float:
+def backup_per_kwh(plant: Plant) -> float:
+    """The cheapest generator's cost or the grid's mean price. Nothing at a site without either."""
+    prices = _import_prices(plant)
+    costs = [*_best_per_kwh(plant.engines), *([prices.mean()] if len(prices) else [])]
+    return float(min(costs, default=0.0))
+
+
+def generator_top_up_cost(plant: Plant, kwh: float, needs_start: bool) -> float:
+    """What the cheapest generator takes to put this much into the cells.
+
+    Less than a shortest run at full power bears only its share of a start.
+    """
+    engines, made_kwh = plant.engines, kwh / plant.cells.charge_efficiency
+    runs = made_kwh / (engines.rated_kw * np.maximum(engines.min_run_hours, 1))
+    starting = engines.start_cost * np.minimum(runs, 1) * needs_start
+    return float((_best_per_kwh(engines) * made_kwh + starting).min())
+
+
+def _import_prices(plant: Plant) -> Floats:
+    return np.sort(plant.grid.import_price_per_kwh[plant.grid.max_import_kw > 0])
+
+
+def _best_per_kwh(engines: Engines) -> Floats:
+    """By generator."""
     kw = np.maximum(engines.rated_kw[:, None] * _LOADINGS, engines.min_kw[:, None])
     fuel_cost = fuel_l(engines, kw, kw > 0) * engines.fuel_price_per_l[:, None]
     per_kwh = (fuel_cost + engines.running_cost_per_h[:, None]) / kw
-    return float((per_kwh + engines.om_cost_per_kwh[:, None]).min(initial=inf))
+    return np.asarray(per_kwh.min(axis=1) + engines.om_cost_per_kwh)

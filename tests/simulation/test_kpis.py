@@ -88,3 +88,26 @@ def test_an_emptier_battery_is_no_saving():
     spared = replace(rule, discharge_kw=kw(0), import_kw=kw(4), battery_kwh=kw(5))
     assert load_following_cost(the_plant, start, rule, DispatchSettings()) == approx(1 * 0.3)
     assert load_following_cost(the_plant, start, spared, DispatchSettings()) == approx(4 * 0.3)
+
+
+def test_the_rule_pays_for_the_charge_that_the_plan_has_made():
+    # The plan makes 4 kWh in one run, for 1 to start and 2 in fuel, and the cells gain half.
+    diesel = dict(rated_kw=4, fuel_linear_l_per_kwh=0.25, fuel_price_per_l=2, start_cost=1)
+    battery = BATTERY | {"charge_efficiency": 0.5}
+    the_plant = plant(1, battery=battery, generators={"diesel": diesel})
+    start = the_plant.initial_state
+    idle = merit_order(the_plant, start, kw(0), kw(0))
+    for gained_kwh, cost in ((2, 3), (1, 1.5)):
+        charged = replace(idle, battery_kwh=kw(2 + gained_kwh))
+        assert load_following_cost(the_plant, start, charged, DispatchSettings()) == approx(cost)
+
+
+def test_a_power_cut_is_no_saving_for_the_rule_or_the_plan():
+    the_plant = plant(2, {"import_price_per_kwh": 0.3, "max_import_kw": [5, 0]})
+    start = the_plant.initial_state
+    rule = merit_order(the_plant, start, kw(0, 0), kw(1, 2))
+    for unmet_kw, served_kwh in ((kw(0, 0), 3), (kw(0, 2), 1), (kw(1, 2), 0)):
+        flows = replace(rule, unmet_kw=unmet_kw)
+        assert load_following_cost(the_plant, start, flows, DispatchSettings()) == approx(
+            0.3 * served_kwh
+        )
