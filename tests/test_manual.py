@@ -68,7 +68,7 @@ def test_each_program_runs_and_prints(example, monkeypatch, capsys):
 
 def test_the_readme_shows_its_querys_real_output(planned, capsys):
     readme = PAGES[0].read_text("utf-8")
-    query, output = re.search(r'hres sql "(.*?)"\n(.*?)```', readme, re.S).groups()
+    query, output = re.search(r'hres sql [^"]*"(.*?)"\n(.*?)```', readme, re.S).groups()
     sql(query, warehouse=planned.warehouse.root)
     assert capsys.readouterr().out == output
 
