@@ -66,7 +66,8 @@ def locate(record: Record, quantity: Quantity, horizon: Horizon) -> tuple[Means,
     dates = (wall // DAY_S).astype("datetime64[D]")
     years = dates.astype("datetime64[Y]")
     day = (dates - years).astype(np.int64)
-    is_leap = ((years + 1).astype("datetime64[D]") - years).astype(np.int64) - 365
+    next_years = (years + np.timedelta64(1, "Y")).astype("datetime64[D]")
+    is_leap = (next_years - years).astype(np.int64) - 365
     # 29 February repeats the 28th if the typical year has none, and is passed over if it has.
     day += (day >= _FEBRUARY_ENDS) * (len(means.values) // 24 - 365 - is_leap)
     return means, 24 * day + wall % DAY_S // HOUR_S

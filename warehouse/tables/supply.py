@@ -35,7 +35,7 @@ TOTALS = (
     number("co2_kg", "From fuel and imports."),
     number("renewable_fraction", "The share of the served load that came from renewables."),
     number("soc_start", "State of charge at midnight."),
-    number("soc_min", "The lowest state of charge."),
+    number("soc_min", "The lowest state of charge at the end of an hour."),
     number("soc_end", "State of charge at the end of the day."),
     number("battery_life_days", "Life if every day were like this. NULL without a cycle."),
     number("diesel_only_fuel_cost", "The fuel bill if the generators alone served the load."),

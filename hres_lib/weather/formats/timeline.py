@@ -45,7 +45,8 @@ class Timeline:
         """Rows whose years mean nothing. They make 365 days, so 29 February is left out."""
         days = clock_s.astype("datetime64[s]").astype("datetime64[D]")
         months = days.astype("datetime64[M]")
-        in_leap_year = np.datetime64(f"{_LEAP_YEAR}-01") + months.astype(np.int64) % 12
+        into_year = months - months.astype("datetime64[Y]")
+        in_leap_year = np.datetime64(f"{_LEAP_YEAR}-01") + into_year
         day = in_leap_year + (days - months) - np.datetime64(f"{_LEAP_YEAR}-01-01")
         times_s = day.astype(np.int64) * DAY_S + clock_s % DAY_S
         kept = times_s // DAY_S != _LEAP_DAY_S // DAY_S
