@@ -33,3 +33,8 @@ def summarise(notes: Sequence[Note]) -> tuple[str, str]:
 def amount(value: float) -> str:
     """A number as a message shows it: three figures, and whole units from 100 up."""
     return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 hour` or `1,200 hours`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -40,8 +40,6 @@ class Backtest:
     """The rows of `backtests`, with the horizon's `day_index` in place of the date."""
     totals: Mapping[str, Totals]
     """By strategy."""
-    cycle_setpoint_soc: float
-    """The set-point of cycle charging that was best in hindsight."""
     notes: tuple[Note, ...]
 
     @property
@@ -62,9 +60,7 @@ class Backtest:
         return (rule - plan) / (rule - perfect) if rule - perfect > _NO_GAP * abs(rule) else None
 
 
-def results(
-    period: Period, runs: Mapping[str, Run], forecast: str, setpoint_soc: float, notes: list[Note]
-) -> Backtest:
+def results(period: Period, runs: Mapping[str, Run], forecast: str, notes: list[Note]) -> Backtest:
     """The tables and totals of these runs, by strategy."""
     horizon = period.truth.horizon
     hours = _stacked({strategy: _hours(period, run) for strategy, run in runs.items()})
@@ -74,7 +70,6 @@ def results(
         hours | {"forecast": forecast},
         days | {"forecast": forecast, "first_date": horizon.day, "last_date": horizon.dates[-1]},
         {strategy: _totals(period, run) for strategy, run in runs.items()},
-        setpoint_soc,
         tuple(notes),
     )
 

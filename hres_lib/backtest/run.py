@@ -16,7 +16,7 @@ from hres_lib.backtest.replay import replay_plans
 from hres_lib.backtest.results import Backtest, results
 from hres_lib.clock import period_horizon
 from hres_lib.inputs.files import Files
-from hres_lib.messages import InputError
+from hres_lib.messages import InputError, Note
 from hres_lib.profiles import read_profiles
 from hres_lib.simulation.merit_order import merit_order
 from hres_lib.site.model import Site
@@ -56,7 +56,11 @@ def backtest(
         informed = replay_plans(period, replace(forecaster, kind="perfect"), 24, step)
     runs["perfect_foresight"] = _with_foresight(period, informed, runs, optimal)
     notes = [*period.truth.notes, *comparison_notes(period, runs, optimal)]
-    outcome = results(period, runs, forecast, setpoint_soc, notes)
+    if site.battery and runs["cycle_charging"].flows.running.any():
+        notes.append(
+            Note(f"cycle_charging stops at {setpoint_soc:.0%}, its best level in hindsight.")
+        )
+    outcome = results(period, runs, forecast, notes)
     step()
     return outcome
 

@@ -7,11 +7,11 @@ from hres_lib.inputs.columns import read_record
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.plausibility import implausible_loads
 from hres_lib.inputs.record import Record
-from hres_lib.inputs.spacing import counted, spoken
+from hres_lib.inputs.spacing import spoken
 from hres_lib.inputs.telemetry import dated_soc, soc_readings
 from hres_lib.inputs.uses import Use, planning_uses, telemetry_uses
 from hres_lib.inputs.zones import offset_s, written
-from hres_lib.messages import InputError, amount
+from hres_lib.messages import InputError, amount, counted
 from hres_lib.site.model import Site
 from hres_lib.site.series import FileSeries, leaves
 

@@ -11,9 +11,8 @@ from hres_lib.inputs.gaps import REACH_DAYS, SHORT_GAP_HOURS, fill
 from hres_lib.inputs.outlook import history_end, outlook
 from hres_lib.inputs.quantities import Quantity
 from hres_lib.inputs.record import Hourly, Origin, Record, Stance
-from hres_lib.inputs.spacing import counted
 from hres_lib.inputs.zones import DAY_S, standard_offset_s, written
-from hres_lib.messages import InputError, Note
+from hres_lib.messages import InputError, Note, counted
 from hres_lib.site.planning import MAX_LOOKAHEAD_HOURS
 
 STALE_DAYS = 7

@@ -4,6 +4,7 @@ import numpy as np
 
 from hres_lib.arrays import Ints
 from hres_lib.clock import HOUR_S
+from hres_lib.messages import counted
 
 _STEPS_S = np.array([1, 5, 10, 15, 30, 60, 120, 180, 300, 360, 600, 720, 900, 1200, 1800, HOUR_S])
 _SETTLED_ROWS = 12
@@ -56,8 +57,3 @@ def spoken(seconds: float) -> str:
         if seconds >= size_s and (seconds % size_s == 0 or seconds > 3 * size_s):
             return counted(round(seconds / size_s), unit)
     return counted(round(seconds), "second")
-
-
-def counted(count: int, thing: str) -> str:
-    """`1 hour` or `1,200 hours`."""
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"

@@ -18,7 +18,8 @@ def weekday_factors(days: Floats, first_hour: int) -> Floats:
     """
     count, known = len(days), np.isfinite(days)
     position = np.arange(count)
-    week = np.abs(np.clip(position, 3, max(count - 4, 3))[:, None] - position) <= 3
+    apart = np.abs(np.clip(position, 3, max(count - 4, 3))[:, None] - position)
+    week = (apart <= 3).astype(np.float64)
     load = np.where(known, days, 0)
     around = known * ratio(week @ load, week @ known.astype(np.float64))
     same_day = np.eye(7)[:, position % 7]

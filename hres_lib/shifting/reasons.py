@@ -7,7 +7,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.clock import Horizon
-from hres_lib.messages import Note, amount
+from hres_lib.messages import Note, amount, counted
 from hres_lib.shifting.requests import Request
 from hres_lib.shifting.supply import Supply
 from hres_lib.shifting.usual import usual_running
@@ -168,7 +168,7 @@ def _share_shed(outcome: Outcome) -> str:
 
 
 def _hours(count: int) -> str:
-    return f"{count} hour{'' if count == 1 else 's'}"
+    return counted(count, "hour")
 
 
 def _listed(names: list[str]) -> str:

@@ -58,7 +58,7 @@ def read_weather(
     return Weather(
         **values | {name: hourly.values for name, hourly in used.items()},
         wind_height_m=wind_height_m(source, dataset),
-        origin=np.max([hourly.origin for hourly in used.values()], axis=0),
+        origin=np.stack([hourly.origin for hourly in used.values()]).max(axis=0),
         notes=tuple(dict.fromkeys(notes)),
         place=sun_place(site, dataset),
     )

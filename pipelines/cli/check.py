@@ -2,8 +2,9 @@
 
 import typer
 
+from hres_lib.messages import counted
 from pipelines.cli import options
-from pipelines.cli.printing import counted, print_messages
+from pipelines.cli.printing import print_messages
 from warehouse.layout import Warehouse
 
 

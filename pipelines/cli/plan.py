@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from hres_lib.messages import counted
 from pipelines import settings
 from pipelines.cli import options
-from pipelines.cli.printing import counted
 from pipelines.settings import UsageError
 from warehouse.layout import Warehouse
 

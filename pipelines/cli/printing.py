@@ -52,7 +52,3 @@ def figure(value: float | None, decimals: int = 1) -> str:
 
 def percent(share: float | None) -> str:
     return "-" if share is None else f"{share:z.0%}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

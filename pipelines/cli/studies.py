@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from hres_lib.messages import counted
 from pipelines.cli import options
-from pipelines.cli.printing import counted, figure, percent, print_messages, print_table, visible
+from pipelines.cli.printing import figure, percent, print_messages, print_table, visible
 from warehouse.layout import Warehouse
 
 if TYPE_CHECKING:

@@ -6,7 +6,8 @@ from collections.abc import Collection, Sequence
 from datetime import date
 from typing import Any
 
-from pipelines.cli.printing import counted, figure, percent, print_messages, print_table
+from hres_lib.messages import counted
+from pipelines.cli.printing import figure, percent, print_messages, print_table
 from warehouse.layout import Warehouse
 from warehouse.rows import read_day
 

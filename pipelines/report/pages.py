@@ -9,6 +9,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from hres_lib.messages import counted
 from pipelines.report import wording
 from pipelines.report.charts import chart_data, replays
 from pipelines.report.fleet import TREND_DAYS, Overview, saving
@@ -24,7 +25,6 @@ _PARTS = {
 }
 _FILTERS = (
     wording.change,
-    wording.counted,
     wording.figure,
     wording.long_date,
     wording.moment,
@@ -32,6 +32,7 @@ _FILTERS = (
     wording.percent,
     wording.short_date,
     wording.tenths,
+    counted,
     page_name,
     saving,
 )

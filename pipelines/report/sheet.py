@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from math import ceil
 from typing import NamedTuple
 
+from hres_lib.messages import counted
 from pipelines.report.hours import Hours, runs
 from pipelines.report.plans import SitePlan
 from pipelines.report.thresholds import HourRow, Thresholds, early_start, hour_rows, thresholds
-from pipelines.report.wording import counted, figure
+from pipelines.report.wording import figure
 
 _EXCHANGES = {
     "import_kw": "Buy from the grid",

@@ -29,10 +29,6 @@ def change(share: float | None) -> str:
     return NOTHING if share is None else f"{share:+z,.0%}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def short_date(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
 

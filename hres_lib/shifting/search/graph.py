@@ -63,8 +63,8 @@ def progress_of(rules: Rules) -> Progress:
         reached[0, 0] = True
         for t in range(hours):
             for state in range(width):
-                for on in range(2 * reached[t, state]):
-                    following = _next_state(rules, load, t, state, on, phases)
+                for on in range(2 if reached[t, state] else 0):
+                    following = _next_state(rules, load, t, state, on, int(phases))
                     after[load, t, state, on] = following
                     if following != NOWHERE:
                         reached[t + 1, following] = True
