@@ -55,7 +55,11 @@ def supply_and_demand(plans: Plans) -> dg.MaterializeResult[None]:
     return stage_result("supply_and_demand", plans.profiles, previews.supply_and_demand)
 
 
-@dg.asset(partitions_def=DAYS, group_name="planners", deps=[supply_and_demand, "starting_state"])
+# `load` holds the tariffs. Backfills need that edge too: Dagster 1.13 refuses one, by the luck of
+# its hash seed, unless this asset has two parents among the inputs, as `supply_and_demand` has.
+@dg.asset(
+    partitions_def=DAYS, group_name="planners", deps=[supply_and_demand, "load", "starting_state"]
+)
 def production(plans: Plans) -> dg.MaterializeResult[None]:
     """When machines run: the Pareto front of schedules, and the one chosen from it."""
     return stage_result("production", plans.having("machines", plans.production), previews.machines)
