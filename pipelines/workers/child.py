@@ -42,11 +42,12 @@ def serve(limit_s: float) -> None:
 
     _send = send
     try:
+        send(Progress(0, 1))  # The imports are done, so a site's time can begin.
         while True:
+            faulthandler.cancel_dump_traceback_later()
             task = pickle.load(sys.stdin.buffer)
             start_watchdog()
             send(attempt(task))
-            faulthandler.cancel_dump_traceback_later()
     except (EOFError, OSError, pickle.UnpicklingError):
         os._exit(0)
 

@@ -46,8 +46,7 @@ class Workers:
         watcher: Watcher | None = None,
         preload: Sequence[str] = (),
     ) -> None:
-        self._preload = preload
-        self._lanes = [Lane(limit_s) for _ in range(count)]
+        self._lanes = [Lane(limit_s, preload) for _ in range(count)]
         self._watcher = watcher or Watcher()
         self._cluster: Cluster | None = None
         if scheduler:
@@ -57,7 +56,7 @@ class Workers:
 
     def __enter__(self) -> Self:
         for lane in self._lanes:
-            lane.start(", ".join(["pipelines.fleet.tasks", *self._preload]))
+            lane.start()
         return self
 
     def __exit__(self, *_: object) -> None:
