@@ -15,10 +15,10 @@ import numpy as np
 from benchmarks.dispatch_accuracy import random_profiles, score
 from benchmarks.pypsa_peer import solve_with_pypsa
 from hres_lib.clock import day_horizon
-from hres_lib.dispatch.planner import plan_dispatch
-from hres_lib.dispatch.problem import DispatchProblem
-from hres_lib.simulation.plant import GridHours, Plant
-from hres_lib.simulation.policy import Policy
+from hres_lib.model.plant import GridHours, Plant
+from hres_lib.model.policy import Policy
+from hres_lib.planners.dispatch.planner import plan_dispatch
+from hres_lib.planners.dispatch.problem import DispatchProblem
 from hres_lib.site.loading import site_from
 
 PEAK_KW = 20

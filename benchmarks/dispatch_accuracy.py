@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.clock import day_horizon
-from hres_lib.dispatch.aims import Aims
-from hres_lib.dispatch.planner import plan_dispatch
-from hres_lib.dispatch.problem import DispatchProblem
-from hres_lib.simulation.accounts import account
-from hres_lib.simulation.audit import audit
-from hres_lib.simulation.flows import Flows
-from hres_lib.simulation.plant import GridHours, Plant
-from hres_lib.simulation.policy import Policy
+from hres_lib.model.accounts import account
+from hres_lib.model.audit import audit
+from hres_lib.model.flows import Flows
+from hres_lib.model.plant import GridHours, Plant
+from hres_lib.model.policy import Policy
+from hres_lib.planners.dispatch.aims import Aims
+from hres_lib.planners.dispatch.planner import plan_dispatch
+from hres_lib.planners.dispatch.problem import DispatchProblem
 from hres_lib.site.loading import site_from
 
 Random = np.random.Generator

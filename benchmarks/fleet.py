@@ -21,8 +21,8 @@ from benchmarks.pypsa_peer import solve_with_pypsa
 from hres_lib.clock import day_horizon
 from hres_lib.day.chain import open_day, with_production, with_shifting
 from hres_lib.inputs.files import Files
-from hres_lib.profiles import read_profiles
-from hres_lib.simulation.plant import Plant
+from hres_lib.inputs.profiles import read_profiles
+from hres_lib.model.plant import Plant
 from hres_lib.site.loading import load_site
 from pipelines.instance import open_instance
 from pipelines.workers.pool import worker_count

@@ -25,12 +25,12 @@ from hres_lib.arrays import Bools, Floats
 from hres_lib.clock import day_horizon
 from hres_lib.day.chain import open_day
 from hres_lib.inputs.files import Files
-from hres_lib.production.aims import aims_of
-from hres_lib.production.planner import plan_production
-from hres_lib.production.problem import ProductionProblem
-from hres_lib.production.workday import workday_of
-from hres_lib.profiles import read_profiles
-from hres_lib.simulation.plant import Plant
+from hres_lib.inputs.profiles import read_profiles
+from hres_lib.model.plant import Plant
+from hres_lib.planners.machines.aims import aims_of
+from hres_lib.planners.machines.planner import plan_production
+from hres_lib.planners.machines.problem import ProductionProblem
+from hres_lib.planners.machines.workday import workday_of
 from hres_lib.site.loading import load_site
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from hres_lib.dispatch.problem import DispatchProblem
-from hres_lib.equipment.storage import Store
+from hres_lib.model.storage import Store
+from hres_lib.planners.dispatch.problem import DispatchProblem
 
 _TANGENTS = 17
 _UNMET_OVER_DEAREST = 1000

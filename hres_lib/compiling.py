@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 _LIBRARY = Path(__file__).parent
-_CALLED_BY_ALL = ("equipment", "simulation")
+_CALLED_BY_ALL = ("model",)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from hres_lib.clock import day_horizon
-from hres_lib.simulation.plant import GridHours, Plant
+from hres_lib.model.plant import GridHours, Plant
 from hres_lib.site.loading import site_from
 
 ROOT = Path(__file__).parents[1]

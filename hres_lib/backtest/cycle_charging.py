@@ -2,12 +2,12 @@
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.compiling import compiled
-from hres_lib.equipment.generators import Engines, may_run, must_run, next_streak
-from hres_lib.equipment.storage import can_take_kw
-from hres_lib.simulation.course import Course, blank_record, shortfall_kw
-from hres_lib.simulation.flows import Flows
-from hres_lib.simulation.merit_order import NEGLIGIBLE, record_hour
-from hres_lib.simulation.plant import Plant, State
+from hres_lib.model.course import Course, blank_record, shortfall_kw
+from hres_lib.model.flows import Flows
+from hres_lib.model.generators import Engines, may_run, must_run, next_streak
+from hres_lib.model.merit_order import NEGLIGIBLE, record_hour
+from hres_lib.model.plant import Plant, State
+from hres_lib.model.storage import can_take_kw
 
 SETPOINTS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 """The states of charge from which the best is picked in hindsight."""

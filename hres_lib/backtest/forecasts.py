@@ -10,13 +10,13 @@ import numpy as np
 
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.profiles import Profiles, build_profiles, read_profiles
 from hres_lib.inputs.site_series import SiteSeries, read_series
-from hres_lib.profiles import Profiles, build_profiles, read_profiles
-from hres_lib.rules.history import History, read_history
-from hres_lib.rules.outcomes import SUN_DEVIATION, WIND_DEVIATION_M_S, persistent_errors
-from hres_lib.simulation.plant import GridHours
+from hres_lib.inputs.weather.hours import Weather
+from hres_lib.model.plant import GridHours
+from hres_lib.planners.control.history import History, read_history
+from hres_lib.planners.control.outcomes import SUN_DEVIATION, WIND_DEVIATION_M_S, persistent_errors
 from hres_lib.site.model import Site
-from hres_lib.weather.hours import Weather
 
 Forecast: TypeAlias = Literal["history", "noisy", "perfect"]
 

@@ -6,17 +6,17 @@ import numpy as np
 
 from hres_lib.arrays import Floats
 from hres_lib.backtest.period import Period
-from hres_lib.dispatch.aims import Aims
-from hres_lib.dispatch.commitment import state_count
-from hres_lib.dispatch.per_unit import Model, per_unit
-from hres_lib.dispatch.planner import plan_dispatch
-from hres_lib.dispatch.problem import DispatchProblem
-from hres_lib.dispatch.recursion import suits_recursion
-from hres_lib.rules.costs import hourly_cost
-from hres_lib.simulation.audit import audit
-from hres_lib.simulation.flows import Flows
-from hres_lib.simulation.plant import Plant, State
-from hres_lib.simulation.policy import Policy
+from hres_lib.model.audit import audit
+from hres_lib.model.flows import Flows
+from hres_lib.model.plant import Plant, State
+from hres_lib.model.policy import Policy
+from hres_lib.planners.control.costs import hourly_cost
+from hres_lib.planners.dispatch.aims import Aims
+from hres_lib.planners.dispatch.commitment import state_count
+from hres_lib.planners.dispatch.per_unit import Model, per_unit
+from hres_lib.planners.dispatch.planner import plan_dispatch
+from hres_lib.planners.dispatch.problem import DispatchProblem
+from hres_lib.planners.dispatch.recursion import suits_recursion
 from hres_lib.site.planning import DispatchSettings
 from hres_lib.site.storage import Battery
 from hres_lib.site.supply import Generator

@@ -7,13 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats
-from hres_lib.production.usual import usual_running
-from hres_lib.profiles import Profiles
-from hres_lib.rules.costs import unmet_price_per_kwh
-from hres_lib.shifting.usual import usual_hours
-from hres_lib.simulation.accounts import account
-from hres_lib.simulation.flows import Flows
-from hres_lib.simulation.plant import Plant
+from hres_lib.inputs.profiles import Profiles
+from hres_lib.model.accounts import account
+from hres_lib.model.flows import Flows
+from hres_lib.model.plant import Plant
+from hres_lib.planners.control.costs import unmet_price_per_kwh
+from hres_lib.planners.load_shifting.usual import usual_hours
+from hres_lib.planners.machines.usual import usual_running
 from hres_lib.site.model import Site
 
 

@@ -10,14 +10,14 @@ from hres_lib.backtest.period import Demand, Period, Run
 from hres_lib.backtest.timetable import timetable_rules
 from hres_lib.day.chain import Day, open_day, with_production, with_shifting
 from hres_lib.day.past import Past
-from hres_lib.profiles import Profiles
-from hres_lib.rules.bands import Bands
-from hres_lib.rules.controller import follow_rules
-from hres_lib.rules.history import History
-from hres_lib.rules.planner import plan_rules, rules_within
-from hres_lib.rules.table import Rules
-from hres_lib.simulation.flows import Flows
-from hres_lib.simulation.plant import State
+from hres_lib.inputs.profiles import Profiles
+from hres_lib.model.flows import Flows
+from hres_lib.model.plant import State
+from hres_lib.planners.control.bands import Bands
+from hres_lib.planners.control.controller import follow_rules
+from hres_lib.planners.control.history import History
+from hres_lib.planners.control.planner import plan_rules, rules_within
+from hres_lib.planners.control.table import Rules
 from hres_lib.site.model import Site
 
 

@@ -10,8 +10,8 @@ from hres_lib.arrays import Columns
 from hres_lib.backtest.period import Period, Run
 from hres_lib.clock import Horizon
 from hres_lib.messages import Note
-from hres_lib.simulation.accounts import account
-from hres_lib.simulation.kpis import day_kpis
+from hres_lib.model.accounts import account
+from hres_lib.model.kpis import day_kpis
 
 RULES = ("load_following", "cycle_charging")
 _NO_GAP = 1e-6

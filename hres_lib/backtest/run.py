@@ -16,9 +16,9 @@ from hres_lib.backtest.replay import replay_plans
 from hres_lib.backtest.results import Backtest, results
 from hres_lib.clock import period_horizon
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.profiles import read_profiles
 from hres_lib.messages import InputError, Note
-from hres_lib.profiles import read_profiles
-from hres_lib.simulation.merit_order import merit_order
+from hres_lib.model.merit_order import merit_order
 from hres_lib.site.model import Site
 
 

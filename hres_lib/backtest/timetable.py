@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hres_lib.dispatch.planner import plan_dispatch
-from hres_lib.dispatch.problem import DispatchProblem
-from hres_lib.rules.table import BandRules, GeneratorRules, Rules
+from hres_lib.planners.control.table import BandRules, GeneratorRules, Rules
+from hres_lib.planners.dispatch.planner import plan_dispatch
+from hres_lib.planners.dispatch.problem import DispatchProblem
 
 
 def timetable_rules(problem: DispatchProblem) -> Rules:

@@ -8,17 +8,17 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats
 from hres_lib.clock import Horizon
 from hres_lib.day.past import Past
-from hres_lib.dispatch.planner import plan_dispatch
-from hres_lib.dispatch.problem import Dispatch, DispatchProblem
-from hres_lib.production.planner import plan_production
-from hres_lib.production.problem import Earlier, Production, ProductionProblem
-from hres_lib.profiles import Profiles
-from hres_lib.shifting.planner import plan_shifting
-from hres_lib.shifting.problem import Shifting, ShiftingProblem
-from hres_lib.shifting.usual import usual_running
-from hres_lib.simulation.flows import Flows
-from hres_lib.simulation.plant import Plant, State
-from hres_lib.simulation.policy import Policy
+from hres_lib.inputs.profiles import Profiles
+from hres_lib.model.flows import Flows
+from hres_lib.model.plant import Plant, State
+from hres_lib.model.policy import Policy
+from hres_lib.planners.dispatch.planner import plan_dispatch
+from hres_lib.planners.dispatch.problem import Dispatch, DispatchProblem
+from hres_lib.planners.load_shifting.planner import plan_shifting
+from hres_lib.planners.load_shifting.problem import Shifting, ShiftingProblem
+from hres_lib.planners.load_shifting.usual import usual_running
+from hres_lib.planners.machines.planner import plan_production
+from hres_lib.planners.machines.problem import Earlier, Production, ProductionProblem
 from hres_lib.site.loads import FlexibleLoad
 from hres_lib.site.model import Site
 from hres_lib.site.production import Machine

@@ -11,13 +11,13 @@ from hres_lib.day.chain import Day, open_day
 from hres_lib.day.opening import Opening, find_opening
 from hres_lib.day.stored import Stored
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.profiles import build_profiles
 from hres_lib.inputs.site_series import SiteSeries, read_series
+from hres_lib.inputs.weather.hours import Weather
+from hres_lib.inputs.weather.reading import read_weather
 from hres_lib.messages import InputError
-from hres_lib.profiles import build_profiles
-from hres_lib.rules.history import History, read_history
+from hres_lib.planners.control.history import History, read_history
 from hres_lib.site.model import Site
-from hres_lib.weather.hours import Weather
-from hres_lib.weather.reading import read_weather
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ import numpy as np
 from hres_lib.arrays import Floats, Ints
 from hres_lib.clock import HOUR_S
 from hres_lib.day.stored import Stored, StoredDay
-from hres_lib.equipment.storage import battery_store
 from hres_lib.messages import Note, amount
+from hres_lib.model.storage import battery_store
 from hres_lib.site.model import Site
 
 FRESH_HOURS = 24

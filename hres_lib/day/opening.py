@@ -10,12 +10,12 @@ from hres_lib.clock import Horizon
 from hres_lib.day.measured import Readings, measured_soc
 from hres_lib.day.past import Past, hours_gone_by
 from hres_lib.day.stored import Stored, StoredDay
-from hres_lib.equipment.generators import RESTED
-from hres_lib.equipment.storage import HYDROGEN_KWH_PER_KG
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.telemetry import soc_readings
 from hres_lib.messages import InputError, Note
-from hres_lib.simulation.plant import GridHours, Plant, State
+from hres_lib.model.generators import RESTED
+from hres_lib.model.plant import GridHours, Plant, State
+from hres_lib.model.storage import HYDROGEN_KWH_PER_KG
 from hres_lib.site.model import Site
 
 SocSource: TypeAlias = Literal["flag", "measured", "previous_plan", "initial"]

@@ -10,10 +10,10 @@ from numpy.typing import DTypeLike, NDArray
 from hres_lib.arrays import Bools
 from hres_lib.clock import Horizon
 from hres_lib.day.stored import StoredDay, StoredHours
-from hres_lib.equipment.storage import HYDROGEN_KWH_PER_KG, battery_store
 from hres_lib.messages import InputError
-from hres_lib.simulation.flows import Flows
-from hres_lib.simulation.plant import State
+from hres_lib.model.flows import Flows
+from hres_lib.model.plant import State
+from hres_lib.model.storage import HYDROGEN_KWH_PER_KG, battery_store
 from hres_lib.site.model import Site
 
 

@@ -15,11 +15,11 @@ from hres_lib.clock import Horizon
 from hres_lib.day.chain import Day
 from hres_lib.day.opening import Opening
 from hres_lib.day.scoring import pinch_curves, score
-from hres_lib.equipment.storage import HYDROGEN_KWH_PER_KG
 from hres_lib.messages import Note
-from hres_lib.rules.history import History
-from hres_lib.rules.planner import plan_rules
-from hres_lib.simulation.plant import State
+from hres_lib.model.plant import State
+from hres_lib.model.storage import HYDROGEN_KWH_PER_KG
+from hres_lib.planners.control.history import History
+from hres_lib.planners.control.planner import plan_rules
 
 
 def plan_rows(day: Day, opening: Opening) -> dict[str, Columns]:

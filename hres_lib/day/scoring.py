@@ -8,11 +8,11 @@ import numpy as np
 from hres_lib.arrays import Columns, Floats
 from hres_lib.day.chain import Day
 from hres_lib.day.opening import Opening
-from hres_lib.shifting.pinch import pinch_curve, violations
-from hres_lib.simulation.audit import TOLERANCE
-from hres_lib.simulation.flows import Flows
-from hres_lib.simulation.kpis import day_kpis, load_following_cost
-from hres_lib.simulation.merit_order import merit_order
+from hres_lib.model.audit import TOLERANCE
+from hres_lib.model.flows import Flows
+from hres_lib.model.kpis import day_kpis, load_following_cost
+from hres_lib.model.merit_order import merit_order
+from hres_lib.planners.load_shifting.pinch import pinch_curve, violations
 
 
 def score(day: Day, opening: Opening, curves: Columns | None) -> Columns:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import HOUR_S
-from hres_lib.equipment.storage import Store, can_give_kw, can_take_kw, stored_after
+from hres_lib.model.storage import Store, can_give_kw, can_take_kw, stored_after
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,14 +13,14 @@ from hres_lib.clock import period_horizon
 from hres_lib.day.chain import Day, open_day
 from hres_lib.day.rows import with_times
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.profiles import Profiles, read_profiles
 from hres_lib.messages import Note
-from hres_lib.production.usual import usual_running
-from hres_lib.profiles import Profiles, read_profiles
-from hres_lib.simulation.plant import State
+from hres_lib.model.plant import State
+from hres_lib.planners.machines.usual import usual_running
+from hres_lib.planners.targeting.period import storage_curve
+from hres_lib.planners.targeting.planner import plan_targets
+from hres_lib.planners.targeting.problem import TargetingProblem
 from hres_lib.site.model import Site
-from hres_lib.targeting.period import storage_curve
-from hres_lib.targeting.planner import plan_targets
-from hres_lib.targeting.problem import TargetingProblem
 
 
 def target_rows(day: Day) -> dict[str, Columns]:

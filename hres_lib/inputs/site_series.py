@@ -13,7 +13,7 @@ from hres_lib.inputs.record import Hourly, Origin, Stance
 from hres_lib.inputs.series import resolve_within
 from hres_lib.inputs.uses import planning_uses
 from hres_lib.messages import InputError, Note
-from hres_lib.simulation.plant import GridHours
+from hres_lib.model.plant import GridHours
 from hres_lib.site.model import Site
 
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from hres_lib.inputs.describe import check_series
+from hres_lib.inputs.weather.checking import check_weather
 from hres_lib.site.model import Site
-from hres_lib.weather.checking import check_weather
 from pipelines.fleet import tasks
 from pipelines.fleet.roster import Fleet, Roster
 

@@ -1,8 +1,8 @@
 from pytest import approx
 
 from hres_lib.backtest.cycle_charging import cycle_charging
-from hres_lib.simulation.audit import audit
-from tests.rules.support import IDEAL, diesel, problem
+from hres_lib.model.audit import audit
+from tests.planners.control.support import IDEAL, diesel, problem
 
 
 def cycle(setpoint_soc, load_kw, renewable_kw=0.0, may_charge=True, **equipment):

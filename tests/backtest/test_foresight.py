@@ -3,12 +3,12 @@ from pytest import approx
 
 from hres_lib.backtest import foresight
 from hres_lib.backtest.run import backtest, read_period
-from hres_lib.dispatch.planner import plan_dispatch
-from hres_lib.dispatch.problem import DispatchProblem
 from hres_lib.inputs.files import Files
-from hres_lib.simulation.audit import audit
-from hres_lib.simulation.merit_order import merit_order
-from hres_lib.simulation.policy import Policy
+from hres_lib.model.audit import audit
+from hres_lib.model.merit_order import merit_order
+from hres_lib.model.policy import Policy
+from hres_lib.planners.dispatch.planner import plan_dispatch
+from hres_lib.planners.dispatch.problem import DispatchProblem
 from hres_lib.site.planning import DispatchSettings
 from tests.backtest.support import DIESEL, day, logged_site, readings
 

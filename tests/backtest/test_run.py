@@ -9,11 +9,11 @@ from hres_lib.backtest.run import backtest, read_period
 from hres_lib.clock import day_horizon
 from hres_lib.day.chain import open_day
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.profiles import read_profiles
 from hres_lib.messages import InputError
-from hres_lib.profiles import read_profiles
-from hres_lib.rules.history import read_history
-from hres_lib.rules.planner import plan_rules
-from hres_lib.simulation.plant import Plant
+from hres_lib.model.plant import Plant
+from hres_lib.planners.control.history import read_history
+from hres_lib.planners.control.planner import plan_rules
 from tests.backtest.support import (
     DAYS_BEFORE,
     DIESEL,
@@ -24,7 +24,7 @@ from tests.backtest.support import (
     logged_site,
     readings,
 )
-from tests.rules.support import read_rows
+from tests.planners.control.support import read_rows
 from warehouse.tables.backtests import BACKTEST_HOURS, BACKTESTS
 
 NOW = 24 * DAYS_BEFORE

@@ -1,0 +1,66 @@
+"""Weather as a file or a service gives it, before it is laid on a site's hours."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hres_lib.inputs.quantities import HUMIDITY, IRRADIANCE, TEMPERATURE, WIND_SPEED
+from hres_lib.inputs.record import Record
+from hres_lib.inputs.renewables.sun import Place
+from hres_lib.messages import InputError, Note
+
+QUANTITIES = {
+    "ghi_w_m2": IRRADIANCE,
+    "dni_w_m2": IRRADIANCE,
+    "dhi_w_m2": IRRADIANCE,
+    "temp_air_c": TEMPERATURE,
+    "relative_humidity_pct": HUMIDITY,
+    "wind_speed_m_s": WIND_SPEED,
+}
+"""By the names that `Weather`, the site file and the tables use."""
+PARTS_OF_GHI = ("dni_w_m2", "dhi_w_m2")
+SUNSHINE = ("ghi_w_m2", *PARTS_OF_GHI)
+STANDARD_WIND_HEIGHT_M = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """The weather of one place."""
+
+    label: str
+    """The file or the service, for messages."""
+    form: str
+    """The format and how its times were taken, for `hres check`."""
+    records: Mapping[str, Record]
+    """By the names in `QUANTITIES`."""
+    place: Place | None = None
+    wind_height_m: float = STANDARD_WIND_HEIGHT_M
+    lacking: Mapping[str, str] = field(default_factory=dict)
+    """For a quantity without a record, a message with the cause and the way out."""
+    notes: tuple[Note, ...] = ()
+
+    def record(self, name: str) -> Record:
+        """A quantity's record, or an `InputError` that says why there is none."""
+        if name in self.records:
+            return self.records[name]
+        raise InputError(
+            self.lacking.get(name)
+            or f"{self.label} holds no {QUANTITIES[name].name}. "
+            f"Use data that has it, or add weather.{name} as a series."
+        )
+
+
+def nearest_standard_height(heights_m: Mapping[str, float]) -> str | None:
+    """Of the wind columns and their heights: the lowest from 10 m up, or else the highest."""
+    return min(
+        heights_m,
+        key=lambda name: (
+            heights_m[name] < STANDARD_WIND_HEIGHT_M,
+            abs(heights_m[name] - STANDARD_WIND_HEIGHT_M),
+        ),
+        default=None,
+    )
+
+
+def zone_name(utc_offset_h: float) -> str:
+    """A fixed clock as a message shows it, such as UTC+5.5."""
+    return f"UTC{utc_offset_h:+g}" if utc_offset_h else "UTC"

@@ -1,0 +1,57 @@
+"""EnergyPlus weather files (EPW), and PVGIS's own way of writing them."""
+
+import numpy as np
+
+from hres_lib.clock import HOUR_S
+from hres_lib.inputs.weather.dataset import Dataset, zone_name
+from hres_lib.inputs.weather.formats.pvgis import OFFSET_LINE, typical_records
+from hres_lib.inputs.weather.formats.rows import number
+from hres_lib.inputs.weather.formats.sheet import Sheet
+from hres_lib.inputs.weather.formats.timeline import Timeline, typical_seconds
+from hres_lib.inputs.weather.places import place_of
+
+_FIELDS = 35
+_TIME = {"year": 0, "month": 1, "day": 2, "hour": 3, "minute": 4}
+_COLUMNS = {
+    "temp_air_c": ("dry bulb", 6),
+    "relative_humidity_pct": ("relative humidity", 8),
+    "ghi_w_m2": ("global horizontal", 13),
+    "dni_w_m2": ("direct normal", 14),
+    "dhi_w_m2": ("diffuse horizontal", 15),
+    "wind_speed_m_s": ("wind speed", 21),
+}
+
+
+def read_epw(sheet: Sheet) -> list[Dataset]:
+    """Hours run from 1 to 24 and mark the end, in the standard time that the first line gives.
+
+    PVGIS gives the local zone there too, but writes its rows in UTC.
+    """
+    first, periods = sheet.line_with("location"), sheet.line_with("data periods")
+    if first is None or periods is None:
+        return []
+    # Counted from the end, since the name of a place may hold a comma.
+    latitude, longitude, zone_h, _ = map(number, ["", "", "", *sheet.head[first]][-4:])
+    rows = sheet.rows(periods + 1, _TIME | dict(_COLUMNS.values()), _FIELDS)
+    hour, minute = rows.numbers("hour"), rows.numbers("minute")
+    rows.require((hour >= 1) & (hour <= 24), "the hour is not one from 1 to 24, as in EPW")
+    per_hour = number([*sheet.head[periods], "", ""][2])
+    if per_hour > 1:
+        hour = hour + np.where(minute == 0, 60, minute) / 60 - 1 / per_hour
+    clock_s = typical_seconds(rows, rows.numbers("month"), rows.numbers("day"), hour - 1)
+    columns = {name: column for name, (column, _) in _COLUMNS.items()}
+
+    offset = sheet.find(OFFSET_LINE)
+    if offset or sheet.find("^location unknown - unknown ecmwf/era"):
+        timeline = Timeline.typical(rows, clock_s, 0)
+        sun_s = round((number(offset[1]) + 1) * HOUR_S) if offset else None
+        records = typical_records(timeline, columns, sun_s)
+        form = "EPW from PVGIS, in UTC whatever its first line says"
+    else:
+        timeline = Timeline.typical(rows, clock_s, zone_h)
+        records = {
+            name: timeline.record(name, column, rows.numbers(column))
+            for name, column in columns.items()
+        }
+        form = f"EPW, stamped at the end of each row in {zone_name(zone_h)}"
+    return [Dataset(rows.label, form, records, place_of(latitude, longitude))]

@@ -1,0 +1,186 @@
+"""One request to Open-Meteo: its address, its key, its time limit and its retries."""
+
+import json
+import os
+import re
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from http import HTTPStatus
+from typing import Any, Literal
+
+import httpx
+from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_attempt
+
+from hres_lib.inputs.renewables.sun import Place
+from hres_lib.inputs.weather.open_meteo.pacing import Pace
+from hres_lib.inputs.weather.open_meteo.query import Query, Service
+
+TIMEOUT_S = 10.0
+"""For a connection, and for a silence. A whole reply may take six times as long."""
+BACK_OFF_S = 0.5
+"""Before the second attempt. It doubles with each one after."""
+_LONGEST_WAIT_S = 61
+_LARGEST_REPLY_BYTES = 100_000_000
+_HOSTS = {"forecast": "api.open-meteo.com", "archive": "archive-api.open-meteo.com"}
+_CHECK_URL = "Check HRES_OPEN_METEO_URL"
+_CHECK_KEY = "Check HRES_OPEN_METEO_KEY"
+
+
+@dataclass
+class ServiceError(Exception):
+    """A request failed."""
+
+    cause: str
+    """Continues a sentence that begins with the service's name. It never holds the key."""
+    blames: Literal["service", "query", "places"]
+    """How far the fault reaches: every request, those for these days, or perhaps one place."""
+    attempts: int = 1
+    """How many are worth making in all."""
+    wait_s: float | None = None
+    """How long the service wants to be left alone."""
+
+
+@dataclass(frozen=True)
+class Access:
+    """Where the service is, and the key to it."""
+
+    url: str = ""
+    key: str = field(default="", repr=False)
+
+    @classmethod
+    def from_environment(cls) -> "Access":
+        """`HRES_OPEN_METEO_URL` and `HRES_OPEN_METEO_KEY`, either of which may be unset."""
+        return cls(*(os.getenv(f"HRES_OPEN_METEO_{name}", "").strip() for name in ("URL", "KEY")))
+
+    def address(self, service: Service) -> str:
+        """A key goes with the customers' hosts, unless another host is named."""
+        base = self.url or f"https://{'customer-' if self.key else ''}{_HOSTS[service]}"
+        return re.sub(r"(/v1(/forecast|/archive)?)?/*$", "", base) + f"/v1/{service}"
+
+
+@dataclass(frozen=True)
+class Client:
+    """Asks one request at a time, which is all that the service runs for one caller."""
+
+    http: httpx.Client
+    access: Access
+    pace: Pace
+
+    def ask(self, query: Query, places: Sequence[Place], retry: bool) -> list[str]:
+        """Each place's part of the reply, as the text that came."""
+        retrying = Retrying(
+            retry=retry_if_exception(lambda error: isinstance(error, ServiceError)),
+            stop=lambda state: stop_after_attempt(_attempts(state, retry))(state),
+            wait=_wait_s,
+            sleep=self.pace.sleep,
+            reraise=True,
+        )
+        return retrying(self._ask_once, query, places)
+
+    def _ask_once(self, query: Query, places: Sequence[Place]) -> list[str]:
+        key = self.access.key
+        if not re.fullmatch(r"[!-~]*", key):
+            raise ServiceError(f"takes no key with spaces or accents. {_CHECK_KEY}", "service")
+        if not key and not self.pace.admit(query.calls_per_place * len(places)):
+            raise ServiceError(
+                "allows no more free calls this hour. Set HRES_OPEN_METEO_KEY", "service"
+            )
+        try:
+            response, body = self._get(query, places)
+        except (httpx.InvalidURL, httpx.UnsupportedProtocol):
+            raise ServiceError(f"needs an http or https address. {_CHECK_URL}", "service") from None
+        except httpx.TimeoutException:
+            raise ServiceError("did not answer in time", "service", attempts=2) from None
+        except httpx.HTTPError as error:
+            cause = f"could not be reached ({_shown(str(error), key)})"
+            raise ServiceError(cause, "service", attempts=4) from None
+        if response.status_code != HTTPStatus.OK:
+            raise _refusal(response, _shown(_reason(body) or response.reason_phrase, key))
+        # A short key could be a part of any number, and is no secret.
+        return _parts(body.replace(key, "***") if len(key) >= 8 else body, len(places))
+
+    def _get(self, query: Query, places: Sequence[Place]) -> tuple[httpx.Response, str]:
+        # In a header, the key stays out of the addresses that httpx and proxies log.
+        headers = {"X-Api-Key": self.access.key} if self.access.key else {}
+        url, parameters = self.access.address(query.service), query.parameters(places)
+        deadline, body = time.monotonic() + 6 * TIMEOUT_S, bytearray()
+        with self.http.stream(
+            "GET", url, params=parameters, headers=headers, timeout=TIMEOUT_S
+        ) as response:
+            for chunk in response.iter_bytes():
+                body += chunk
+                if time.monotonic() > deadline or len(body) > _LARGEST_REPLY_BYTES:
+                    raise ServiceError("sent a reply that did not end", "service")
+        return response, body.decode(errors="replace")
+
+
+def _failure(state: RetryCallState) -> ServiceError:
+    error = state.outcome and state.outcome.exception()
+    assert isinstance(error, ServiceError)
+    return error
+
+
+def _attempts(state: RetryCallState, retry: bool) -> int:
+    error = _failure(state)
+    return error.attempts if retry or error.blames == "service" else 1
+
+
+def _wait_s(state: RetryCallState) -> float:
+    return _failure(state).wait_s or BACK_OFF_S * 2.0 ** (state.attempt_number - 1)
+
+
+def _refusal(response: httpx.Response, reason: str) -> ServiceError:
+    status = response.status_code
+    cause = f"answered {status} ({reason})"
+    asked = response.headers.get("Retry-After", "")
+    wait_s = float(asked) if asked.isdecimal() else None
+    if re.match("Hourly|Daily|Monthly", reason) or (wait_s or 0) > _LONGEST_WAIT_S:
+        return ServiceError(cause, "service")
+    if status == HTTPStatus.TOO_MANY_REQUESTS:
+        if wait_s is None and reason.startswith("Minutely"):
+            return ServiceError(cause, "service", 2, _LONGEST_WAIT_S - time.time() % 60)
+        return ServiceError(cause, "service", 4, wait_s)
+    if status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+        blames_places = status == HTTPStatus.INTERNAL_SERVER_ERROR
+        return ServiceError(cause, "places" if blames_places else "service", 4, wait_s)
+    if status == HTTPStatus.UNAUTHORIZED or re.search(r"\b(api)?key\b", reason, re.IGNORECASE):
+        return ServiceError(f"{cause}. {_CHECK_KEY}", "service")
+    if status == HTTPStatus.NOT_FOUND or response.is_redirect:
+        return ServiceError(f"{cause}. {_CHECK_URL}", "query")
+    if status == HTTPStatus.FORBIDDEN or re.search("(start|end)_date", reason):
+        return ServiceError(cause, "query")
+    return ServiceError(cause, "places")
+
+
+def _reason(body: str) -> str:
+    try:
+        return str(json.loads(body)["reason"])
+    except (ValueError, KeyError, TypeError):
+        return ""
+
+
+def _shown(text: str, key: str) -> str:
+    """Others' words as a message may carry them: on one line, short, and without the key."""
+    return " ".join((text.replace(key, "***") if key else text).split())[:300].rstrip(".")
+
+
+def _parts(body: str, count: int) -> list[str]:
+    """Cut a reply into its places. A stream that fails part-way still has status 200."""
+    try:
+        whole = json.loads(body)
+    except ValueError:
+        raise ServiceError("sent a reply that was cut short or not JSON", "places", 4) from None
+    replies = whole if isinstance(whole, list) else [whole]
+    if len(replies) != count or not all(map(_holds_hours, replies)):
+        raise ServiceError("sent a reply without hourly weather for each place", "places", 2)
+    parts, end = [], 0
+    for _ in replies:
+        start = body.index("{", end)
+        end = json.JSONDecoder().raw_decode(body, start)[1]
+        parts.append(body[start:end])
+    return parts
+
+
+def _holds_hours(reply: Any) -> bool:
+    return isinstance(reply, dict) and isinstance(reply.get("hourly"), dict)

@@ -1,0 +1,89 @@
+"""What a site's source of weather holds, and what the site needs of it."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from hres_lib.inputs.columns import read_record
+from hres_lib.inputs.files import Files
+from hres_lib.inputs.record import Record
+from hres_lib.inputs.renewables.sun import Place
+from hres_lib.inputs.weather.dataset import QUANTITIES, STANDARD_WIND_HEIGHT_M, Dataset
+from hres_lib.inputs.weather.formats.plain import height_in_name_m, read_plain_table
+from hres_lib.inputs.weather.formats.recognising import read_known_format
+from hres_lib.inputs.weather.places import stated_place
+from hres_lib.inputs.weather.samples import sample_year
+from hres_lib.inputs.zones import standard_offset_s
+from hres_lib.messages import InputError, Note
+from hres_lib.site.model import Site
+from hres_lib.site.needs import weather_needs
+from hres_lib.site.series import FileSeries, leaves
+from hres_lib.site.weather import TABLE_KEYS, WeatherSource
+
+_NO_DATASET = Dataset("The site file", "series", {})
+
+
+def stored_weather(site: Site, source: WeatherSource, year: int, files: Files) -> Dataset:
+    """All that can be read without the provider. The year settles the site's standard time."""
+    if source.sample:
+        return sample_year(source.sample, standard_offset_s(year, site.timezone))
+    if source.file is None:
+        return _NO_DATASET
+    path = source.file
+    key = os.path.realpath(path), *(getattr(source, key) for key in TABLE_KEYS)
+    datasets = files.once(("weather", *key), lambda: read_known_format(path, source, files))
+    if not datasets:
+        return files.once(
+            ("plain weather", *key, site.timezone),
+            lambda: read_plain_table(path, source, site.timezone, files),
+        )
+    dataset = datasets[0] if len(datasets) == 1 else _nearest(site, path, datasets)
+    if unused := [key for key in ("timezone", "stamp", "time_column") if getattr(source, key)]:
+        note = Note(f"weather.{unused[0]} is not used, since {dataset.label} is {dataset.form}.")
+        return replace(dataset, notes=(*dataset.notes, note))
+    return dataset
+
+
+def _nearest(site: Site, path: Path, datasets: list[Dataset]) -> Dataset:
+    here = stated_place(site)
+    if here is None:
+        raise InputError(
+            f"{path} holds the weather of {len(datasets)} places. "
+            "Add the site's latitude and longitude, and the nearest is used."
+        )
+    return min(datasets, key=lambda at: here.distance_km(at.place) if at.place else float("inf"))
+
+
+def needed_quantities(site: Site) -> list[str]:
+    """Those that the site's equipment cannot do without."""
+    return list(dict.fromkeys(name for _, name in weather_needs(site)))
+
+
+def records_of(
+    name: str, site: Site, source: WeatherSource, dataset: Dataset, files: Files
+) -> list[Record]:
+    """The records behind a quantity: those of the files in its series, or else the dataset's."""
+    if name not in source.series:
+        return [dataset.record(name)]
+    specs = (leaf for leaf in leaves(source.series[name]) if isinstance(leaf, FileSeries))
+    return [read_record(spec, QUANTITIES[name], site.timezone, files) for spec in specs]
+
+
+def sun_place(site: Site, dataset: Dataset) -> Place | None:
+    """The site's coordinates, or else those of its weather. A tilted array needs one or other."""
+    place = stated_place(site) or dataset.place
+    if place is None and (tilted := [name for name, pv in site.pv.items() if pv.tilt_deg]):
+        raise InputError(
+            f"pv.{tilted[0]} is tilted, but {dataset.label} does not say where it is from. "
+            "Add the site's latitude and longitude."
+        )
+    return place
+
+
+def wind_height_m(source: WeatherSource, dataset: Dataset) -> float:
+    """As the site file says, or else as the data does."""
+    if source.wind_height_m or source.wind_speed_m_s is None:
+        return source.wind_height_m or dataset.wind_height_m
+    specs = (leaf for leaf in leaves(source.wind_speed_m_s) if isinstance(leaf, FileSeries))
+    heights_m = (height_in_name_m(column) for spec in specs for column in spec.column)
+    return next(filter(None, heights_m), STANDARD_WIND_HEIGHT_M)

@@ -1,0 +1,151 @@
+"""The figures by which any day's flows are judged, whichever planner or rule made them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hres_lib.arrays import Floats
+from hres_lib.model.accounts import account
+from hres_lib.model.battery_life import life_days
+from hres_lib.model.flows import Flows
+from hres_lib.model.generators import Engines, fuel_l
+from hres_lib.model.merit_order import NEGLIGIBLE, merit_order
+from hres_lib.model.plant import Plant, State
+from hres_lib.model.storage import Store
+from hres_lib.model.valuation import backup_per_kwh, generator_top_up_cost, replacement_value
+from hres_lib.site.planning import DispatchSettings
+
+
+def day_kpis(
+    plant: Plant, start: State, flows: Flows, renewable_share: float | None
+) -> dict[str, float | None]:
+    """The totals of flows that cover the plant's first hours. What does not apply is None.
+
+    `renewable_share` is that of the starting charge; with None it is that of the day's supply.
+    The result's `renewable_share_end` is the one to pass for the next day.
+    """
+    accounts = account(plant, start, flows)
+    fraction, share_end = _renewable_shares(plant, start, flows, renewable_share)
+    return {
+        "load_kwh": float(flows.load_kw.sum()),
+        "unmet_kwh": float(flows.unmet_kw.sum()),
+        "renewable_kwh": float(flows.renewable_kw.sum()),
+        "excess_kwh": float(flows.excess_kw.sum()),
+        "import_kwh": float(flows.import_kw.sum()),
+        "export_kwh": float(flows.export_kw.sum()),
+        "generator_kwh": float(flows.generator_kw.sum()),
+        "generator_hours": int(flows.running.sum()),
+        "generator_starts": int(accounts.starts.sum()),
+        "fuel_l": float(accounts.fuel_l.sum()),
+        "fuel_cost": float(accounts.fuel_cost.sum()),
+        "cost": float(accounts.cost.sum()),
+        "co2_kg": float(accounts.co2_kg.sum()),
+        "renewable_fraction": fraction,
+        "renewable_share_end": share_end,
+        **_battery_kpis(plant, start, flows),
+        "diesel_only_fuel_cost": _diesel_only_fuel_cost(plant.engines, flows.load_kw),
+    }
+
+
+def load_following_cost(
+    plant: Plant, start: State, flows: Flows, settings: DispatchSettings
+) -> float:
+    """The cost of the same demand under merit order, had that stored and served as much.
+
+    Each difference is priced at what it would cost to replace, so that a saving is never just an
+    emptier battery or a power cut. The flows cover the plant's first hours.
+    """
+    after = (0, plant.allowed.shape[1] - len(flows))
+    renewable_kw, load_kw = np.pad(flows.renewable_kw, after), np.pad(flows.load_kw, after)
+    rule = merit_order(plant, start, renewable_kw, load_kw, settings.generator_may_charge)
+    rule, value = rule.during(slice(len(flows))), replacement_value(plant)
+    more_kwh = flows.battery_kwh[-1] - rule.battery_kwh[-1]
+    battery_cost = value.battery_per_kwh * more_kwh
+    only_generators = plant.generators and not plant.grid.max_import_kw.any()
+    if more_kwh > 0 and only_generators and settings.generator_may_charge:
+        battery_cost = generator_top_up_cost(plant, more_kwh, needs_start=not rule.running.any())
+    return float(
+        account(plant, start, rule).cost.sum()
+        + max(0.0, backup_per_kwh(plant)) * (rule.unmet_kw.sum() - flows.unmet_kw.sum())
+        + battery_cost
+        + value.hydrogen_per_kwh * (flows.hydrogen_kwh[-1] - rule.hydrogen_kwh[-1])
+    )
+
+
+def _battery_kpis(plant: Plant, start: State, flows: Flows) -> dict[str, float | None]:
+    if plant.battery is None:
+        return dict.fromkeys(("soc_start", "soc_min", "soc_end", "battery_life_days"))
+    capacity_kwh = plant.battery.capacity_kwh
+    return {
+        "soc_start": start.battery_kwh / capacity_kwh,
+        "soc_min": float(flows.battery_kwh.min()) / capacity_kwh,
+        "soc_end": float(flows.battery_kwh[-1]) / capacity_kwh,
+        "battery_life_days": life_days(plant.battery, flows.charge_kw, flows.discharge_kw),
+    }
+
+
+def _diesel_only_fuel_cost(engines: Engines, load_kw: Floats) -> float | None:
+    """The generators take the load in file order, at any hour and never below their minimum.
+
+    Load beyond all their ratings is priced as the rest of that hour's, so the whole is served.
+    """
+    if not len(engines.rated_kw):
+        return None
+    rated_kw = engines.rated_kw[:, None]
+    left_kw = load_kw - (rated_kw.cumsum(axis=0) - rated_kw)
+    running = left_kw > NEGLIGIBLE * load_kw
+    kw = left_kw.clip(engines.min_kw[:, None], rated_kw) * running
+    hourly_cost = engines.fuel_price_per_l @ fuel_l(engines, kw, running)
+    return float(hourly_cost @ np.maximum(1, load_kw / rated_kw.sum()))
+
+
+class _Held(NamedTuple):
+    """What a store could deliver, and the share of that which came from renewables."""
+
+    kwh: float
+    share: float
+
+    def after(self, kwh: float, put_share: float) -> "_Held":
+        """Once it holds `kwh`. What it gained mixes with what it had."""
+        if kwh <= self.kwh:
+            return _Held(kwh, self.share)
+        return _Held(kwh, put_share + (self.share - put_share) * self.kwh / kwh)
+
+
+def _renewable_shares(
+    plant: Plant, start: State, flows: Flows, start_share: float | None
+) -> tuple[float | None, float | None]:
+    """The renewable share of the load served, and of the energy left in the stores.
+
+    An hour's supplies mix at the bus, and the load, the stores and the grid all take that mix.
+    What is thrown away is renewable power first.
+    """
+    green_kw = np.maximum(flows.renewable_kw - flows.excess_kw, 0)
+    backup_kw = flows.generator_kw.sum(axis=0) + flows.import_kw
+    fresh_kw = np.maximum(flows.renewable_kw + backup_kw - flows.excess_kw, green_kw)
+    if start_share is None:
+        start_share = float(green_kw.sum() / fresh_kw.sum()) if fresh_kw.any() else 0.0
+    served_kw = flows.load_kw - flows.unmet_kw
+    battery_kwh = _deliverable_kwh(plant.cells, start.battery_kwh, flows.battery_kwh)
+    hydrogen_kwh = _deliverable_kwh(plant.tank, start.hydrogen_kwh, flows.hydrogen_kwh)
+    battery, tank = _Held(battery_kwh[0], start_share), _Held(hydrogen_kwh[0], start_share)
+
+    shares = []
+    hours = np.transpose([green_kw, fresh_kw, flows.discharge_kw, flows.fuel_cell_kw]).tolist()
+    for hour, (green, fresh, discharge, fuel_cell) in enumerate(hours, start=1):
+        supply = fresh + discharge + fuel_cell
+        green += discharge * battery.share + fuel_cell * tank.share
+        shares.append(green / supply if supply > 0 else 0.0)
+        battery = battery.after(battery_kwh[hour], shares[-1])
+        tank = tank.after(hydrogen_kwh[hour], shares[-1])
+
+    fraction = min(1.0, float(served_kw @ shares / served_kw.sum())) if served_kw.any() else None
+    if not (plant.battery or plant.hydrogen):
+        return fraction, None
+    return fraction, battery.after(battery.kwh + tank.kwh, tank.share).share
+
+
+def _deliverable_kwh(store: Store, first_kwh: float, kwh: Floats) -> list[float]:
+    """At the start, then at the end of each hour. What lies below the floor never leaves."""
+    above_kwh = np.maximum(np.append(first_kwh, kwh) - store.floor_kwh, 0)
+    return list((above_kwh * store.discharge_efficiency).tolist())

@@ -1,0 +1,120 @@
+"""What a site's own dated files say of how wrong its forecasts can be."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hres_lib.arrays import Floats
+from hres_lib.clock import Horizon
+from hres_lib.inputs.columns import read_record
+from hres_lib.inputs.files import Files
+from hres_lib.inputs.laying import locate
+from hres_lib.inputs.outlook import history_end
+from hres_lib.inputs.quantities import LOAD, SOURCE, Quantity
+from hres_lib.inputs.record import Origin, Record
+from hres_lib.inputs.weather.dataset import QUANTITIES
+from hres_lib.inputs.weather.open_meteo.kept import kept_weather, was_asked
+from hres_lib.inputs.weather.places import stated_place
+from hres_lib.inputs.weather.sources import stored_weather
+from hres_lib.site.loads import Load
+from hres_lib.site.model import Site
+from hres_lib.site.series import FileSeries
+from hres_lib.site.supply import Source
+from hres_lib.site.weather import Turbine
+
+DAYS = 21
+LEAST_DAYS = 7
+"""A history with fewer whole days says too little, and is not used."""
+_MOST_GAPS = 6
+"""A day that lacks more hours than this is not a whole day."""
+
+
+class Measured(NamedTuple):
+    """Recent days by day and hour, each day beginning at the hour at which the horizon does."""
+
+    values: Floats
+    fresh: bool
+    """The last value is that of the hour just before the horizon."""
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The weeks before a horizon. What has no dated file, or too short a one, is left out."""
+
+    turbines: tuple[Turbine, ...] = ()
+    """They turn an error in the wind's speed into one in power."""
+    loads_kw: Mapping[str, Measured] = field(default_factory=dict)
+    sources_kw: Mapping[str, Measured] = field(default_factory=dict)
+    weather: Mapping[str, Measured] = field(default_factory=dict)
+
+
+def read_history(
+    site: Site, horizon: Horizon, files: Files, forecasts: Path | None = None
+) -> History:
+    """What was measured before the horizon. No later reading is used, not even to fill a gap."""
+    if not site.generators:
+        return History()
+    weather = {
+        name: measured
+        for name, record in _weather_records(site, horizon, files, forecasts)
+        if (measured := _recent(record, QUANTITIES[name], horizon))
+    }
+    return History(
+        tuple(site.wind.values()),
+        dict(_devices(site.loads, LOAD, horizon, files)),
+        dict(_devices(site.sources, SOURCE, horizon, files)),
+        weather,
+    )
+
+
+def _devices(
+    devices: Mapping[str, Load | Source], quantity: Quantity, horizon: Horizon, files: Files
+) -> Iterator[tuple[str, Measured]]:
+    for name, device in devices.items():
+        if isinstance(device.kw, FileSeries):
+            record = read_record(device.kw, quantity, horizon.timezone, files)
+            if measured := _recent(record, quantity, horizon):
+                used = np.isin((horizon.clock_hour[0] + np.arange(24)) % 24, device.hours)
+                yield name, measured._replace(values=measured.values * used)
+
+
+def _weather_records(
+    site: Site, horizon: Horizon, files: Files, forecasts: Path | None
+) -> Iterator[tuple[str, Record]]:
+    """The records of the sun and the wind, where the site makes power from them."""
+    wanted = ["ghi_w_m2"] * bool(site.pv) + ["wind_speed_m_s"] * bool(site.wind)
+    if not wanted or (source := site.weather) is None:
+        return
+    records: Mapping[str, Record] = {}
+    if source.file:
+        records = stored_weather(site, source, horizon.day.year, files).records
+    elif source.provider and forecasts and (place := stated_place(site)):
+        provided = [name for name in wanted if name not in source.series]
+        if provided and was_asked(forecasts, place, horizon):
+            records = kept_weather(forecasts, place, horizon, provided, files).records
+    for name in wanted:
+        series = source.series.get(name)
+        if isinstance(series, FileSeries):
+            yield name, read_record(series, QUANTITIES[name], horizon.timezone, files)
+        elif series is None and name in records:
+            yield name, records[name]
+
+
+def _recent(record: Record, quantity: Quantity, horizon: Horizon) -> Measured | None:
+    """The last whole days of a dated record. A gap in one takes the mean of its hour."""
+    if record.origin != Origin.MEASURED:
+        return None
+    means, (first, *_) = locate(record, quantity, horizon[:1])
+    end = history_end(means, first)
+    last = first - (first - end) // 24 * 24
+    days = means.at(np.arange(last - 24 * DAYS, last)).reshape(DAYS, 24)
+    whole = np.isnan(days).sum(axis=1) <= _MOST_GAPS
+    days = days[whole]
+    known = np.isfinite(days)
+    if len(days) < LEAST_DAYS or not known.any(axis=0).all():
+        return None
+    usual = days.sum(axis=0, where=known) / known.sum(axis=0)
+    return Measured(np.where(known, days, usual), fresh=bool(end == first and whole[-1]))

@@ -1,0 +1,57 @@
+"""What the production planner is given, and what it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hres_lib.arrays import Bools, Columns, Floats
+from hres_lib.clock import Horizon
+from hres_lib.messages import Note
+from hres_lib.model.plant import Plant, State
+from hres_lib.model.policy import Policy
+from hres_lib.site.production import Machine, ProductionSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """The hours of the day that have gone by, from which a re-plan scores the whole day."""
+
+    plant: Plant
+    start: State
+    """At midnight."""
+    renewable_kw: Floats
+    load_kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ProductionProblem:
+    """The hours still to plan: the day, or the rest of it, and the look-ahead.
+
+    Machines are scheduled and scored over the day's hours only.
+    """
+
+    horizon: Horizon
+    plant: Plant
+    start: State
+    policy: Policy
+    renewable_kw: Floats
+    load_kw: Floats
+    """The fixed loads and, in their usual hours, the flexible loads that may not be shed."""
+    machines: Mapping[str, Machine]
+    output_per_hour: Floats
+    """By machine and hour of the whole day, from midnight."""
+    past: Bools
+    """What has run so far today, by machine and hour: no hours, except in a re-plan."""
+    settings: ProductionSettings
+    earlier: Earlier | None = None
+    """Without it, a re-plan's energy measures cover only the hours still to plan."""
+
+
+@dataclass(frozen=True, eq=False)
+class Production:
+    """The chosen machine schedule, and the front that it was chosen from."""
+
+    running: Bools
+    """By machine and hour of the whole day, the past included."""
+    options: Columns
+    """The rows of the `production_options` table."""
+    notes: tuple[Note, ...]

@@ -1,0 +1,79 @@
+"""The optimum of the condensed transshipment model, from passes over the hours and no solver.
+
+A forward pass stores every surplus and spends it at the first chance. Nothing outsources less,
+since energy that waits can only leak away: that is the paper's first phase (Eq. 7). A backward
+pass then keeps only what later hours draw, which is least in every hour at once and so in the
+sum: the second phase (Eq. 8). The optimal levels are therefore unique.
+
+`net_kw` is supply less demand. A pass gives a level before the first hour and after each.
+"""
+
+import numpy as np
+
+from hres_lib.arrays import Floats
+from hres_lib.compiling import compiled
+from hres_lib.model.storage import Store, can_give_kw, can_take_kw, stored_after
+from hres_lib.planners.targeting.scenarios import Scenario
+
+
+def least_levels(scenario: Scenario, net_kw: Floats) -> Floats:
+    """The energy stored at the end of each hour. The first hour begins as the last one ends."""
+    solve = _at_start if scenario.outsourcing == "at_start" else _on_demand
+    return solve(scenario.store, net_kw, scenario.operation == "normal")
+
+
+@compiled
+def _on_demand(store: Store, net_kw: Floats, repeats: bool) -> Floats:
+    """Outsource only what the store cannot give.
+
+    A day that repeats settles after one round: if it outsources at all, the store runs empty, and
+    what follows no longer depends on how it began. So each pass is simply made twice.
+    """
+    most_kwh, usable_kw = _fill(store, net_kw, 0.0)
+    end_kwh = 0.0
+    if repeats:
+        most_kwh, usable_kw = _fill(store, net_kw, most_kwh[-1])
+        end_kwh = _needed(store, usable_kw, 0.0, most_kwh)[0]
+    return _needed(store, usable_kw, end_kwh, most_kwh)[1:]
+
+
+@compiled
+def _at_start(store: Store, net_kw: Floats, repeats: bool) -> Floats:
+    """Outsource in the first hour all that the later ones need.
+
+    A day that repeats carries over what it has to spare at its end, as far as that is of use.
+    Carrying more would mean outsourcing it first, and leaking some of it all day.
+    """
+    no_limit_kwh = np.full(len(net_kw) + 1, np.inf)
+    needed_kwh = _needed(store, net_kw, 0.0, no_limit_kwh)
+    if repeats:
+        spare_kwh = _fill(store, net_kw[1:], needed_kwh[1])[0][-1]
+        needed_kwh = _needed(store, net_kw, min(spare_kwh, needed_kwh[0]), no_limit_kwh)
+    return needed_kwh[1:]
+
+
+@compiled
+def _fill(store: Store, net_kw: Floats, start_kwh: float) -> tuple[Floats, Floats]:
+    """The forward pass: its levels, and `net_kw` without the deficits that it cannot cover."""
+    kwh = np.empty(len(net_kw) + 1)
+    usable_kw = np.empty(len(net_kw))
+    kwh[0] = start_kwh
+    for t in range(len(net_kw)):
+        usable_kw[t] = max(net_kw[t], -can_give_kw(store, kwh[t]))
+        charge_kw = min(max(net_kw[t], 0.0), can_take_kw(store, kwh[t]))
+        kwh[t + 1] = max(0.0, stored_after(store, kwh[t], charge_kw, max(-usable_kw[t], 0.0)))
+    return kwh, usable_kw
+
+
+@compiled
+def _needed(store: Store, net_kw: Floats, end_kwh: float, most_kwh: Floats) -> Floats:
+    """The backward pass: the lowest levels that cover every deficit and leave `end_kwh`.
+
+    Undoing self-discharge magnifies rounding error, which `most_kwh` keeps from growing.
+    """
+    kwh = np.empty(len(net_kw) + 1)
+    kwh[-1] = end_kwh
+    for t in range(len(net_kw) - 1, -1, -1):
+        gain_kwh = stored_after(store, 0.0, max(net_kw[t], 0.0), max(-net_kw[t], 0.0))
+        kwh[t] = min(max(0.0, (kwh[t + 1] - gain_kwh) / store.retention), most_kwh[t])
+    return kwh

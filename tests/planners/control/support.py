@@ -1,0 +1,85 @@
+"""Small problems for the rules, and a second controller written from the manual alone."""
+
+import numpy as np
+
+from hres_lib.model.accounts import account
+from hres_lib.model.policy import Policy
+from hres_lib.planners.control.bands import Bands
+from hres_lib.planners.control.planner import rules_within
+from hres_lib.planners.dispatch.problem import DispatchProblem
+from hres_lib.site.planning import DispatchSettings
+from tests.support import hours, plant
+
+IDEAL = dict(capacity_kwh=10, min_soc=0, initial_soc=0, charge_efficiency=1, discharge_efficiency=1)
+
+
+def diesel(**keys):
+    """An hour costs 2, and a kWh 0.25."""
+    burn = dict(fuel_idle_l_per_h=2, fuel_linear_l_per_kwh=0.25, fuel_price_per_l=1)
+    return dict(rated_kw=8, **burn) | keys
+
+
+def problem(load_kw, renewable_kw=0.0, reserve_soc=0.0, settings=None, **equipment):
+    load_kw = np.array(load_kw, dtype=float)
+    the_plant = plant(len(load_kw), **{"generators": {"diesel": diesel()}} | equipment)
+    start = the_plant.initial_state
+    asked = DispatchSettings(**{"end_soc": "free"} | (settings or {}))
+    policy = Policy.of(asked, the_plant, start, np.array(reserve_soc))
+    renewable_kw = np.zeros(len(load_kw)) + renewable_kw
+    return DispatchProblem(hours(len(load_kw)), the_plant, start, policy, renewable_kw, load_kw)
+
+
+def certain_rules(task):
+    return rules_within(task, Bands.certain(task.load_kw - task.renewable_kw))
+
+
+def cost(task, flows):
+    return account(task.plant, task.start, flows).cost.sum()
+
+
+def read_rows(columns, battery, generators, soc, net_load_kw):
+    """Each hour's generator outputs by name, and the state of charge after it.
+
+    For generators with no minimum run, rest or quiet hours, and a battery with no power limits.
+    """
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    size, into, out_of = (
+        battery.capacity_kwh,
+        battery.charge_efficiency,
+        battery.discharge_efficiency,
+    )
+
+    def power_to(wanted):
+        gap = (min(max(wanted, battery.min_soc), battery.max_soc) - soc) * size
+        return gap / into if gap > 0 else gap * out_of
+
+    def below(threshold):
+        return threshold == 1 or soc < threshold
+
+    output = {}
+    for hour, net in enumerate(net_load_kw):
+        now = [r for r in rows if r["hour"] == hour]
+        now = [r for r in now if not (net < r["net_load_from_kw"] or net >= r["net_load_to_kw"])]
+        now.sort(key=lambda row: row["call_order"])
+        assert len(now) == len(generators)
+        on = [
+            r["generator"]
+            for r in now
+            if below(r["stop_above_soc" if r["generator"] in output else "start_below_soc"])
+        ]
+        short = net + power_to(0)
+        for row in now:
+            if (
+                row["generator"] not in on
+                and sum(generators[g].rated_kw for g in on) < short - 1e-7
+            ):
+                on.append(row["generator"])
+        output = {g: generators[g].min_kw for g in on}
+        for goal, limit in ((net + power_to(now[0]["target_soc"]), "setpoint_kw"), (short, None)):
+            for row in (r for r in now if r["generator"] in on):
+                name = row["generator"]
+                most = row[limit] if limit else generators[name].rated_kw
+                output[name] += max(0, min(goal - sum(output.values()), most - output[name]))
+        spare = min(max(sum(output.values()) - net, power_to(0)), power_to(1))
+        soc += (spare * into if spare > 0 else spare / out_of) / size
+        yield output, soc

@@ -1,0 +1,62 @@
+"""Dispatch problems for the tests: small ones by hand, and the papers' cases."""
+
+from dataclasses import replace
+
+import numpy as np
+import yaml
+
+from hres_lib.model.accounts import account
+from hres_lib.model.audit import audit
+from hres_lib.model.policy import Policy
+from hres_lib.planners.dispatch.planner import plan_dispatch
+from hres_lib.planners.dispatch.problem import DispatchProblem
+from hres_lib.site.planning import DispatchSettings
+from tests.support import CASES, hours, plant
+
+BATTERY = dict(capacity_kwh=10, min_soc=0, initial_soc=0)
+BATTERY |= dict(charge_efficiency=1, discharge_efficiency=1)
+DIESEL = dict(rated_kw=5, min_kw=2, fuel_idle_l_per_h=1, fuel_linear_l_per_kwh=0.25)
+DIESEL |= dict(fuel_price_per_l=1)
+
+
+def diesel(**changes):
+    return {"diesel": DIESEL | changes}
+
+
+def problem(load_kw, renewable_kw=0, *, streaks=None, reserve_soc=0, settings=None, **equipment):
+    """The renewable power counts as PV, and stores may end empty unless `settings` says not."""
+    load_kw = np.array(load_kw, dtype=float)
+    renewable_kw = np.zeros(len(load_kw)) + renewable_kw
+    the_plant = plant(len(load_kw), **equipment)
+    start = the_plant.initial_state
+    if streaks is not None:
+        start = replace(start, streaks=streaks)
+    settings = DispatchSettings(**{"end_soc": "free", **(settings or {})})
+    policy = Policy.of(settings, the_plant, start, np.array(reserve_soc), renewable_kw)
+    return DispatchProblem(hours(len(load_kw)), the_plant, start, policy, renewable_kw, load_kw)
+
+
+def village(name):
+    keys = yaml.safe_load((CASES / f"{name}.yaml").read_text())
+    return problem(
+        keys["loads"]["village"]["kw"],
+        np.sum([source["kw"] for source in keys["sources"].values()], axis=0),
+        settings=keys["planning"]["dispatch"],
+        **{key: keys[key] for key in ("battery", "hydrogen", "grid", "generators") if key in keys},
+    )
+
+
+def with_settings(the_problem, **changes):
+    settings = the_problem.policy.settings.model_copy(update=changes)
+    return replace(the_problem, policy=replace(the_problem.policy, settings=settings))
+
+
+def planned(the_problem, method="auto", **changes):
+    """The dispatch, once it has passed the audit."""
+    dispatch = plan_dispatch(with_settings(the_problem, method=method, **changes))
+    assert audit(the_problem.plant, the_problem.start, dispatch.flows) == []
+    return dispatch
+
+
+def cost(the_problem, flows):
+    return account(the_problem.plant, the_problem.start, flows).cost.sum()

@@ -1,0 +1,91 @@
+"""The fast path against the programme at a zero gap, and the curves that it is made of."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from benchmarks.dispatch_accuracy import compare, random_problem
+from hres_lib.model.storage import can_take_kw
+from hres_lib.planners.dispatch.piecewise import convolved, lower_envelope, simplified, undominated
+from tests.planners.dispatch.problems import DIESEL, planned, problem
+from tests.support import ROOT
+
+
+def at_negative_prices(seed):
+    while not (case := random_problem(seed, 12)).plant.grid.max_import_kw.any():
+        seed += 1000
+    price = case.plant.grid.import_price_per_kwh
+    grid = case.plant.grid._replace(import_price_per_kwh=price - np.median(price) * 1.05)
+    return replace(case, plant=replace(case.plant, grid=grid))
+
+
+@pytest.mark.parametrize(
+    ("case", "seed"),
+    [
+        *((lambda seed: random_problem(seed, 14), seed) for seed in range(10)),
+        *((at_negative_prices, seed) for seed in range(3)),
+    ],
+)
+def test_recursion_matches_the_programme(case, seed):
+    found = compare(case(seed))
+    assert (found.method, found.proven, found.breaches) == ("recursion", True, 0)
+    assert found.extra_cost == approx(0, abs=1e-3)
+    assert found.extra_missed == approx(0, abs=1e-6)
+
+
+def test_random_sites_obey_the_physics_and_waste_nothing():
+    for seed in range(100, 200):
+        case = random_problem(seed, 30)
+        flows, slack = planned(case).flows, 1e-7 * case.load_kw.max()
+        before_kwh = np.append(case.start.battery_kwh, flows.battery_kwh)
+        for hour in np.flatnonzero(flows.excess_kw > slack):
+            room_kw = can_take_kw(case.plant.cells, before_kwh[hour])
+            if not case.policy.settings.generator_may_charge:
+                room_kw = min(room_kw, flows.renewable_kw[hour] + flows.import_kw[hour])
+            assert flows.charge_kw[hour] == approx(room_kw, abs=slack), seed
+            assert flows.discharge_kw[hour] == flows.unmet_kw[hour] == 0, seed
+
+
+def test_too_many_states_go_to_the_programme():
+    slow = DIESEL | {"min_run_hours": 24, "min_rest_hours": 24}
+    assert planned(problem([1, 1], generators={"a": slow, "b": slow})).method == "milp"
+
+
+def test_fast_path_does_not_import_cvxpy():
+    script = (
+        "import sys; from tests.planners.dispatch.problems import planned, village;"
+        "planned(village('village-two-generators')); sys.exit('cvxpy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0
+
+
+def curve(*pieces):
+    """Each piece is its left and right ends, its cost at the left, and its slope."""
+    return np.array(pieces, dtype=float)
+
+
+def test_envelope_crosses_over_and_keeps_gaps():
+    lower = lower_envelope(curve((0, 4, 0, 1)), curve((1, 5, 1, 0), (6, 7, 0, 0)), 1.0)
+    assert lower == approx(curve((0, 2, 0, 1), (2, 5, 2, 0), (6, 7, 1, 0)))
+
+
+def test_convolution_takes_the_cheapest_slopes_first():
+    reached = convolved(curve((0, 1, 5, 1), (1, 2, 6, 3)), curve((-1, 1, 0, 2)), -0.5, 2.5)
+    assert reached == approx(curve((-0.5, 0, 5.5, 1), (0, 2, 6, 2), (2, 2.5, 10, 3)))
+
+
+def test_less_energy_for_more_money_is_dropped():
+    kept = undominated(curve((0, 4, 0, 1), (4, 5, 9, 1), (5, 6, 3, 1)))
+    assert kept == approx(curve((0, 3, 0, 1), (5, 6, 3, 1)))
+
+
+@pytest.mark.parametrize(("tolerance", "pieces"), [(0.04, 3), (0.06, 2)])
+def test_only_a_slight_bend_is_straightened(tolerance, pieces):
+    # The bend lies 0.05 below its chord. The jump after it always stays.
+    assert (
+        len(simplified(curve((0, 1, 0, 1), (1, 2, 1, 1.1), (2, 3, 2.11, 1.1)), tolerance)) == pieces
+    )

@@ -1,0 +1,133 @@
+"""An independent judge of schedules: every legal one is listed, and each is scored by scipy."""
+
+import re
+from itertools import product
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from hres_lib.planners.load_shifting.supply import supply_of
+
+CLOSE = 1e-5
+"""Scores that differ by less are equal."""
+
+
+def is_legal(load, row, horizon):
+    """Inside its hours, no more than it asks for, and no run too short, on each day."""
+    shortest = load.hours_per_day if load.uninterrupted else load.min_run_hours
+    for day in set(horizon.day_index):
+        pattern = "".join("01"[int(on)] for on in row[horizon.day_index == day])
+        if pattern.count("1") > load.hours_per_day:
+            return False
+        if any(len(run) < shortest for run in re.findall("1+", pattern)):
+            return False
+    return not (row & ~horizon.within(load.hours)).any()
+
+
+def every_schedule(problem):
+    rows = [np.array(row) for row in product([False, True], repeat=len(problem.horizon))]
+    legal = [
+        [row for row in rows if is_legal(load, row, problem.horizon)]
+        for load in problem.loads.values()
+    ]
+    return [np.array(schedule) for schedule in product(*legal)]
+
+
+def served_kwh(problem, running, sheddable):
+    """By priority, and within each by day."""
+    return [
+        sum(
+            load.kw * row[problem.horizon.day_index == day].sum()
+            for load, row in zip(problem.loads.values(), running, strict=True)
+            if (load.sheddable, load.priority) == (sheddable, priority)
+        )
+        for priority in range(1, 6)
+        for day in range(len(problem.horizon.dates))
+    ]
+
+
+def moved_hours(problem, running):
+    usual = [
+        problem.horizon.within(load.usual_hours or load.hours[: load.hours_per_day])
+        for load in problem.loads.values()
+    ]
+    return (running & ~np.array(usual)).sum()
+
+
+def score(problem, running):
+    """The measures in their order, each the lower the better. Lazy, since most lose early."""
+    supply = supply_of(problem)
+    flexible_kw = np.array([load.kw for load in problem.loads.values()]) @ running
+    flows = _Flows(supply, flexible_kw)
+    yield (unmet_kwh := flows.least(flows.unmet))
+    if unmet_kwh > CLOSE:
+        yield flows.least(np.arange(len(flexible_kw), 0, -1)[:, None] * flows.unmet)
+    else:
+        yield 0.0
+    yield from (-kwh for kwh in served_kwh(problem, running, sheddable=False))
+    yield flows.least(flows.shortfall)
+    yield flows.least(flows.cost)
+    yield from (-kwh for kwh in served_kwh(problem, running, sheddable=True))
+    yield flows.least(-flows.level[-1:])
+    yield flows.least(flows.discharge)
+    yield moved_hours(problem, running)
+
+
+def best_score(problem):
+    """By plain enumeration."""
+    contenders, best = [score(problem, running) for running in every_schedule(problem)], []
+    while (values := [next(scores, None) for scores in contenders])[0] is not None:
+        best.append(min(values))
+        contenders = [s for s, v in zip(contenders, values, strict=True) if v <= best[-1] + CLOSE]
+    return best
+
+
+class _Flows:
+    """The flows that serve a given demand. Each quantity is a matrix with a row for each hour."""
+
+    def __init__(self, supply, flexible_kw):
+        cells, hours, sources = supply.cells, len(flexible_kw), len(supply.price)
+        blocks = np.split(np.eye((7 + sources) * hours), 7 + sources)
+        gives, takes, charge, self.discharge, self.level, self.unmet, self.shortfall = blocks[:7]
+        backup, top = blocks[7:], max(cells.ceiling_kwh, supply.battery_kwh)
+        self.cost = sum(price[:, None] * kw for price, kw in zip(supply.price, backup, strict=True))
+        most = [1, 1, cells.max_charge_kw, cells.max_discharge_kw, top, supply.load_kw, np.inf]
+        self.most = np.concatenate([np.zeros(hours) + kw for kw in (*most, *supply.backup_kw)])
+        may_stray = cells.retention < 1 or not (
+            cells.floor_kwh <= supply.battery_kwh <= cells.ceiling_kwh
+        )
+        self.whole = (gives + takes).sum(axis=0) * may_stray
+        self.lowest = (gives + takes).sum(axis=0) * (not may_stray)
+
+        kept = cells.retention * np.eye(hours, k=-1) @ self.level
+        gain = cells.charge_efficiency * charge - self.discharge / cells.discharge_efficiency
+        start = cells.retention * supply.battery_kwh * np.eye(hours)[0]
+        load_kw = supply.load_kw + flexible_kw
+        given = sum(backup) + self.discharge + self.unmet - charge
+        self.rules = [
+            LinearConstraint(self.level - kept - gain, start, start),
+            LinearConstraint(given, lb=load_kw - supply.renewable_kw),
+            LinearConstraint(self.level + self.shortfall, lb=supply.serving(flexible_kw).keep_kwh),
+            LinearConstraint(self.discharge - top * gives, ub=0),
+            LinearConstraint(self.level - cells.floor_kwh * gives, lb=0),
+            LinearConstraint(cells.charge_efficiency * charge - top * takes, ub=0),
+            LinearConstraint(self.level + (top - cells.ceiling_kwh) * takes, ub=top),
+        ]
+        if not supply.generator_may_charge:
+            self.rules.append(LinearConstraint(charge - backup[0], ub=supply.renewable_kw))
+            self.rules.append(LinearConstraint(sum(backup[1:], self.unmet), ub=load_kw))
+
+    def least(self, quantity):
+        """The least sum of a quantity, at which it is then held."""
+        objective = quantity.sum(axis=0)
+        found = milp(
+            objective,
+            constraints=self.rules,
+            bounds=Bounds(self.lowest, self.most),
+            integrality=self.whole,
+            options={"mip_rel_gap": 0},
+        )
+        if not found.success:
+            return np.inf
+        self.rules.append(LinearConstraint(objective, ub=found.fun + 1e-8))
+        return found.fun
