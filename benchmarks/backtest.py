@@ -11,7 +11,7 @@ from time import process_time
 
 from hres_lib.backtest.results import RULES, Backtest
 from hres_lib.backtest.run import backtest
-from hres_lib.site.loading import load_site
+from hres_lib.inputs.site_file.loading import load_site
 
 ISLANDS = Path(__file__).parents[2] / "shared" / "cases" / "island"
 FIRST, LAST = date(2016, 1, 15), date(2016, 12, 28)

@@ -15,11 +15,11 @@ import numpy as np
 from benchmarks.dispatch_accuracy import random_profiles, score
 from benchmarks.pypsa_peer import solve_with_pypsa
 from hres_lib.clock import day_horizon
+from hres_lib.inputs.site_file.loading import site_from
 from hres_lib.model.plant import GridHours, Plant
 from hres_lib.model.policy import Policy
 from hres_lib.planners.dispatch.planner import plan_dispatch
 from hres_lib.planners.dispatch.problem import DispatchProblem
-from hres_lib.site.loading import site_from
 
 PEAK_KW = 20
 RATINGS_KW = {1: [26], 2: [18, 9], 3: [13, 9, 5]}

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.clock import day_horizon
+from hres_lib.inputs.site_file.loading import site_from
 from hres_lib.model.accounts import account
 from hres_lib.model.audit import audit
 from hres_lib.model.flows import Flows
@@ -19,7 +20,6 @@ from hres_lib.model.policy import Policy
 from hres_lib.planners.dispatch.aims import Aims
 from hres_lib.planners.dispatch.planner import plan_dispatch
 from hres_lib.planners.dispatch.problem import DispatchProblem
-from hres_lib.site.loading import site_from
 
 Random = np.random.Generator
 

@@ -22,8 +22,8 @@ from hres_lib.clock import day_horizon
 from hres_lib.day.chain import open_day, with_production, with_shifting
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
+from hres_lib.inputs.site_file.loading import load_site
 from hres_lib.model.plant import Plant
-from hres_lib.site.loading import load_site
 from pipelines.instance import open_instance
 from pipelines.workers.pool import worker_count
 from warehouse.layout import Warehouse

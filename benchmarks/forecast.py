@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.clock import day_horizon
-from hres_lib.inputs.columns import read_record
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.laying import lay
-from hres_lib.inputs.quantities import LOAD
+from hres_lib.inputs.series.alignment import align
+from hres_lib.inputs.series.intervals import read_record
+from hres_lib.inputs.series.quantities import LOAD
 from hres_lib.inputs.telemetry import measured
 from hres_lib.site.series import FileSeries
 
@@ -73,7 +73,7 @@ def errors(meter: Meter, folder: Path) -> Errors:
     days = [day_horizon(meter.first + timedelta(n), meter.timezone) for n in range(-1, DAYS)]
     actual = np.concatenate([measured(spec, LOAD, day, files) for day in days])
     began = time.process_time()
-    forecast = np.concatenate([lay(record, LOAD, day, "history").values for day in days[1:]])
+    forecast = np.concatenate([align(record, LOAD, day, "history").values for day in days[1:]])
     seconds = (time.process_time() - began) / DAYS
     actual, yesterday = actual[-len(forecast) :], actual[-len(forecast) - 24 : -24]
     known = np.isfinite(actual + yesterday)

@@ -26,12 +26,12 @@ from hres_lib.clock import day_horizon
 from hres_lib.day.chain import open_day
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
+from hres_lib.inputs.site_file.loading import load_site
 from hres_lib.model.plant import Plant
 from hres_lib.planners.machines.aims import aims_of
 from hres_lib.planners.machines.planner import plan_production
 from hres_lib.planners.machines.problem import ProductionProblem
 from hres_lib.planners.machines.workday import workday_of
-from hres_lib.site.loading import load_site
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
 EXPECTED = yaml.safe_load((CASES.parent / "expected.yaml").read_text())["sites"]

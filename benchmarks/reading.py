@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hres_lib.inputs.averaging import hourly_means
-from hres_lib.inputs.columns import read_record
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.quantities import LOAD
+from hres_lib.inputs.series.intervals import read_record
+from hres_lib.inputs.series.quantities import LOAD
+from hres_lib.inputs.series.resampling import hourly_means
 from hres_lib.site.series import FileSeries
 
 ZONE = "Africa/Harare"

@@ -15,10 +15,10 @@ from hres_lib.clock import day_horizon
 from hres_lib.day.chain import open_day, with_production
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
+from hres_lib.inputs.site_file.loading import site_from
 from hres_lib.model.plant import Plant
 from hres_lib.planners.load_shifting.planner import plan_shifting
 from hres_lib.planners.load_shifting.problem import Shifting, ShiftingProblem
-from hres_lib.site.loading import site_from
 from hres_lib.site.planning import ShiftingSettings
 from tests.planners.load_shifting.reference import score
 

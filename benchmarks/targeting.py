@@ -10,9 +10,9 @@ import numpy as np
 from hres_lib.clock import day_horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
+from hres_lib.inputs.site_file.loading import load_site
 from hres_lib.planners.targeting.planner import plan_targets
 from hres_lib.planners.targeting.problem import TargetingProblem
-from hres_lib.site.loading import load_site
 from hres_lib.site.planning import TargetingSettings
 
 ROOT = Path(__file__).parents[1]

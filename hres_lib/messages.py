@@ -1,7 +1,8 @@
 """The two ways in which the library speaks to an operator: errors and notes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 
 class InputError(Exception):
@@ -38,3 +39,13 @@ def amount(value: float) -> str:
 def counted(count: int, noun: str) -> str:
     """`1 hour` or `1,200 hours`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence to append that offers the nearest known name, or nothing if none is near."""
+    by_lower_case = {name.lower(): name for name in sorted(known)}
+    word = word.lower()
+    near = get_close_matches(word, by_lower_case, n=1) or [
+        name for name in by_lower_case if len(word) > 2 and word in name
+    ]
+    return f" Did you mean {by_lower_case[near[0]]}?" if near else ""

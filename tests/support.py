@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 from hres_lib.clock import day_horizon
+from hres_lib.inputs.site_file.loading import site_from
 from hres_lib.model.plant import GridHours, Plant
-from hres_lib.site.loading import site_from
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"

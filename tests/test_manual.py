@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from docs.generate import pages
-from hres_lib.site.loading import site_from
+from hres_lib.inputs.site_file.loading import site_from
 from pipelines.cli.sql import sql
 from pipelines.fleet.actuals import publish_actuals
 from pipelines.fleet.studies import Replay, run_backtests, run_storage_curves

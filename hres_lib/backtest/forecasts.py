@@ -12,7 +12,7 @@ from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import Profiles, build_profiles, read_profiles
 from hres_lib.inputs.site_series import SiteSeries, read_series
-from hres_lib.inputs.weather.hours import Weather
+from hres_lib.inputs.weather.dataset import Weather
 from hres_lib.model.plant import GridHours
 from hres_lib.planners.control.history import History, read_history
 from hres_lib.planners.control.outcomes import SUN_DEVIATION, WIND_DEVIATION_M_S, persistent_errors

@@ -13,11 +13,11 @@ from hres_lib.day.rows import with_times
 from hres_lib.day.stored import StoredDay, StoredHours
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import build_profiles
-from hres_lib.inputs.quantities import LOAD, SOURCE
-from hres_lib.inputs.record import Origin
+from hres_lib.inputs.series.quantities import LOAD, SOURCE
+from hres_lib.inputs.series.record import Origin
 from hres_lib.inputs.site_series import read_series
 from hres_lib.inputs.telemetry import measured, soc_readings
-from hres_lib.inputs.weather.hours import Weather
+from hres_lib.inputs.weather.dataset import Weather
 from hres_lib.inputs.weather.reading import read_weather
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site

@@ -16,9 +16,9 @@ from hres_lib.day.rows import plan_notes, plan_rows, rule_rows
 from hres_lib.day.stored import Stored
 from hres_lib.day.targets import target_rows
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.weather.fetching import fetch_weather
+from hres_lib.inputs.site_file.loading import load_site, site_from
+from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
 from hres_lib.messages import InputError, summarise
-from hres_lib.site.loading import load_site, site_from
 from hres_lib.site.model import Site
 
 

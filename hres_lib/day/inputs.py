@@ -13,7 +13,7 @@ from hres_lib.day.stored import Stored
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import build_profiles
 from hres_lib.inputs.site_series import SiteSeries, read_series
-from hres_lib.inputs.weather.hours import Weather
+from hres_lib.inputs.weather.dataset import Weather
 from hres_lib.inputs.weather.reading import read_weather
 from hres_lib.messages import InputError
 from hres_lib.planners.control.history import History, read_history

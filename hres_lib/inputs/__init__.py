@@ -1,1 +1,1 @@
-"""Getting values for every hour out of numbers, patterns and data files."""
+"""All that a plan reads: site files, tables, time series, weather, and PV and wind models."""

@@ -8,8 +8,7 @@ from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from hres_lib.messages import InputError
-from hres_lib.site.spelling import did_you_mean
+from hres_lib.messages import InputError, did_you_mean
 
 MAX_FILE_BYTES = 500_000_000
 CACHE_BYTES = 200_000_000

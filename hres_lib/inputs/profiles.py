@@ -9,13 +9,19 @@ import numpy as np
 from hres_lib.arrays import Columns, Floats, Ints
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.record import Origin, Stance
-from hres_lib.inputs.renewables.pv import NOCT_AIR_C, array_kw, facing_deg, on_plane_w_m2, sky_of
-from hres_lib.inputs.renewables.sun import sun_at
+from hres_lib.inputs.renewables.pv import (
+    NOCT_AIR_C,
+    array_kw,
+    decompose,
+    poa_global_w_m2,
+    surface_azimuth_deg,
+)
+from hres_lib.inputs.renewables.sun import solar_position
 from hres_lib.inputs.renewables.water_maker import water_l_per_h
 from hres_lib.inputs.renewables.wind import turbine_kw
+from hres_lib.inputs.series.record import FillPolicy, Origin
 from hres_lib.inputs.site_series import SiteSeries, read_series
-from hres_lib.inputs.weather.hours import Weather
+from hres_lib.inputs.weather.dataset import Weather
 from hres_lib.inputs.weather.reading import read_weather
 from hres_lib.messages import Note
 from hres_lib.site.model import Site
@@ -72,12 +78,12 @@ def read_profiles(
     site: Site,
     horizon: Horizon,
     files: Files,
-    stance: Stance = "plan",
+    fill_policy: FillPolicy = "plan",
     forecasts: Path | None = None,
 ) -> Profiles:
     """Read a site's weather and series, and build its profiles."""
-    weather = read_weather(site, horizon, files, stance, forecasts)
-    return build_profiles(site, horizon, weather, read_series(site, horizon, files, stance))
+    weather = read_weather(site, horizon, files, fill_policy, forecasts)
+    return build_profiles(site, horizon, weather, read_series(site, horizon, files, fill_policy))
 
 
 def build_profiles(site: Site, horizon: Horizon, weather: Weather, series: SiteSeries) -> Profiles:
@@ -105,16 +111,16 @@ def build_profiles(site: Site, horizon: Horizon, weather: Weather, series: SiteS
 
 def _pv_kw(site: Site, horizon: Horizon, weather: Weather) -> dict[str, Floats]:
     """A level array takes the light as it is given, and so needs no sun and no pvlib."""
-    light_w_m2 = dict.fromkeys(site.pv, weather.ghi_w_m2)
+    poa_w_m2 = dict.fromkeys(site.pv, weather.ghi_w_m2)
     if tilts_deg := {name: pv.tilt_deg for name, pv in site.pv.items() if pv.tilt_deg}:
         assert weather.place is not None
-        sun = sun_at(weather.place, horizon.starts)
-        sky = sky_of(sun, weather.ghi_w_m2, weather.dni_w_m2, weather.dhi_w_m2)
+        sun = solar_position(weather.place, horizon.starts)
+        sky = decompose(sun, weather.ghi_w_m2, weather.dni_w_m2, weather.dhi_w_m2)
         for name, tilt_deg in tilts_deg.items():
-            azimuth_deg = facing_deg(site.pv[name], weather.place)
-            light_w_m2[name] = on_plane_w_m2(tilt_deg, azimuth_deg, sky)
+            azimuth_deg = surface_azimuth_deg(site.pv[name], weather.place)
+            poa_w_m2[name] = poa_global_w_m2(tilt_deg, azimuth_deg, sky)
     air_c = np.where(np.isnan(weather.temp_air_c), NOCT_AIR_C, weather.temp_air_c)
-    return {name: array_kw(pv, light_w_m2[name], air_c) for name, pv in site.pv.items()}
+    return {name: array_kw(pv, poa_w_m2[name], air_c) for name, pv in site.pv.items()}
 
 
 def _named(origin: Ints) -> list[str]:

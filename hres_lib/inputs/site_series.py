@@ -1,20 +1,81 @@
-"""Every series of a site but its weather, over a horizon."""
+"""Every series of a site but its weather: where each stands, and its values over a horizon."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hres_lib.arrays import Floats, Ints
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.plausibility import implausible_loads
-from hres_lib.inputs.record import Hourly, Origin, Stance
-from hres_lib.inputs.series import resolve_within
-from hres_lib.inputs.uses import planning_uses
-from hres_lib.messages import InputError, Note
+from hres_lib.inputs.series import quantities
+from hres_lib.inputs.series.forms import resolve_within
+from hres_lib.inputs.series.quantities import Quantity
+from hres_lib.inputs.series.record import FillPolicy, Hourly, Origin
+from hres_lib.messages import InputError, Note, amount
 from hres_lib.model.plant import GridHours
+from hres_lib.site.fields import ALL_DAY
 from hres_lib.site.model import Site
+from hres_lib.site.series import FileSeries, Series, leaves
+
+GRID_QUANTITIES = {
+    "max_import_kw": quantities.GRID_LIMIT,
+    "max_export_kw": quantities.GRID_LIMIT,
+    "import_price_per_kwh": quantities.PRICE,
+    "export_price_per_kwh": quantities.PRICE,
+    "co2_kg_per_kwh": quantities.EMISSIONS,
+}
+TELEMETRY_QUANTITIES = {
+    "soc": quantities.STATE_OF_CHARGE,
+    "generator_kw": quantities.SOURCE,
+    "load_kw": quantities.LOAD,
+    "renewable_kw": quantities.SOURCE,
+}
+
+_TOO_LARGE = 20
+_TOO_SMALL = 1 / 500
+"""Of the plant's size. A unit that is a thousand times out takes any usual load beyond these."""
+
+
+class SeriesEntry(NamedTuple):
+    """A series at its place in the site file."""
+
+    key: tuple[str, ...]
+    series: Series
+    quantity: Quantity
+    hours: tuple[int, ...] = ALL_DAY
+    """Of the clock. Outside them it is 0."""
+
+    def faults(self, site: Site, error: InputError) -> list[str]:
+        """The faults of its data, each with the site file and the key."""
+        return [f"{site.path}: {'.'.join(self.key)}: {fault}" for fault in error.faults]
+
+
+def planning_series(site: Site) -> Iterator[SeriesEntry]:
+    """The series that a plan rests on."""
+    for name, load in site.loads.items():
+        yield SeriesEntry(("loads", name, "kw"), load.kw, quantities.LOAD, load.hours)
+    for name, source in site.sources.items():
+        yield SeriesEntry(("sources", name, "kw"), source.kw, quantities.SOURCE, source.hours)
+    for name, machine in site.machines.items():
+        if not isinstance(output := machine.output_per_hour, str):
+            key = ("machines", name, "output_per_hour")
+            yield SeriesEntry(key, output, quantities.MACHINE_OUTPUT)
+    for term, quantity in GRID_QUANTITIES.items():
+        if (series := getattr(site.grid, term, None)) is not None:
+            yield SeriesEntry(("grid", term), series, quantity)
+    if (reserve := site.planning.dispatch.reserve_soc) is not None:
+        yield SeriesEntry(
+            ("planning", "dispatch", "reserve_soc"), reserve, quantities.STATE_OF_CHARGE
+        )
+
+
+def telemetry_series(site: Site) -> Iterator[SeriesEntry]:
+    """The series that the site measured."""
+    for name, quantity in TELEMETRY_QUANTITIES.items():
+        if (series := getattr(site.telemetry, name)) is not None:
+            yield SeriesEntry(("telemetry", name), series, quantity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +95,11 @@ class SiteSeries:
     notes: tuple[Note, ...]
 
 
-def read_series(site: Site, horizon: Horizon, files: Files, stance: Stance = "plan") -> SiteSeries:
+def read_series(
+    site: Site, horizon: Horizon, files: Files, fill_policy: FillPolicy = "plan"
+) -> SiteSeries:
     """Resolve the site's series. `InputError` lists the faults of them all."""
-    found = _resolve_all(site, horizon, files, stance)
+    found = _resolve_all(site, horizon, files, fill_policy)
     loads, sources, machines, terms, settings = (
         {key[1]: hourly for key, hourly in found.items() if key[0] == section}
         for section in ("loads", "sources", "machines", "grid", "planning")
@@ -62,15 +125,17 @@ def read_series(site: Site, horizon: Horizon, files: Files, stance: Stance = "pl
 
 
 def _resolve_all(
-    site: Site, horizon: Horizon, files: Files, stance: Stance
+    site: Site, horizon: Horizon, files: Files, fill_policy: FillPolicy
 ) -> dict[tuple[str, ...], Hourly]:
     found, faults = {}, []
-    for use in planning_uses(site):
-        used = horizon.within(use.hours)
+    for entry in planning_series(site):
+        used = horizon.within(entry.hours)
         try:
-            found[use.key] = resolve_within(use.series, use.quantity, horizon, files, stance, used)
+            found[entry.key] = resolve_within(
+                entry.series, entry.quantity, horizon, files, fill_policy, used
+            )
         except InputError as error:
-            faults += use.faults(site, error)
+            faults += entry.faults(site, error)
     if faults:
         raise InputError(*faults)
     return found
@@ -85,3 +150,37 @@ def _origin(series: Mapping[str, Hourly], hours: int) -> Ints:
     for hourly in series.values():
         np.maximum(origin, hourly.origin, out=origin)
     return origin
+
+
+def implausible_loads(
+    site: Site, loads_kw: Mapping[str, Floats], supply_kw: float
+) -> Iterator[Note]:
+    """Loads out of all proportion to the plant. `supply_kw` is what sources and the grid add."""
+    plant_kw = supply_kw + _rated_kw(site)
+    for name, kw in loads_kw.items():
+        peak_kw = float(kw.max(initial=0))
+        is_read = any(isinstance(leaf, FileSeries) for leaf in leaves(site.loads[name].kw))
+        too_small = is_read and len(loads_kw) == 1 and peak_kw < _TOO_SMALL * plant_kw < np.inf
+        if is_read and len(kw) >= 23 and not peak_kw and len(loads_kw) == 1:
+            yield Note(f"The load {name} is 0 in every hour. Check that its meter was working.")
+        elif peak_kw > _TOO_LARGE * plant_kw > 0 or too_small:
+            yield Note(
+                f"The load {name} peaks at {amount(peak_kw)} kW, which is implausible for a plant "
+                f"of {amount(plant_kw)} kW. Check its unit and scale"
+                f"{'' if too_small else ': it may be in W, or be a register'}."
+            )
+
+
+def _rated_kw(site: Site) -> float:
+    """All that the equipment could give at once. A battery with no limit empties in an hour."""
+    ratings = [generator.rated_kw for generator in site.generators.values()]
+    ratings += [pv.rated_kw or (pv.area_m2 or 0) * (pv.efficiency or 0) for pv in site.pv.values()]
+    ratings += [
+        turbine.rated_kw or max((turbine.power_curve or {0: 0}).values())
+        for turbine in site.wind.values()
+    ]
+    if site.battery:
+        ratings.append(min(site.battery.max_discharge_kw or np.inf, site.battery.capacity_kwh))
+    if site.hydrogen:
+        ratings.append(site.hydrogen.fuel_cell_kw)
+    return sum(ratings)

@@ -4,13 +4,12 @@ import numpy as np
 
 from hres_lib.arrays import Floats, Ints
 from hres_lib.clock import Horizon
-from hres_lib.inputs.columns import read_record, spec_key
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.laying import locate
-from hres_lib.inputs.quantities import STATE_OF_CHARGE, Quantity
-from hres_lib.inputs.readings import Readings, read_readings
-from hres_lib.inputs.repeats import refuse_mixed_sources
-from hres_lib.inputs.series import split
+from hres_lib.inputs.series.alignment import locate
+from hres_lib.inputs.series.forms import split
+from hres_lib.inputs.series.intervals import read_record, spec_key
+from hres_lib.inputs.series.quantities import STATE_OF_CHARGE, Quantity
+from hres_lib.inputs.series.readings import Readings, read_readings, refuse_mixed_sources
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site
 from hres_lib.site.series import ByDay, ByMonth, FileSeries, Series

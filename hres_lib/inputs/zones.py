@@ -6,6 +6,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 
 from hres_lib.arrays import Bools, Ints
 from hres_lib.clock import HOUR_S
@@ -32,7 +33,7 @@ _ABBREVIATIONS = {
 """By hours ahead of UTC."""
 
 
-class Change(NamedTuple):
+class Transition(NamedTuple):
     """A change of the clocks: its instant, and the offsets from UTC on either side."""
 
     at_s: int
@@ -123,7 +124,7 @@ def _second_time(wall: Ints) -> Bools:
     return second
 
 
-def _offsets(seconds: Ints, timezone: str) -> tuple[list[Change], Ints]:
+def _offsets(seconds: Ints, timezone: str) -> tuple[list[Transition], Ints]:
     """The changes around these times, and the offsets before, between and after them."""
     first, last = (int(seconds.min()) - DAY_S) // _YEAR_S, (int(seconds.max()) + DAY_S) // _YEAR_S
     changes = [change for year in range(first, last + 1) for change in _changes(year, timezone)]
@@ -132,16 +133,11 @@ def _offsets(seconds: Ints, timezone: str) -> tuple[list[Change], Ints]:
 
 
 @lru_cache(maxsize=8192)
-def _changes(years_since_1970: int, timezone: str) -> tuple[Change, ...]:
-    found, stride_s = [], 5 * DAY_S
-    for low in range(years_since_1970 * _YEAR_S, (years_since_1970 + 1) * _YEAR_S, stride_s):
-        high = low + stride_s
-        before_s, after_s = offset_s(low, timezone), offset_s(high, timezone)
-        if before_s != after_s:
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (
-                    (middle, high) if offset_s(middle, timezone) == before_s else (low, middle)
-                )
-            found.append(Change(high, before_s, after_s))
-    return tuple(found)
+def _changes(years_since_1970: int, timezone: str) -> tuple[Transition, ...]:
+    """A year's changes, from the offsets that pandas gives for every quarter of an hour."""
+    first_s = years_since_1970 * _YEAR_S
+    instants = np.arange(first_s, first_s + _YEAR_S + 1, 900)
+    local = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC").tz_convert(timezone)
+    offsets = (local.tz_localize(None).to_numpy().astype(np.int64) - instants).tolist()
+    rows = np.flatnonzero(np.diff(offsets)).tolist()
+    return tuple(Transition(int(instants[n + 1]), offsets[n], offsets[n + 1]) for n in rows)

@@ -15,7 +15,7 @@ from pydantic import (
     ValidationInfo,
 )
 
-from hres_lib.site.spelling import did_you_mean
+from hres_lib.messages import did_you_mean
 
 LARGEST = 1e12
 """No quantity or price is this large, and solvers lose their precision beyond it."""

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 from hres_lib.arrays import Ints
 from hres_lib.day.chain import Day
 from hres_lib.day.inputs import Inputs
-from hres_lib.inputs.record import Origin
+from hres_lib.inputs.series.record import Origin
 from hres_lib.site.model import Site
 from pipelines.fleet.tasks import Rows
 from warehouse.rows import unpacked

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from hres_lib.inputs.describe import check_series
-from hres_lib.inputs.weather.checking import check_weather
+from hres_lib.inputs.checking import check_series, check_weather
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
 from pipelines.fleet.roster import Fleet, Roster

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from hres_lib.day.chain import Day, with_dispatch, with_production, with_shifting
 from hres_lib.day.inputs import Inputs, planning_horizon
-from hres_lib.inputs.weather.fetching import fetch_weather
+from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
 from pipelines.fleet import tasks
 from pipelines.fleet.recall import recall
 from pipelines.fleet.roster import Fleet, Roster

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hres_lib.site.loading import find_site_files
-from hres_lib.site.spelling import did_you_mean
+from hres_lib.inputs.site_file.loading import find_site_files
+from hres_lib.messages import did_you_mean
 from pipelines.settings import UsageError
 
 

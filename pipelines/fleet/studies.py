@@ -16,7 +16,7 @@ from hres_lib.backtest.run import backtest
 from hres_lib.clock import period_horizon
 from hres_lib.day.rows import with_times
 from hres_lib.day.targets import period_curve
-from hres_lib.inputs.weather.fetching import fetch_weather
+from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
 from hres_lib.messages import Note
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks

@@ -14,9 +14,9 @@ from hres_lib.day.rows import plan_notes, plan_rows, rule_rows
 from hres_lib.day.stored import Stored, StoredDay
 from hres_lib.day.targets import target_rows
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.site_file.loading import load_site
 from hres_lib.messages import InputError, Note
 from hres_lib.model.audit import Law, audit
-from hres_lib.site.loading import load_site
 from hres_lib.site.model import Site
 from warehouse.rows import packed, to_rows
 

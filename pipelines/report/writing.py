@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from hres_lib.site.spelling import did_you_mean
+from hres_lib.messages import did_you_mean
 from pipelines.report.fleet import overview
 from pipelines.report.folder import INDEX, keep_latest, page_name, page_stem, save
 from pipelines.report.pages import fleet_page, shared_files, site_page

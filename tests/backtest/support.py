@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from hres_lib.site.loading import site_from
+from hres_lib.inputs.site_file.loading import site_from
 
 FIRST = date(2026, 3, 27)
 DAYS_BEFORE, DAYS_AFTER = 30, 8

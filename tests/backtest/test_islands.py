@@ -7,7 +7,7 @@ import yaml
 from pytest import approx
 
 from hres_lib.backtest.run import backtest
-from hres_lib.site.loading import load_site
+from hres_lib.inputs.site_file.loading import load_site
 from tests.support import SHARED, needs_real_data
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from hres_lib.clock import day_horizon
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.quantities import LOAD
-from hres_lib.inputs.series import resolve
+from hres_lib.inputs.series.forms import resolve
+from hres_lib.inputs.series.quantities import LOAD
 from hres_lib.site.series import FileSeries
 
 DAY = date(2027, 3, 14)
@@ -35,9 +35,9 @@ def saved(folder, content, name="meter.csv"):
     return path
 
 
-def read(path, day=DAY, zone="UTC", quantity=LOAD, ahead=0, stance="plan", **keys):
+def read(path, day=DAY, zone="UTC", quantity=LOAD, ahead=0, fill_policy="plan", **keys):
     spec = FileSeries(file=path, **keys)
-    return resolve(spec, quantity, day_horizon(day, zone, ahead), Files(), stance)
+    return resolve(spec, quantity, day_horizon(day, zone, ahead), Files(), fill_policy)
 
 
 def assert_right(hourly, expected=KW):

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from hres_lib.inputs.quantities import PRICE
-from hres_lib.inputs.record import Origin
+from hres_lib.inputs.series.quantities import PRICE
+from hres_lib.inputs.series.record import Origin
 from hres_lib.messages import InputError
 from tests.inputs.support import DAY, KW, PLAIN, assert_right, read, rows, saved, times
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from hres_lib.clock import day_horizon
-from hres_lib.inputs import files, table
+from hres_lib.inputs import files
 from hres_lib.inputs.files import Files, read_text
 from hres_lib.inputs.site_series import read_series
+from hres_lib.inputs.tables import formats
 from hres_lib.messages import InputError
 from tests.inputs.support import DAY, rows, saved
 from tests.support import site
@@ -14,7 +15,9 @@ from tests.support import site
 
 def test_a_file_that_sites_share_is_opened_once(tmp_path, monkeypatch):
     opened = []
-    monkeypatch.setattr(table, "read_bytes", lambda path: opened.append(path) or path.read_bytes())
+    monkeypatch.setattr(
+        formats, "read_bytes", lambda path: opened.append(path) or path.read_bytes()
+    )
     path, run = saved(tmp_path, rows("{t},1,2", "time,a,b")), Files()
     (tmp_path / "sites").mkdir()
     for file, column, kw in ((path, "a", 1), (tmp_path / "sites/../meter.csv", "b", 2)):

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.table import read_table
+from hres_lib.inputs.tables.formats import read_table
 from hres_lib.messages import InputError
 from tests.inputs.support import KW, PLAIN, assert_right, read, rows, saved, times
 

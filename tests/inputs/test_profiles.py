@@ -7,7 +7,7 @@ import pytest
 from hres_lib.clock import day_horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
-from hres_lib.site.loading import load_site
+from hres_lib.inputs.site_file.loading import load_site
 from tests.support import CASES, DAY, hours, site
 from warehouse.tables.days import PROFILES
 

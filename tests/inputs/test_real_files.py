@@ -8,12 +8,12 @@ import yaml
 
 from benchmarks.forecast import METERS, errors
 from hres_lib.clock import day_horizon
-from hres_lib.inputs.columns import read_record
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.quantities import LOAD
+from hres_lib.inputs.series.intervals import read_record
+from hres_lib.inputs.series.quantities import LOAD
+from hres_lib.inputs.site_file.loading import load_site
 from hres_lib.inputs.site_series import read_series
 from hres_lib.messages import InputError
-from hres_lib.site.loading import load_site
 from tests.inputs.support import read
 from tests.support import SHARED, needs_real_data
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from hres_lib.clock import day_horizon, period_horizon
-from hres_lib.inputs.describe import check_series
+from hres_lib.inputs.checking import check_series
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.quantities import LOAD
-from hres_lib.inputs.record import Origin
+from hres_lib.inputs.series.quantities import LOAD
+from hres_lib.inputs.series.record import Origin
 from hres_lib.inputs.site_series import read_series
 from hres_lib.inputs.telemetry import measured, soc_readings
 from hres_lib.messages import InputError

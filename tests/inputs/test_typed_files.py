@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from hres_lib.inputs import typed_files
+from hres_lib.inputs.tables import formats
 from hres_lib.messages import InputError
 from tests.inputs.support import KW, PLAIN, assert_right, read, saved, times
 
@@ -87,7 +87,7 @@ def test_damaged_file(tmp_path, content, message):
 
 
 def test_a_workbook_is_limited_by_its_unpacked_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(typed_files, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(formats, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to over"):
         read(workbook(tmp_path, data=STAMPED))
 

@@ -1,4 +1,4 @@
-"""Where the sun stands in the middle of each hour."""
+"""Solar position in the middle of each hour."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -38,7 +38,7 @@ class Place(NamedTuple):
         return float(2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine)))
 
 
-class Sun(NamedTuple):
+class SolarPosition(NamedTuple):
     """The sun as a place sees it, by hour."""
 
     zenith_deg: Floats
@@ -48,14 +48,14 @@ class Sun(NamedTuple):
     day_of_year: Ints
 
 
-def sun_at(place: Place, starts: Ints) -> Sun:
+def solar_position(place: Place, starts: Ints) -> SolarPosition:
     """The sun in the middle of the hours, by NREL's algorithm (Reda and Andreas).
 
     Parallax, at most 0.003 degrees, is left out, so that all places share the costly part.
     """
     from pvlib import spa
 
-    greenwich_deg, declination_deg, day_of_year = _seen_from_earth(starts.tobytes())
+    greenwich_deg, declination_deg, day_of_year = _geocentric_sun(starts.tobytes())
     hour_angle_deg = greenwich_deg + place.longitude
     height_deg = spa.topocentric_elevation_angle_without_atmosphere(
         place.latitude, declination_deg, hour_angle_deg
@@ -66,10 +66,10 @@ def sun_at(place: Place, starts: Ints) -> Sun:
     from_south_deg = spa.topocentric_astronomers_azimuth(
         hour_angle_deg, declination_deg, place.latitude
     )
-    return Sun(90 - height_deg, (from_south_deg + 180) % 360, day_of_year)
+    return SolarPosition(90 - height_deg, (from_south_deg + 180) % 360, day_of_year)
 
 
-def rough_sun(place: Place, times_s: Ints) -> tuple[Floats, Floats]:
+def approximate_sun(place: Place, times_s: Ints) -> tuple[Floats, Floats]:
     """The sun's height in degrees and the hours since solar noon, good to about a degree.
 
     Cooper's declination and a two-term equation of time: enough to check data, without pvlib.
@@ -84,7 +84,7 @@ def rough_sun(place: Place, times_s: Ints) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=128)
-def _seen_from_earth(starts: bytes) -> tuple[Floats, Floats, Ints]:
+def _geocentric_sun(starts: bytes) -> tuple[Floats, Floats, Ints]:
     """The sun's hour angle at Greenwich, its declination, and the day of the year."""
     from pvlib import spa
 

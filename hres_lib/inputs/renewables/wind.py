@@ -1,4 +1,4 @@
-"""Power from the wind."""
+"""Wind turbine output: the power law for wind shear, then a power curve or the rotor equation."""
 
 import numpy as np
 

@@ -1,12 +1,16 @@
-"""Weather as a file or a service gives it, before it is laid on a site's hours."""
+"""Weather as its source gives it (`Dataset`), and aligned with a horizon (`Weather`)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from hres_lib.inputs.quantities import HUMIDITY, IRRADIANCE, TEMPERATURE, WIND_SPEED
-from hres_lib.inputs.record import Record
+import numpy as np
+
+from hres_lib.arrays import Floats, Ints
 from hres_lib.inputs.renewables.sun import Place
+from hres_lib.inputs.series.quantities import HUMIDITY, IRRADIANCE, TEMPERATURE, WIND_SPEED
+from hres_lib.inputs.series.record import Record
 from hres_lib.messages import InputError, Note
+from hres_lib.site.model import Site
 
 QUANTITIES = {
     "ghi_w_m2": IRRADIANCE,
@@ -64,3 +68,43 @@ def nearest_standard_height(heights_m: Mapping[str, float]) -> str | None:
 def zone_name(utc_offset_h: float) -> str:
     """A fixed clock as a message shows it, such as UTC+5.5."""
     return f"UTC{utc_offset_h:+g}" if utc_offset_h else "UTC"
+
+
+@dataclass(frozen=True, eq=False)
+class Weather:
+    """Hourly means. A quantity that the source lacks, and the site does not need, is NaN."""
+
+    ghi_w_m2: Floats
+    dni_w_m2: Floats
+    dhi_w_m2: Floats
+    temp_air_c: Floats
+    relative_humidity_pct: Floats
+    wind_speed_m_s: Floats
+    wind_height_m: float
+    origin: Ints | None
+    """An `Origin` for each hour, or None at a site without weather."""
+    notes: tuple[Note, ...]
+    place: Place | None = None
+    """Where the sun is seen from: the site's coordinates, or else those of its weather."""
+
+    @classmethod
+    def absent(cls, hours: int) -> "Weather":
+        """That of a site without weather."""
+        unknown = {name: np.full(hours, np.nan) for name in QUANTITIES}
+        return cls(
+            **unknown, wind_height_m=STANDARD_WIND_HEIGHT_M, origin=None, notes=(), place=None
+        )
+
+
+def stated_place(site: Site) -> Place | None:
+    """The coordinates in the site file."""
+    if site.latitude is None or site.longitude is None:
+        return None
+    return Place(site.latitude, site.longitude)
+
+
+def place_of(latitude: float, longitude: float) -> Place | None:
+    """The coordinates in a weather file, if they are any."""
+    if abs(latitude) <= 90 and abs(longitude) <= 360:
+        return Place(latitude, longitude - 360 * (longitude > 180))
+    return None

@@ -9,19 +9,17 @@ import numpy as np
 from hres_lib.arrays import Floats
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.laying import lay
-from hres_lib.inputs.record import Hourly, Origin, Stance
 from hres_lib.inputs.renewables.pv import NOCT_AIR_C
-from hres_lib.inputs.series import resolve
-from hres_lib.inputs.weather.dataset import PARTS_OF_GHI, QUANTITIES, Dataset
-from hres_lib.inputs.weather.fetching import fetch_weather
-from hres_lib.inputs.weather.hours import Weather
-from hres_lib.inputs.weather.open_meteo.kept import kept_weather, was_asked
-from hres_lib.inputs.weather.places import stated_place
-from hres_lib.inputs.weather.screening import sun_doubts
+from hres_lib.inputs.series.alignment import align
+from hres_lib.inputs.series.forms import resolve
+from hres_lib.inputs.series.record import FillPolicy, Hourly, Origin
+from hres_lib.inputs.weather.dataset import PARTS_OF_GHI, QUANTITIES, Dataset, Weather, stated_place
+from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
+from hres_lib.inputs.weather.open_meteo.store import stored_forecast, was_asked
+from hres_lib.inputs.weather.screening import irradiance_warnings
 from hres_lib.inputs.weather.sources import (
     needed_quantities,
-    stored_weather,
+    offline_weather,
     sun_place,
     wind_height_m,
 )
@@ -34,7 +32,7 @@ def read_weather(
     site: Site,
     horizon: Horizon,
     files: Files,
-    stance: Stance = "plan",
+    fill_policy: FillPolicy = "plan",
     forecasts: Path | None = None,
 ) -> Weather:
     """The weather in each hour. `InputError` tells of all that the equipment needs and lacks.
@@ -47,8 +45,8 @@ def read_weather(
     if source.provider:
         dataset = _provided(site, source, horizon, files, forecasts)
     else:
-        dataset = stored_weather(site, source, horizon.day.year, files)
-    found, faults = _lay_all(source, dataset, horizon, files, stance)
+        dataset = offline_weather(site, source, horizon.day.year, files)
+    found, faults = _align_all(source, dataset, horizon, files, fill_policy)
     needed = needed_quantities(site)
     if fatal := [
         faults[name] for name in (needed if found else needed or faults) if name in faults
@@ -56,10 +54,10 @@ def read_weather(
         raise InputError(*dict.fromkeys(fatal))
     used = {name: found[name] for name in _used(site, needed) if name in found}
     notes = [*dataset.notes, *(note for hourly in used.values() for note in hourly.notes)]
-    notes += _lesser_faults(site, source, dataset, faults)
+    notes += _nonfatal_faults(site, source, dataset, faults)
     if "ghi_w_m2" in used:
-        notes += sun_doubts(site, source, dataset, used["ghi_w_m2"], horizon, files)
-    values = {name: _unpatched(found.get(name), len(horizon)) for name in QUANTITIES}
+        notes += irradiance_warnings(site, source, dataset, used["ghi_w_m2"], horizon, files)
+    values = {name: _without_filled(found.get(name), len(horizon)) for name in QUANTITIES}
     return Weather(
         **values | {name: hourly.values for name, hourly in used.items()},
         wind_height_m=wind_height_m(source, dataset),
@@ -80,11 +78,11 @@ def _provided(
     if not was_asked(forecasts, place, horizon):
         fetch_weather([(site, horizon)], forecasts)
     wanted = [name for name in needed_quantities(site) if name not in source.series]
-    return kept_weather(forecasts, place, horizon, wanted, files)
+    return stored_forecast(forecasts, place, horizon, wanted, files)
 
 
-def _lay_all(
-    source: WeatherSource, dataset: Dataset, horizon: Horizon, files: Files, stance: Stance
+def _align_all(
+    source: WeatherSource, dataset: Dataset, horizon: Horizon, files: Files, fill_policy: FillPolicy
 ) -> tuple[dict[str, Hourly], dict[str, str]]:
     """Each quantity that can be had, and why each of the others cannot."""
     found, faults, given = {}, {}, source.series
@@ -93,9 +91,9 @@ def _lay_all(
             continue
         try:
             if name in given:
-                found[name] = resolve(given[name], quantity, horizon, files, stance)
+                found[name] = resolve(given[name], quantity, horizon, files, fill_policy)
             else:
-                found[name] = lay(dataset.record(name), quantity, horizon, stance)
+                found[name] = align(dataset.record(name), quantity, horizon, fill_policy)
         except InputError as error:
             if name not in PARTS_OF_GHI:
                 faults[name] = str(error)
@@ -111,7 +109,7 @@ def _cells_warm(site: Site) -> bool:
     return any(pv.loss_per_degree for pv in site.pv.values())
 
 
-def _lesser_faults(
+def _nonfatal_faults(
     site: Site, source: WeatherSource, dataset: Dataset, faults: Mapping[str, str]
 ) -> Iterator[Note]:
     """What is lacking, where the plan can do without."""
@@ -126,8 +124,8 @@ def _lesser_faults(
             yield Note(fault)
 
 
-def _unpatched(hourly: Hourly | None, hours: int) -> Floats:
-    """Nothing tells of a gap in what the plan does not use, so it stays a gap."""
+def _without_filled(hourly: Hourly | None, hours: int) -> Floats:
+    """A quantity that the plan does not use keeps its gaps, since no note would report them."""
     if hourly is None:
         return np.full(hours, np.nan)
     return np.where(hourly.origin == Origin.FILLED, np.nan, hourly.values)

@@ -9,11 +9,10 @@ import numpy as np
 from hres_lib.arrays import Floats
 from hres_lib.clock import HOUR_S, Horizon
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.quantities import IRRADIANCE
-from hres_lib.inputs.record import Hourly, Origin, Record
-from hres_lib.inputs.renewables.sun import Place, rough_sun
-from hres_lib.inputs.weather.dataset import Dataset
-from hres_lib.inputs.weather.places import stated_place
+from hres_lib.inputs.renewables.sun import Place, approximate_sun
+from hres_lib.inputs.series.quantities import IRRADIANCE
+from hres_lib.inputs.series.record import Hourly, Origin, Record
+from hres_lib.inputs.weather.dataset import Dataset, stated_place
 from hres_lib.inputs.weather.sources import records_of
 from hres_lib.inputs.zones import standard_offset_s
 from hres_lib.messages import InputError, Note, amount
@@ -37,12 +36,12 @@ _WIDEST_ZONE_H = 3.5
 _CHECK_CLOCK = "Check the data's time zone and stamps, and the site's timezone and longitude."
 
 
-def sun_doubts(
+def irradiance_warnings(
     site: Site, source: WeatherSource, dataset: Dataset, ghi: Hourly, horizon: Horizon, files: Files
 ) -> Iterator[Note]:
     """All that casts doubt on the sunshine in these hours. A sample is known to be no match."""
     year = horizon.day.year
-    yield from place_doubts(site, source, dataset, year)
+    yield from place_warnings(site, source, dataset, year)
     if source.sample and source.ghi_w_m2 is None:
         return
     records = []
@@ -50,15 +49,17 @@ def sun_doubts(
         records = records_of("ghi_w_m2", site, source, dataset, files)
     label = records[0].label if len(records) == 1 else "weather.ghi_w_m2"
     place = stated_place(site) or dataset.place
-    height_deg = rough_sun(place, horizon.starts + HOUR_S // 2)[0] if place else None
+    height_deg = approximate_sun(place, horizon.starts + HOUR_S // 2)[0] if place else None
     yield from _sun_at_night(label, ghi, height_deg, horizon)
     yield from _dark_by_day(label, ghi, height_deg, horizon)
     for record in records:
-        if note := record_doubts(site, dataset, record, year, files).get(horizon.day.month):
+        if note := record_warnings(site, dataset, record, year, files).get(horizon.day.month):
             yield note
 
 
-def place_doubts(site: Site, source: WeatherSource, dataset: Dataset, year: int) -> Iterator[Note]:
+def place_warnings(
+    site: Site, source: WeatherSource, dataset: Dataset, year: int
+) -> Iterator[Note]:
     """Coordinates that are far from the weather or from the clock, as when a minus is lost."""
     if (here := stated_place(site)) is None or (there := dataset.place) is None:
         return
@@ -76,7 +77,7 @@ def place_doubts(site: Site, source: WeatherSource, dataset: Dataset, year: int)
         )
 
 
-def record_doubts(
+def record_warnings(
     site: Site, dataset: Dataset, ghi: Record, year: int, files: Files
 ) -> dict[int, Note]:
     """What is wrong with a whole record's size or timing, by month from 1 to 12."""
@@ -139,7 +140,9 @@ def _clock_slips(ghi: Record, place: Place, site_offset_s: int) -> dict[int, Not
     months = middles_s.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
     if ghi.is_typical:
         middles_s -= site_offset_s if ghi.utc_offset_s is None else ghi.utc_offset_s
-    turns = np.sqrt(ghi.values[lit]) * np.exp(1j * np.pi / 12 * rough_sun(place, middles_s)[1])
+    turns = np.sqrt(ghi.values[lit]) * np.exp(
+        1j * np.pi / 12 * approximate_sun(place, middles_s)[1]
+    )
     notes = {}
     for month in np.unique(months).tolist():
         chosen = turns[months == month]

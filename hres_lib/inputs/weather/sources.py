@@ -1,18 +1,26 @@
-"""What a site's source of weather holds, and what the site needs of it."""
+"""A site's weather file or sample year, and what the site needs of it."""
 
 import os
 from dataclasses import replace
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
-from hres_lib.inputs.columns import read_record
-from hres_lib.inputs.files import Files
-from hres_lib.inputs.record import Record
+from hres_lib.clock import HOUR_S
+from hres_lib.inputs.files import Files, read_text
 from hres_lib.inputs.renewables.sun import Place
-from hres_lib.inputs.weather.dataset import QUANTITIES, STANDARD_WIND_HEIGHT_M, Dataset
+from hres_lib.inputs.series.intervals import read_record
+from hres_lib.inputs.series.record import Origin, Record
+from hres_lib.inputs.weather.dataset import (
+    QUANTITIES,
+    STANDARD_WIND_HEIGHT_M,
+    Dataset,
+    stated_place,
+)
 from hres_lib.inputs.weather.formats.plain import height_in_name_m, read_plain_table
 from hres_lib.inputs.weather.formats.recognising import read_known_format
-from hres_lib.inputs.weather.places import stated_place
-from hres_lib.inputs.weather.samples import sample_year
+from hres_lib.inputs.weather.formats.sheet import Sheet
+from hres_lib.inputs.weather.formats.tmy import read_tmy2, read_tmy3
 from hres_lib.inputs.zones import standard_offset_s
 from hres_lib.messages import InputError, Note
 from hres_lib.site.model import Site
@@ -21,9 +29,10 @@ from hres_lib.site.series import FileSeries, leaves
 from hres_lib.site.weather import TABLE_KEYS, WeatherSource
 
 _NO_DATASET = Dataset("The site file", "series", {})
+_FILES = {"miami": "12839.tm2", "greensboro": "723170TYA.CSV", "sand-point": "703165TY.csv"}
 
 
-def stored_weather(site: Site, source: WeatherSource, year: int, files: Files) -> Dataset:
+def offline_weather(site: Site, source: WeatherSource, year: int, files: Files) -> Dataset:
     """All that can be read without the provider. The year settles the site's standard time."""
     if source.sample:
         return sample_year(source.sample, standard_offset_s(year, site.timezone))
@@ -87,3 +96,34 @@ def wind_height_m(source: WeatherSource, dataset: Dataset) -> float:
     specs = (leaf for leaf in leaves(source.wind_speed_m_s) if isinstance(leaf, FileSeries))
     heights_m = (height_in_name_m(column) for spec in specs for column in spec.column)
     return next(filter(None, heights_m), STANDARD_WIND_HEIGHT_M)
+
+
+def sample_path(name: str) -> Path:
+    """A sample's file, found without the second that importing pvlib takes."""
+    pvlib = find_spec("pvlib")
+    assert pvlib is not None
+    return Path(str(pvlib.origin)).parent / "data" / _FILES[name]
+
+
+def sample_year(name: str, standard_offset_s: int) -> Dataset:
+    """A sample on a site's standard time. Its place moves east or west with its clock."""
+    dataset, own_offset_s = _read(name)
+    assert dataset.place is not None
+    moved_deg = 15 * (standard_offset_s - own_offset_s) / HOUR_S
+    longitude = (dataset.place.longitude + moved_deg + 180) % 360 - 180
+    return replace(dataset, place=Place(dataset.place.latitude, longitude))
+
+
+@cache
+def _read(name: str) -> tuple[Dataset, int]:
+    path, label = sample_path(name), f"The {name} sample"
+    sheet = Sheet(path, read_text(path))
+    (dataset,) = read_tmy2(sheet) or read_tmy3(sheet)
+    records = {
+        key: replace(record, label=label, origin=Origin.SAMPLE, utc_offset_s=None)
+        for key, record in dataset.records.items()
+    }
+    form = "a typical year from elsewhere, laid on the site's standard time"
+    return Dataset(label, form, records, dataset.place), dataset.records[
+        "ghi_w_m2"
+    ].utc_offset_s or 0

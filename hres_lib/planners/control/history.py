@@ -9,16 +9,15 @@ import numpy as np
 
 from hres_lib.arrays import Floats
 from hres_lib.clock import Horizon
-from hres_lib.inputs.columns import read_record
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.laying import locate
-from hres_lib.inputs.outlook import history_end
-from hres_lib.inputs.quantities import LOAD, SOURCE, Quantity
-from hres_lib.inputs.record import Origin, Record
-from hres_lib.inputs.weather.dataset import QUANTITIES
-from hres_lib.inputs.weather.open_meteo.kept import kept_weather, was_asked
-from hres_lib.inputs.weather.places import stated_place
-from hres_lib.inputs.weather.sources import stored_weather
+from hres_lib.inputs.series.alignment import locate
+from hres_lib.inputs.series.forecast import history_end
+from hres_lib.inputs.series.intervals import read_record
+from hres_lib.inputs.series.quantities import LOAD, SOURCE, Quantity
+from hres_lib.inputs.series.record import Origin, Record
+from hres_lib.inputs.weather.dataset import QUANTITIES, stated_place
+from hres_lib.inputs.weather.open_meteo.store import stored_forecast, was_asked
+from hres_lib.inputs.weather.sources import offline_weather
 from hres_lib.site.loads import Load
 from hres_lib.site.model import Site
 from hres_lib.site.series import FileSeries
@@ -90,11 +89,11 @@ def _weather_records(
         return
     records: Mapping[str, Record] = {}
     if source.file:
-        records = stored_weather(site, source, horizon.day.year, files).records
+        records = offline_weather(site, source, horizon.day.year, files).records
     elif source.provider and forecasts and (place := stated_place(site)):
         provided = [name for name in wanted if name not in source.series]
         if provided and was_asked(forecasts, place, horizon):
-            records = kept_weather(forecasts, place, horizon, provided, files).records
+            records = stored_forecast(forecasts, place, horizon, provided, files).records
     for name in wanted:
         series = source.series.get(name)
         if isinstance(series, FileSeries):

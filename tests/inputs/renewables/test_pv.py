@@ -10,12 +10,12 @@ from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
 from hres_lib.inputs.renewables.pv import (
     array_kw,
-    facing_deg,
-    level_behind_plane_w_m2,
-    on_plane_w_m2,
-    sky_of,
+    decompose,
+    ghi_from_poa_w_m2,
+    poa_global_w_m2,
+    surface_azimuth_deg,
 )
-from hres_lib.inputs.renewables.sun import Place, sun_at
+from hres_lib.inputs.renewables.sun import Place, solar_position
 from hres_lib.site.weather import Pv
 from tests.support import kw, site
 
@@ -59,27 +59,30 @@ def test_light_on_level_ground_alone_is_split_as_pvlib_does(year, position):
     split = pvlib.irradiance.erbs(
         weather.ghi_w_m2, position.apparent_zenith, position.index.day_of_year.to_numpy()
     )
-    sky = sky_of(sun_at(GREENSBORO, YEAR.starts), weather.ghi_w_m2, UNKNOWN, UNKNOWN)
-    found_kw = array_kw(Pv(rated_kw=10), on_plane_w_m2(30, 180, sky), weather.temp_air_c)
+    sky = decompose(solar_position(GREENSBORO, YEAR.starts), weather.ghi_w_m2, UNKNOWN, UNKNOWN)
+    found_kw = array_kw(Pv(rated_kw=10), poa_global_w_m2(30, 180, sky), weather.temp_air_c)
     np.testing.assert_allclose(
         found_kw, pvlib_kw(position, weather, split["dni"], split["dhi"]), atol=0.01
     )
 
 
 def test_a_borrowed_year_gives_no_more_light_than_it_has(year):
-    weather, sun = year.weather, sun_at(Place(-50, -70), YEAR.starts)
-    sky = sky_of(sun, weather.ghi_w_m2, weather.dni_w_m2, weather.dhi_w_m2)
-    assert np.all(on_plane_w_m2(0, 0, sky) <= 1.1 * weather.ghi_w_m2 + 1e-9)
-    assert on_plane_w_m2(60, 0, sky).min() >= 0
+    weather, sun = year.weather, solar_position(Place(-50, -70), YEAR.starts)
+    sky = decompose(sun, weather.ghi_w_m2, weather.dni_w_m2, weather.dhi_w_m2)
+    assert np.all(poa_global_w_m2(0, 0, sky) <= 1.1 * weather.ghi_w_m2 + 1e-9)
+    assert poa_global_w_m2(60, 0, sky).min() >= 0
 
 
 def test_level_light_is_found_again_behind_a_plane(year):
     weather = year.weather
-    sky = sky_of(
-        sun_at(GREENSBORO, YEAR.starts), weather.ghi_w_m2, weather.dni_w_m2, weather.dhi_w_m2
+    sky = decompose(
+        solar_position(GREENSBORO, YEAR.starts),
+        weather.ghi_w_m2,
+        weather.dni_w_m2,
+        weather.dhi_w_m2,
     )
-    light_w_m2 = on_plane_w_m2(35, 180, sky)
-    found_w_m2 = level_behind_plane_w_m2(35, 180, GREENSBORO, YEAR.starts, light_w_m2)
+    light_w_m2 = poa_global_w_m2(35, 180, sky)
+    found_w_m2 = ghi_from_poa_w_m2(35, 180, GREENSBORO, YEAR.starts, light_w_m2)
     assert found_w_m2.sum() == pytest.approx(weather.ghi_w_m2.sum(), rel=0.01)
     assert np.abs(found_w_m2 - weather.ghi_w_m2).sum() < 0.03 * weather.ghi_w_m2.sum()
 
@@ -100,5 +103,5 @@ def test_output_in_800_w_and_30_c(keys, expected_kw):
 
 
 def test_an_array_faces_the_equator_unless_told_otherwise():
-    assert [facing_deg(Pv(rated_kw=1), Place(north, 0)) for north in (10, -10)] == [180, 0]
-    assert facing_deg(Pv(rated_kw=1, azimuth_deg=0), Place(10, 0)) == 0
+    assert [surface_azimuth_deg(Pv(rated_kw=1), Place(north, 0)) for north in (10, -10)] == [180, 0]
+    assert surface_azimuth_deg(Pv(rated_kw=1, azimuth_deg=0), Place(10, 0)) == 0

@@ -6,7 +6,7 @@ import pvlib
 import pytest
 
 from hres_lib.clock import period_horizon
-from hres_lib.inputs.renewables.sun import Place, rough_sun, sun_at
+from hres_lib.inputs.renewables.sun import Place, approximate_sun, solar_position
 
 PLACES = [Place(-17.9, 31.1), Place(69.6, 19.0), Place(21.3, -157.9), Place(-41.3, 174.8)]
 STARTS = period_horizon(date(2028, 1, 1), date(2028, 12, 31), "UTC").starts[::29].copy()
@@ -19,7 +19,7 @@ def by_pvlib(place):
 
 @pytest.mark.parametrize("place", PLACES)
 def test_the_sun_is_where_pvlib_puts_it(place):
-    sun, expected = sun_at(place, STARTS), by_pvlib(place)
+    sun, expected = solar_position(place, STARTS), by_pvlib(place)
     np.testing.assert_allclose(sun.zenith_deg, expected.apparent_zenith, atol=0.005)
     np.testing.assert_allclose(sun.azimuth_deg, expected.azimuth, atol=0.005)
     assert sun.day_of_year.tolist() == expected.index.day_of_year.tolist()
@@ -27,7 +27,7 @@ def test_the_sun_is_where_pvlib_puts_it(place):
 
 @pytest.mark.parametrize("place", PLACES)
 def test_the_rough_sun_is_good_to_about_a_degree(place):
-    height_deg, _ = rough_sun(place, STARTS + 1800)
+    height_deg, _ = approximate_sun(place, STARTS + 1800)
     np.testing.assert_allclose(height_deg, by_pvlib(place).elevation, atol=1.5)
 
 

@@ -26,9 +26,11 @@ def rows(utc_offset_h=2, later_h=0.0, days=3):
         yield stamp, SUN[hour % 24] // (1 if hour // 24 == 1 else 2)
 
 
-def weather_of(path, day=DAY, source=None, stance="plan", lookahead_hours=0, **keys):
+def weather_of(path, day=DAY, source=None, fill_policy="plan", lookahead_hours=0, **keys):
     made = site_at({"file": path, **(source or {})}, **keys)
-    return read_weather(made, day_horizon(day, made.timezone, lookahead_hours), Files(), stance)
+    return read_weather(
+        made, day_horizon(day, made.timezone, lookahead_hours), Files(), fill_policy
+    )
 
 
 def site_at(weather, **keys):

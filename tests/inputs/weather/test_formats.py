@@ -11,7 +11,7 @@ import pytest
 from hres_lib.clock import day_horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
-from hres_lib.inputs.record import Origin
+from hres_lib.inputs.series.record import Origin
 from hres_lib.messages import InputError
 from tests.inputs.weather import support
 from tests.inputs.weather.support import (

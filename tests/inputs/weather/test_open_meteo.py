@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 
 from hres_lib.clock import day_horizon, period_horizon
+from hres_lib.inputs.checking import check_weather
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.record import Origin
-from hres_lib.inputs.weather.checking import check_weather
-from hres_lib.inputs.weather.fetching import fetch_weather
-from hres_lib.inputs.weather.open_meteo import batching, client
-from hres_lib.inputs.weather.open_meteo.client import Access
-from hres_lib.inputs.weather.open_meteo.pacing import Pace
+from hres_lib.inputs.series.record import Origin
+from hres_lib.inputs.weather.open_meteo import client
+from hres_lib.inputs.weather.open_meteo.client import Access, RateLimiter
+from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
 from hres_lib.inputs.weather.open_meteo.query import Query, query_for
 from hres_lib.inputs.weather.reading import read_weather
 from hres_lib.messages import InputError
@@ -34,7 +33,9 @@ def live(**keys):
 def waits(monkeypatch):
     """The seconds slept, which pass at once."""
     slept = []
-    monkeypatch.setattr(batching, "Pace", lambda: Pace(lambda: sum(slept), slept.append))
+    monkeypatch.setattr(
+        client, "RateLimiter", lambda: RateLimiter(lambda: sum(slept), slept.append)
+    )
     return slept
 
 
@@ -51,10 +52,10 @@ def service(monkeypatch, waits):
 def run(service, tmp_path):
     """Fetch and then read, as a day's plan does."""
 
-    def fetch_and_read(site=None, horizon=HORIZON, stance="plan"):
+    def fetch_and_read(site=None, horizon=HORIZON, fill_policy="plan"):
         site = site or live()
         fetch_weather([(site, horizon)], tmp_path)
-        return read_weather(site, horizon, Files(), stance, tmp_path)
+        return read_weather(site, horizon, Files(), fill_policy, tmp_path)
 
     return fetch_and_read
 
@@ -76,7 +77,7 @@ def test_a_forecast_is_used_and_kept_as_it_came(run, service, tmp_path):
 
 def test_a_past_year_comes_from_the_archive_in_one_request(run, service, tmp_path):
     year = period_horizon(date(2020, 1, 1), date(2020, 12, 31), ZONE)
-    weather = run(horizon=year, stance="actual")
+    weather = run(horizon=year, fill_policy="actual")
     assert_is_true(weather, year)
     assert set(weather.origin) == {Origin.MEASURED}
     first_day = read_weather(live(), year[:48], Files(), "history", tmp_path)
@@ -270,8 +271,8 @@ def test_an_address_that_is_none(run, monkeypatch):
 
 def test_the_free_limits_are_kept():
     slept = []
-    pace = Pace(lambda: sum(slept), slept.append)
-    times_s = [sum(slept) for _ in range(60) if pace.admit(100)]
+    limiter = RateLimiter(lambda: sum(slept), slept.append)
+    times_s = [sum(slept) for _ in range(60) if limiter.admit(100)]
     assert times_s == [60 * (n // 6) for n in range(50)]
 
 

@@ -9,11 +9,11 @@ import pvlib
 import pytest
 
 from hres_lib.clock import day_horizon, period_horizon
+from hres_lib.inputs.checking import check_weather
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.record import Origin
-from hres_lib.inputs.weather.checking import check_weather
+from hres_lib.inputs.series.record import Origin
 from hres_lib.inputs.weather.reading import read_weather
-from hres_lib.inputs.weather.samples import sample_path
+from hres_lib.inputs.weather.sources import sample_path
 from hres_lib.messages import InputError
 from tests.inputs.weather.support import DAY, FILES, PV, SUN, ZONE, site_at, weather_of
 from tests.support import ROOT, site
@@ -68,7 +68,8 @@ def test_a_sample_takes_its_sun_along_to_a_site_without_coordinates():
 def test_a_level_array_on_a_sample_imports_neither_pvlib_nor_httpx():
     code = (
         "import sys; from hres_lib.inputs.profiles import Files, read_profiles;"
-        "from hres_lib.site.loading import site_from; from hres_lib.clock import date, day_horizon;"
+        "from hres_lib.inputs.site_file.loading import site_from;"
+        "from hres_lib.clock import date, day_horizon;"
         f"site = site_from(dict(timezone='UTC', weather=dict(sample='miami'), **{PV}));"
         "read_profiles(site, day_horizon(date(2027, 3, 1), 'UTC'), Files());"
         "print({'pvlib', 'httpx'} & set(sys.modules))"
@@ -114,7 +115,7 @@ def test_a_look_ahead_past_the_file_is_filled_without_degrading(saved):
 
 
 def test_history_does_not_see_the_day(saved):
-    weather = weather_of(saved(FILES["nsrdb"]), stance="history")
+    weather = weather_of(saved(FILES["nsrdb"]), fill_policy="history")
     assert weather.ghi_w_m2[11] == pytest.approx(340, rel=0.02)
     assert set(weather.origin) == {Origin.FORECAST}
 

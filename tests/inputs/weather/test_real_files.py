@@ -8,12 +8,12 @@ import pytest
 import yaml
 
 from hres_lib.clock import day_horizon, period_horizon
+from hres_lib.inputs.checking import check_weather
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
-from hres_lib.inputs.weather.checking import check_weather
+from hres_lib.inputs.site_file.loading import load_site
 from hres_lib.inputs.weather.reading import read_weather
 from hres_lib.messages import InputError
-from hres_lib.site.loading import load_site
 from tests.support import SHARED, needs_real_data, site
 
 pytestmark = needs_real_data

@@ -3,12 +3,11 @@
 import numpy as np
 
 from hres_lib.clock import HOUR_S
-from hres_lib.inputs.weather.dataset import Dataset, zone_name
+from hres_lib.inputs.weather.dataset import Dataset, place_of, zone_name
 from hres_lib.inputs.weather.formats.pvgis import OFFSET_LINE, typical_records
 from hres_lib.inputs.weather.formats.rows import number
 from hres_lib.inputs.weather.formats.sheet import Sheet
 from hres_lib.inputs.weather.formats.timeline import Timeline, typical_seconds
-from hres_lib.inputs.weather.places import place_of
 
 _FIELDS = 35
 _TIME = {"year": 0, "month": 1, "day": 2, "hour": 3, "minute": 4}

@@ -9,11 +9,16 @@ import numpy as np
 from hres_lib.arrays import Ints
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.renewables.sun import Place
-from hres_lib.inputs.weather.dataset import QUANTITIES, Dataset, nearest_standard_height, zone_name
+from hres_lib.inputs.weather.dataset import (
+    QUANTITIES,
+    Dataset,
+    nearest_standard_height,
+    place_of,
+    zone_name,
+)
 from hres_lib.inputs.weather.formats.rows import Rows, number
 from hres_lib.inputs.weather.formats.sheet import Sheet
 from hres_lib.inputs.weather.formats.timeline import Timeline, clock_seconds
-from hres_lib.inputs.weather.places import place_of
 from hres_lib.messages import InputError
 
 _TIME = ("year", "mo", "dy", "hr")

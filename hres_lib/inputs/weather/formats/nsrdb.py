@@ -3,7 +3,7 @@
 import numpy as np
 
 from hres_lib.arrays import Floats
-from hres_lib.inputs.weather.dataset import Dataset, zone_name
+from hres_lib.inputs.weather.dataset import Dataset, place_of, zone_name
 from hres_lib.inputs.weather.formats.rows import number
 from hres_lib.inputs.weather.formats.sheet import Sheet
 from hres_lib.inputs.weather.formats.timeline import (
@@ -12,7 +12,6 @@ from hres_lib.inputs.weather.formats.timeline import (
     clock_seconds,
     zone_offset_s,
 )
-from hres_lib.inputs.weather.places import place_of
 from hres_lib.messages import InputError
 
 _TIME = ("year", "month", "day", "hour")

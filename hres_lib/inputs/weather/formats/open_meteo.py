@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from hres_lib.clock import HOUR_S
-from hres_lib.inputs.record import Record
-from hres_lib.inputs.renewables.sun import Place, rough_sun
+from hres_lib.inputs.renewables.sun import Place, approximate_sun
+from hres_lib.inputs.series.record import Record
 from hres_lib.inputs.weather.dataset import (
     QUANTITIES,
     STANDARD_WIND_HEIGHT_M,
     SUNSHINE,
     Dataset,
     nearest_standard_height,
+    place_of,
     zone_name,
 )
 from hres_lib.inputs.weather.formats.rows import Rows, number
 from hres_lib.inputs.weather.formats.sheet import Sheet
 from hres_lib.inputs.weather.formats.timeline import Marks, Timeline, zone_offset_s
-from hres_lib.inputs.weather.places import place_of
 from hres_lib.messages import InputError
 
 _VARIABLES = {
@@ -124,7 +124,7 @@ def _dataset(rows: Rows, about: Mapping[str, Any]) -> Dataset:
 def _to_midnight(sunshine: Record, place: Place | None) -> Record:
     """An export ends at 23:00, so it lacks its last hour's sunshine. In the dark there is none."""
     end_s = sunshine.starts[-1:] + sunshine.step_s
-    if place is None or sunshine.values[-1] != 0 or rough_sun(place, end_s)[0] > -10:
+    if place is None or sunshine.values[-1] != 0 or approximate_sun(place, end_s)[0] > -10:
         return sunshine
     return replace(
         sunshine, starts=np.append(sunshine.starts, end_s), values=np.append(sunshine.values, 0)

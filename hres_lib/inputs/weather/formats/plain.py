@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hres_lib.inputs.cells import Table
-from hres_lib.inputs.columns import read_record
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.record import Record
-from hres_lib.inputs.table import read_table
+from hres_lib.inputs.series.intervals import read_record
+from hres_lib.inputs.series.record import Record
+from hres_lib.inputs.tables.formats import read_table
+from hres_lib.inputs.tables.table import TextTable
 from hres_lib.inputs.units import SPEED, unit_within, words
 from hres_lib.inputs.weather.dataset import (
     QUANTITIES,
@@ -87,7 +87,7 @@ def height_in_name_m(column: str) -> float | None:
     return float(found[1]) or None if found else None
 
 
-def _column_for(name: str, table: Table, path: Path) -> str:
+def _column_for(name: str, table: TextTable, path: Path) -> str:
     columns = _candidates(name, table.names)
     series = f"weather.{name}: {{file: {path.name}, column:"
     if len(columns) != 1:

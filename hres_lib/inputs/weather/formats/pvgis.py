@@ -9,14 +9,13 @@ import numpy as np
 
 from hres_lib.arrays import Ints
 from hres_lib.clock import HOUR_S
-from hres_lib.inputs.record import Record
-from hres_lib.inputs.renewables.pv import level_behind_plane_w_m2
+from hres_lib.inputs.renewables.pv import ghi_from_poa_w_m2
 from hres_lib.inputs.renewables.sun import Place
-from hres_lib.inputs.weather.dataset import SUNSHINE, Dataset
+from hres_lib.inputs.series.record import Record
+from hres_lib.inputs.weather.dataset import SUNSHINE, Dataset, place_of
 from hres_lib.inputs.weather.formats.rows import Rows, number
 from hres_lib.inputs.weather.formats.sheet import Sheet
 from hres_lib.inputs.weather.formats.timeline import Timeline
-from hres_lib.inputs.weather.places import place_of
 from hres_lib.messages import Note
 
 _NUMBER = r"\s*([-+\u2212]?\d+(?:\.\d+)?)"
@@ -98,8 +97,8 @@ def _hourly(rows: Rows, place: Place | None, slope_deg: float, from_south_deg: f
     parts = (_ON_PLANE,) if _ON_PLANE in rows.columns else _PARTS_ON_PLANE
     if not set(parts) <= rows.columns.keys():
         return dataset
-    light_w_m2 = np.sum([rows.numbers(part) for part in parts], axis=0)
-    light = timeline.record("ghi_w_m2", " + ".join(parts), light_w_m2, "instant")
+    poa_w_m2 = np.sum([rows.numbers(part) for part in parts], axis=0)
+    light = timeline.record("ghi_w_m2", " + ".join(parts), poa_w_m2, "instant")
     if slope_deg == 0:
         return replace(dataset, records={"ghi_w_m2": light, **records})
     if place is None or np.isnan(slope_deg + from_south_deg):
@@ -108,7 +107,7 @@ def _hourly(rows: Rows, place: Place | None, slope_deg: float, from_south_deg: f
             "rather than on level ground. Download it again, fixed and with a slope of 0."
         )
         return replace(dataset, lacking={"ghi_w_m2": lack})
-    level_w_m2 = level_behind_plane_w_m2(
+    level_w_m2 = ghi_from_poa_w_m2(
         slope_deg, 180 + from_south_deg, place, light.starts, light.values
     )
     remark = Note(

@@ -7,8 +7,8 @@ from datetime import timedelta
 from pathlib import Path
 
 from hres_lib.inputs.files import Files, as_utf8, read_bytes
-from hres_lib.inputs.names import matching
-from hres_lib.inputs.table import read_table
+from hres_lib.inputs.tables.formats import read_table
+from hres_lib.inputs.tables.table import matching
 from hres_lib.inputs.weather.dataset import Dataset
 from hres_lib.inputs.weather.formats.epw import read_epw
 from hres_lib.inputs.weather.formats.nasa_power import read_nasa_power_csv, read_nasa_power_json

@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 
 from hres_lib.arrays import Bools, Floats
-from hres_lib.inputs.cells import Table
-from hres_lib.inputs.figures import read_figures
-from hres_lib.inputs.notation import kind_of, tidy
-from hres_lib.inputs.quantities import Quantity
-from hres_lib.inputs.stamps import Stamps, read_stamps, stamps_from_numbers
+from hres_lib.inputs.series.quantities import Quantity
+from hres_lib.inputs.tables.cells import kind_of, tidy
+from hres_lib.inputs.tables.numbers import read_numbers
+from hres_lib.inputs.tables.stamps import Stamps, read_stamps, stamps_from_numbers
+from hres_lib.inputs.tables.table import TextTable
 from hres_lib.inputs.units import unit_named
 from hres_lib.messages import InputError
 
@@ -49,7 +49,7 @@ class Rows:
         if (self.decimal or {",": "."}.get(self.separator)) == ".":
             with suppress(ValueError):
                 return np.array(self.columns[name], dtype=np.float64)
-        values = read_figures(self._table, self._table.names.index(name), self.decimal).values
+        values = read_numbers(self._table, self._table.names.index(name), self.decimal).values
         for row in np.flatnonzero(np.isnan(values)).tolist():
             if kind_of(cell := tidy(self.columns[name][row])) != "blank":
                 raise self.fault(row, f"{name} is {cell[:40]!r}, which is not a number")
@@ -106,10 +106,10 @@ class Rows:
         return f"entry {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
     @cached_property
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         columns = tuple(pa.array(cells, pa.string()) for cells in self.columns.values())
         lines = np.array(self.lines or range(1, len(columns[0]) + 1))
-        return Table(self.label, tuple(self.columns), columns, lines, separator=self.separator)
+        return TextTable(self.label, tuple(self.columns), columns, lines, separator=self.separator)
 
 
 def number(text: Any) -> float:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from hres_lib.inputs.notation import kind_of, tidy
+from hres_lib.inputs.tables.cells import kind_of, tidy
 from hres_lib.inputs.weather.formats.rows import Rows
 from hres_lib.messages import InputError
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import HOUR_S
-from hres_lib.inputs.dates import day_numbers
-from hres_lib.inputs.record import Origin, Record
-from hres_lib.inputs.spacing import spoken
+from hres_lib.inputs.series.intervals import duration_text
+from hres_lib.inputs.series.record import Origin, Record
+from hres_lib.inputs.tables.stamps import day_numbers
 from hres_lib.inputs.weather.dataset import QUANTITIES
 from hres_lib.inputs.weather.formats.rows import NO_TIME, Rows
 from hres_lib.inputs.zones import DAY_S
@@ -122,7 +122,9 @@ def _step_s(rows: Rows, times_s: Ints) -> int:
         raise InputError(f"{rows.label} has too few rows of weather. Download at least a day.")
     step_s = int(np.diff(times_s).min())
     if step_s > HOUR_S:
-        raise InputError(f"{rows.label} has a row every {spoken(step_s)}. Download hourly data.")
+        raise InputError(
+            f"{rows.label} has a row every {duration_text(step_s)}. Download hourly data."
+        )
     if 2 * np.count_nonzero(np.diff(times_s) == step_s) < len(times_s) - 1:
         raise InputError(f"{rows.label} has rows at uneven times. Download it again.")
     return step_s

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from hres_lib.clock import HOUR_S
-from hres_lib.inputs.weather.dataset import Dataset, zone_name
+from hres_lib.inputs.weather.dataset import Dataset, place_of, zone_name
 from hres_lib.inputs.weather.formats.rows import Rows, number
 from hres_lib.inputs.weather.formats.sheet import Sheet
 from hres_lib.inputs.weather.formats.timeline import Timeline, typical_seconds
-from hres_lib.inputs.weather.places import place_of
 from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError
 

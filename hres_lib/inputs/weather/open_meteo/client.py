@@ -1,10 +1,10 @@
-"""One request to Open-Meteo: its address, its key, its time limit and its retries."""
+"""Requests to Open-Meteo: batches of places, the key, time limits, rate limits and retries."""
 
 import json
 import os
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from typing import Any, Literal
@@ -13,7 +13,6 @@ import httpx
 from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_attempt
 
 from hres_lib.inputs.renewables.sun import Place
-from hres_lib.inputs.weather.open_meteo.pacing import Pace
 from hres_lib.inputs.weather.open_meteo.query import Query, Service
 
 TIMEOUT_S = 10.0
@@ -25,6 +24,12 @@ _LARGEST_REPLY_BYTES = 100_000_000
 _HOSTS = {"forecast": "api.open-meteo.com", "archive": "archive-api.open-meteo.com"}
 _CHECK_URL = "Check HRES_OPEN_METEO_URL"
 _CHECK_KEY = "Check HRES_OPEN_METEO_KEY"
+CALLS_PER_MINUTE = 600
+CALLS_PER_HOUR = 5000
+CALLS_PER_REQUEST = 100
+"""A hundred places' forecasts, whose address stays near 2 kB."""
+_FAILURES_IN_A_ROW = 4
+"""When so many places fail on their own, with no reply in between, the fault is not theirs."""
 
 
 @dataclass
@@ -59,13 +64,37 @@ class Access:
         return re.sub(r"(/v1(/forecast|/archive)?)?/*$", "", base) + f"/v1/{service}"
 
 
+@dataclass
+class RateLimiter:
+    """The calls that one run has made, and when."""
+
+    clock: Callable[[], float] = time.monotonic
+    sleep: Callable[[float], None] = time.sleep
+    _spent: list[tuple[float, float]] = field(default_factory=list)
+
+    def admit(self, calls: float) -> bool:
+        """Wait until the minute has room for these calls. False if the hour has none."""
+        if self._within(3600) + calls > CALLS_PER_HOUR:
+            return False
+        for made_at, _ in self._spent:
+            if self._within(60) + calls <= CALLS_PER_MINUTE:
+                break
+            self.sleep(max(0, made_at + 60 - self.clock()))
+        self._spent.append((self.clock(), calls))
+        return True
+
+    def _within(self, seconds: float) -> float:
+        now = self.clock()
+        return sum(calls for made_at, calls in self._spent if made_at + seconds > now)
+
+
 @dataclass(frozen=True)
 class Client:
     """Asks one request at a time, which is all that the service runs for one caller."""
 
     http: httpx.Client
     access: Access
-    pace: Pace
+    limiter: RateLimiter
 
     def ask(self, query: Query, places: Sequence[Place], retry: bool) -> list[str]:
         """Each place's part of the reply, as the text that came."""
@@ -73,7 +102,7 @@ class Client:
             retry=retry_if_exception(lambda error: isinstance(error, ServiceError)),
             stop=lambda state: stop_after_attempt(_attempts(state, retry))(state),
             wait=_wait_s,
-            sleep=self.pace.sleep,
+            sleep=self.limiter.sleep,
             reraise=True,
         )
         return retrying(self._ask_once, query, places)
@@ -82,7 +111,7 @@ class Client:
         key = self.access.key
         if not re.fullmatch(r"[!-~]*", key):
             raise ServiceError(f"takes no key with spaces or accents. {_CHECK_KEY}", "service")
-        if not key and not self.pace.admit(query.calls_per_place * len(places)):
+        if not key and not self.limiter.admit(query.calls_per_place * len(places)):
             raise ServiceError(
                 "allows no more free calls this hour. Set HRES_OPEN_METEO_KEY", "service"
             )
@@ -184,3 +213,51 @@ def _parts(body: str, count: int) -> list[str]:
 
 def _holds_hours(reply: Any) -> bool:
     return isinstance(reply, dict) and isinstance(reply.get("hourly"), dict)
+
+
+def ask_all(
+    places: Mapping[Query, Sequence[Place]],
+) -> Iterator[tuple[Query, Place, str | ServiceError]]:
+    """Each place's reply to each query, or why it got none."""
+    with httpx.Client() as http:
+        asking = _Batcher(Client(http, Access.from_environment(), RateLimiter()))
+        for query, wanted in places.items():
+            size = max(1, int(CALLS_PER_REQUEST / query.calls_per_place))
+            for first in range(0, len(wanted), size):
+                batch = wanted[first : first + size]
+                for place, outcome in zip(batch, asking.outcomes(query, batch), strict=True):
+                    yield query, place, outcome
+
+
+@dataclass
+class _Batcher:
+    """What a run has learnt about the faults of the service."""
+
+    client: Client
+    down: ServiceError | None = None
+    refused: dict[Query, ServiceError] = field(default_factory=dict)
+    failures_in_a_row: int = 0
+
+    def outcomes(
+        self, query: Query, batch: Sequence[Place], retry: bool = True
+    ) -> Sequence[str | ServiceError]:
+        """Ask for a batch, and halve it until a place that spoils it stands alone."""
+        if known := self.down or self.refused.get(query):
+            return [known] * len(batch)
+        try:
+            replies = self.client.ask(query, batch, retry)
+        except ServiceError as error:
+            if error.blames != "places" or len(batch) == 1:
+                self._learn(query, error)
+                return [error] * len(batch)
+            halves = batch[: len(batch) // 2], batch[len(batch) // 2 :]
+            return [outcome for half in halves for outcome in self.outcomes(query, half, False)]
+        self.failures_in_a_row = 0
+        return replies
+
+    def _learn(self, query: Query, error: ServiceError) -> None:
+        self.failures_in_a_row += error.blames == "places"
+        if error.blames == "query":
+            self.refused[query] = error
+        elif error.blames == "service" or self.failures_in_a_row >= _FAILURES_IN_A_ROW:
+            self.down = error

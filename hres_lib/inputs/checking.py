@@ -1,0 +1,157 @@
+"""What was understood of each data file and of the weather, for `hres check`."""
+
+import numpy as np
+
+from hres_lib.inputs.files import Files
+from hres_lib.inputs.series.intervals import duration_text, read_record
+from hres_lib.inputs.series.record import Record
+from hres_lib.inputs.series.resampling import hourly_means
+from hres_lib.inputs.site_series import (
+    SeriesEntry,
+    implausible_loads,
+    planning_series,
+    telemetry_series,
+)
+from hres_lib.inputs.telemetry import dated_soc, soc_readings
+from hres_lib.inputs.weather.dataset import QUANTITIES, Dataset
+from hres_lib.inputs.weather.screening import place_warnings, record_warnings
+from hres_lib.inputs.weather.sources import (
+    needed_quantities,
+    offline_weather,
+    records_of,
+    sun_place,
+    wind_height_m,
+)
+from hres_lib.inputs.zones import ANY_YEAR, offset_s, written
+from hres_lib.messages import InputError, amount, counted
+from hres_lib.site.model import Site
+from hres_lib.site.series import FileSeries, leaves
+from hres_lib.site.weather import SERIES_KEYS, WeatherSource
+
+
+def describe_record(record: Record, timezone: str = "UTC") -> str:
+    """One line: the columns, unit, zone, step, period and gaps. Times are shown in `timezone`."""
+    known = np.isfinite(record.values)
+    if not known.any():
+        return f"{record.label}: no values"
+    starts, ends = record.starts[known], record.ends[known]
+    period = "a typical year"
+    if not record.is_typical:
+        period = f"{written(starts[0], timezone)} to {written(ends[-1], timezone)} {timezone}"
+    step = f"step {'' if record.lengths_s is None else 'mostly '}{duration_text(record.step_s)}"
+    gaps_s = starts[1:] - ends[:-1]
+    gaps = "no gaps"
+    if count := int(np.count_nonzero(gaps_s > 0)):
+        gaps = f"{counted(count, 'gap')}, {duration_text(int(gaps_s[gaps_s > 0].sum()))} in all"
+        if not record.is_typical:
+            gaps += f", the longest from {written(ends[gaps_s.argmax()], timezone)}"
+    return f"{record.label}: {'; '.join(filter(None, [record.reading, step, period, gaps]))}"
+
+
+def check_series(site: Site, files: Files) -> tuple[list[str], list[str]]:
+    """A line for each file series but the weather's, with any warnings, and all their faults."""
+    lines, faults = [], []
+    for entry in (*planning_series(site), *telemetry_series(site)):
+        for spec in leaves(entry.series):
+            if isinstance(spec, FileSeries):
+                try:
+                    lines.append(f"{'.'.join(entry.key)}: {_describe(site, entry, spec, files)}")
+                except InputError as error:
+                    faults += entry.faults(site, error)
+    return list(dict.fromkeys(lines)), list(dict.fromkeys(faults))
+
+
+def _describe(site: Site, entry: SeriesEntry, spec: FileSeries, files: Files) -> str:
+    if entry.key == ("telemetry", "soc"):
+        return _describe_soc(site, spec, files)
+    record = read_record(spec, entry.quantity, site.timezone, files)
+    means = hourly_means(record, entry.quantity, -offset_s(int(record.starts[-1]), site.timezone))
+    values = means.values[np.isfinite(means.values)]
+    parts = [
+        describe_record(record, site.timezone),
+        f"hourly means {amount(values.min())} to {amount(values.max())} {entry.quantity.unit}",
+        *(
+            f"{len(at):,} left out where {cause}"
+            for cause, at in means.discarded.items()
+            if len(at)
+        ),
+    ]
+    notes = list(record.notes)
+    if entry.key[0] == "loads" and not (site.grid or site.sources):
+        notes += implausible_loads(site, {entry.key[1]: values}, 0)
+    return "; ".join(parts) + "".join(f". Warning: {note.text.rstrip('.')}" for note in notes)
+
+
+def _describe_soc(site: Site, spec: FileSeries, files: Files) -> str:
+    """A state of charge is read at instants, so it has neither intervals nor gaps."""
+    readings = dated_soc(spec, site.timezone, files)
+    instants, shares = soc_readings(site, files)
+    first, last = (written(instant, site.timezone) for instant in instants[[0, -1]])
+    parts = [
+        f"{readings.source.unit.symbol}, {readings.clock}",
+        f"{counted(len(shares), 'reading')}, {first} to {last} {site.timezone}",
+        f"the last is {shares[-1]:.0%}",
+    ]
+    if impossible := np.count_nonzero((shares < 0) | (shares > 1)):
+        parts.append(f"{impossible:,} outside 0 to 100%")
+    return f"{readings.label}: {'; '.join(parts)}"
+
+
+def check_weather(site: Site, files: Files) -> tuple[list[str], list[str]]:
+    """A line for the source and for each quantity, any warnings, and all faults. No network."""
+    if (source := site.weather) is None:
+        return [], []
+    try:
+        dataset = offline_weather(site, source, ANY_YEAR, files)
+    except InputError as error:
+        return [], [f"{site.path}: weather: {fault}" for fault in error.faults]
+    lines, faults = list[str](), list[str]()
+    if not source.is_series_only:
+        lines.append(f"weather: {_describe_source(source, dataset)}")
+    vital = {*source.series, *(() if source.provider else needed_quantities(site))}
+    for name in QUANTITIES:
+        try:
+            lines += _describe_quantity(site, source, dataset, name, files)
+        except InputError as error:
+            if name in vital or (source.file and not dataset.records and name in SERIES_KEYS):
+                faults += error.faults
+    try:
+        sun_place(site, dataset)
+    except InputError as error:
+        faults += error.faults
+    doubts = (*dataset.notes, *place_warnings(site, source, dataset, ANY_YEAR))
+    lines += [f"weather: Warning: {note.text}" for note in doubts]
+    return lines, [f"{site.path}: weather: {fault}" for fault in dict.fromkeys(faults)]
+
+
+def _describe_source(source: WeatherSource, dataset: Dataset) -> str:
+    if source.provider:
+        return "Open-Meteo, which is asked when a day is planned"
+    where = f", for {dataset.place}" if source.file and dataset.place else ""
+    return f"{dataset.label}: {dataset.form}{where}"
+
+
+def _describe_quantity(
+    site: Site, source: WeatherSource, dataset: Dataset, name: str, files: Files
+) -> list[str]:
+    if source.sample and name not in source.series:
+        return []
+    lines = []
+    for record in records_of(name, site, source, dataset, files):
+        parts = [describe_record(record, site.timezone), _range(record, name)]
+        if name == "wind_speed_m_s":
+            parts.append(f"at {wind_height_m(source, dataset):g} m")
+        lines.append(f"weather.{name}: {'; '.join(parts)}")
+        doubts = list(record.notes)
+        if name == "ghi_w_m2":
+            doubts += list(record_warnings(site, dataset, record, ANY_YEAR, files).values())[:1]
+        lines += [f"weather.{name}: Warning: {note.text}" for note in doubts]
+    return lines
+
+
+def _range(record: Record, name: str) -> str:
+    quantity = QUANTITIES[name]
+    values = hourly_means(record, quantity, int(record.starts[0])).values
+    return (
+        f"hourly means {amount(np.nanmin(values))} to {amount(np.nanmax(values))} {quantity.unit}"
+    )

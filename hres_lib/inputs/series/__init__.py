@@ -1,0 +1,1 @@
+"""Time series: from timestamped readings to hourly values, with gap filling and forecasts."""

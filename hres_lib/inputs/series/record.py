@@ -1,0 +1,77 @@
+"""A time series on its own intervals (`Record`), and on a horizon's hours (`Hourly`)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Literal
+
+from hres_lib.arrays import Floats, Ints
+from hres_lib.messages import Note
+
+
+class Origin(IntEnum):
+    """Where an hour's value came from. A sum of several takes the highest."""
+
+    GIVEN = 0
+    """Written in the site file."""
+    MEASURED = 1
+    FORECAST = 2
+    TYPICAL_YEAR = 3
+    SAMPLE = 4
+    FILLED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Means over intervals that do not overlap, in order of time. NaN or no row is a gap."""
+
+    label: str
+    """The file and the column, for messages."""
+    starts: Ints
+    """The start of each interval, in seconds since 1970 UTC.
+
+    In a typical year: seconds since 1 January 00:00 on the year's own fixed clock.
+    """
+    step_s: int
+    values: Floats
+    origin: Origin = Origin.MEASURED
+    """`TYPICAL_YEAR` and `SAMPLE` serve any year."""
+    utc_offset_s: int | None = None
+    """Of a typical year's clock. None means the site's own standard time."""
+    lengths_s: Ints | None = None
+    """Of each interval, if they are not all `step_s` long."""
+    discarded: Mapping[str, Ints] = field(default_factory=dict)
+    """The starts of the intervals that were made gaps, by the cause in a few words."""
+    notes: tuple[Note, ...] = ()
+    """Warnings about the file, which go with every horizon that uses it."""
+    reading: str = ""
+    """The unit, the time columns and the zone as they were understood, for `hres check`."""
+
+    @property
+    def ends(self) -> Ints:
+        """The end of each interval."""
+        return self.starts + (self.step_s if self.lengths_s is None else self.lengths_s)
+
+    @property
+    def is_typical(self) -> bool:
+        """Whether it serves any year."""
+        return self.origin in (Origin.TYPICAL_YEAR, Origin.SAMPLE)
+
+
+@dataclass(frozen=True, eq=False)
+class Hourly:
+    """A value for every hour of a horizon, with none missing."""
+
+    values: Floats
+    origin: Ints
+    """An `Origin` for each hour."""
+    notes: tuple[Note, ...] = ()
+
+
+FillPolicy = Literal["plan", "history", "actual"]
+"""What a reader may do about hours that a dated file lacks.
+
+plan: use the file where it covers the hours, fill its gaps, and forecast a load past its end.
+history: use nothing from the horizon's first hour on, and forecast all of it.
+actual: fill gaps, but refuse hours outside the file, naming them.
+"""

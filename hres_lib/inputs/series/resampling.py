@@ -1,0 +1,120 @@
+"""Resampling a record to hourly means, weighted by time, without its impossible values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.clock import HOUR_S
+from hres_lib.inputs.series.quantities import Quantity
+from hres_lib.inputs.series.record import Record
+from hres_lib.inputs.zones import DAY_S
+from hres_lib.messages import InputError, amount
+
+_KNOWN_COVER = 0.5
+_WHOLE_COVER = 0.9
+_SLACK_SHARE = 0.05
+_LARGEST = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class HourlyMeans:
+    """Hourly means from a record's first known hour to its last, or round a typical year."""
+
+    first_s: int
+    values: Floats
+    """NaN where readings cover less than half of the hour."""
+    patchy: Bools
+    """Known only from a part of the hour, or from a register's total over many hours."""
+    discarded: Mapping[str, Ints]
+    """As in the record, with the impossible readings added."""
+
+    @property
+    def end_s(self) -> int:
+        return self.first_s + HOUR_S * len(self.values)
+
+    def at(self, hours: Ints) -> Floats:
+        """The values at these positions, with NaN outside the record."""
+        inside = (hours >= 0) & (hours < len(self.values))
+        return np.where(inside, self.values.take(hours, mode="clip"), np.nan)
+
+
+_MADE: WeakKeyDictionary[Record, dict[tuple[Quantity, int], HourlyMeans]] = WeakKeyDictionary()
+
+
+def hourly_means(record: Record, quantity: Quantity, an_hour_s: int) -> HourlyMeans:
+    """The means over hours that are in step with one starting at `an_hour_s`. They are kept."""
+    made, key = _MADE.setdefault(record, {}), (quantity, an_hour_s % HOUR_S)
+    if key not in made:
+        made[key] = _means(record, *key)
+    return made[key]
+
+
+def _means(record: Record, quantity: Quantity, phase_s: int) -> HourlyMeans:
+    values, impossible = _possible(record, quantity)
+    known = np.isfinite(values)
+    starts, ends, values = (
+        record.starts[known] - phase_s,
+        record.ends[known] - phase_s,
+        values[known],
+    )
+    if not len(values):
+        raise InputError(f"{record.label} holds no {quantity.name}: every value is missing.")
+    rows, hours, seconds = _pieces(starts, ends)
+    first, count = int(hours.min()), 0
+    if record.is_typical:
+        first, count = 0, 24 * (366 if np.ptp(record.starts) > 365.5 * DAY_S else 365)
+        hours %= count
+    hours -= first
+    cover = np.bincount(hours, seconds, count) / HOUR_S
+    total = np.bincount(hours, seconds / HOUR_S * values[rows], count)
+    means = np.divide(total, cover, out=np.full(len(cover), np.nan), where=cover >= _KNOWN_COVER)
+    patchy = (cover >= _KNOWN_COVER) & (cover < _WHOLE_COVER)
+    if quantity.seasonality != "stepped":
+        is_spread = ends - starts > 2 * max(record.step_s, HOUR_S)
+        patchy[hours[(is_spread & (values > values.mean() / 10))[rows]]] = True
+    filled = np.flatnonzero(np.isfinite(means))
+    if not len(filled):
+        raise InputError(f"{record.label} has readings for no more than a part of any hour.")
+    kept = slice(0, count) if record.is_typical else slice(filled[0], filled[-1] + 1)
+    first_s = (first + int(kept.start)) * HOUR_S + phase_s
+    return HourlyMeans(first_s, means[kept], patchy[kept], {**record.discarded, **impossible})
+
+
+def _pieces(starts: Ints, ends: Ints) -> tuple[Ints, Ints, Ints]:
+    """Intervals cut at each full hour: every piece's interval, hour and seconds."""
+    firsts = starts // HOUR_S
+    counts = (ends - 1) // HOUR_S - firsts + 1
+    if counts.max() == 1:
+        return np.arange(len(starts)), firsts, ends - starts
+    rows = np.repeat(np.arange(len(starts)), counts)
+    hours = firsts[rows] + np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    seconds = np.minimum(ends[rows], (hours + 1) * HOUR_S) - np.maximum(
+        starts[rows], hours * HOUR_S
+    )
+    return rows, hours, seconds
+
+
+def _possible(record: Record, quantity: Quantity) -> tuple[Floats, dict[str, Ints]]:
+    """Clip what is just out of range, and make gaps of the rest unless it is most of the record."""
+    values = record.values
+    low, high = max(quantity.low, -_LARGEST), min(quantity.high, _LARGEST)
+    if not np.any((values < low) | (values > high)):
+        return values, {}
+    known, slack = values[np.isfinite(values)], quantity.slack
+    if slack is None:
+        slack = _SLACK_SHARE * float(np.quantile(np.abs(known), 0.9))
+        slack = max(slack, _SLACK_SHARE * float(np.quantile(known, 0.99)))
+    wrong = (values < low - slack) | (values > high + slack)
+    example = f"{amount(values[wrong.argmax()])} {quantity.unit}"
+    if wrong.sum() > np.count_nonzero(known > low + slack) - np.count_nonzero(known > high + slack):
+        is_negative = values[wrong.argmax()] < 0 == low
+        raise InputError(
+            f"{record.label} is mostly impossible as {quantity.name}, with values such as "
+            f"{example}. Check the column and its unit"
+            f"{', or add scale: -1 if it counts the other way' if is_negative else ''}."
+        )
+    cause = f"readings such as {example} are impossible"
+    return np.where(wrong, np.nan, np.clip(values, low, high)), {cause: record.starts[wrong]}

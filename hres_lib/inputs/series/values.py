@@ -1,0 +1,206 @@
+"""Choosing the columns of values, and bringing them to one unit."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.inputs import units
+from hres_lib.inputs.series.quantities import Quantity
+from hres_lib.inputs.tables.headings import is_about_time, is_label
+from hres_lib.inputs.tables.numbers import Numbers, read_numbers
+from hres_lib.inputs.tables.table import TextTable
+from hres_lib.inputs.units import Unit, stated_unit, unit_named, unit_within
+from hres_lib.messages import InputError
+from hres_lib.site.series import FileSeries
+
+_MARKS = {"point": ".", "comma": ",", None: None}
+_NO_READING = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31 - 1, 2**32 - 1)
+"""What loggers write for a failed reading, with either sign."""
+_UNIT_LINE = re.compile(r"(?i)\b(?:units?|uom|einheit|eenheid|unit[eé]|unidade?|values in)\b(.*)")
+_MAX_GARBLED_SHARE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class ValueColumns:
+    """Some columns' sum at every row, scaled, in the quantity's unit or that times an hour."""
+
+    columns: tuple[int, ...]
+    numbers: Floats
+    blank: Bools
+    garbled: dict[int, Ints]
+    """By column, the rows with digits that make no number."""
+    unit: Unit
+    """As in the file, for the first of the columns."""
+    unit_is_stated: bool
+
+    def refuse_garbled(self, table: TextTable, among: Bools) -> None:
+        """A garbled cell here and there is a gap. More are a way of writing that is not known."""
+        for column, rows in self.garbled.items():
+            rows = rows[among[rows]]
+            if len(rows) > _MAX_GARBLED_SHARE * among.sum():
+                raise table.fault(
+                    rows[0],
+                    f"{table.cell(rows[0], column)!r} in {table.names[column]!r} is not a number. "
+                    "Correct it, or leave the cell blank.",
+                )
+
+
+def value_column(table: TextTable, spec: FileSeries, times: Sequence[int]) -> int:
+    """The one column that holds values, for a site file that names none."""
+    taken = {*times, *(table.position(name) for name in spec.where)}
+    numeric = [n for n, kind in enumerate(table.kinds) if kind == "number" and n not in taken]
+    found = numeric if len(numeric) == 1 else [n for n in numeric if not _is_label(table, n)]
+    if len(found) == 1 and not (found == numeric and _is_identifier(table.samples[found[0]])):
+        return found[0]
+    if len(found) > 1:
+        raise InputError(
+            f"{table.label} has values in {table.listed(found)}. Name one with column, "
+            "or several to add up."
+        )
+    raise InputError(
+        f"{table.label} has no column of values among {table.listed(range(len(table.names)))}. "
+        "Check the export, or name the column."
+    )
+
+
+def _is_label(table: TextTable, column: int) -> bool:
+    name, sample = table.names[column], table.samples[column]
+    if is_label(name) or _is_identifier(sample):
+        return True
+    if stated_unit(name) or not (column == 0 or is_about_time(name)):
+        return False
+    steps = np.diff(read_numbers(table.take(np.arange(min(len(table), 24))), column, ".").values)
+    return bool(np.all(steps == 1) or (is_about_time(name) and np.all(steps > 0)))
+
+
+def _is_identifier(sample: list[str]) -> bool:
+    return len(set(sample)) == 1 and len(sample[0]) > 6 and sample[0].isdecimal()
+
+
+def read_values(
+    table: TextTable, columns: Sequence[int], spec: FileSeries, quantity: Quantity
+) -> ValueColumns:
+    """Read and add up these columns. A gap in any of them is a gap in the sum."""
+    if len(set(columns)) < len(columns):
+        raise InputError(f"{table.label}: column names the same column twice. Name each once.")
+    parsed = {n: read_numbers(table, n, _MARKS[spec.decimal]) for n in columns}
+    total, used, stated = np.zeros(len(table)), [], True
+    for column, found in parsed.items():
+        if np.isnan(found.values).all() and not (spec.missing == "zero" and found.blank.any()):
+            example = "".join(f", only text such as {c!r}" for c in table.samples[column][:1])
+            raise InputError(f"{table.label} has no numbers in {table.names[column]!r}{example}.")
+        numbers = _without_error_codes(found.values, spec.cumulative)
+        parts = _units(table, column, found, spec, quantity)
+        stated &= bool(parts)
+        parts = parts or [(_unstated(numbers * spec.scale, spec, quantity), slice(None))]
+        converted = np.full(len(table), np.nan)
+        for unit, rows in parts:
+            converted[rows] = unit.convert(numbers[rows])
+            used.append(unit)
+        total += np.where(found.blank, 0, converted) if spec.missing == "zero" else converted
+    if len({unit.per_row for unit in used}) > 1:
+        raise InputError(
+            f"{table.label} mixes power and energy in {table.listed(columns)}: "
+            f"{', '.join(sorted({unit.symbol for unit in used}))}. Read each as its own series."
+        )
+    blank = np.all([found.blank for found in parsed.values()], axis=0)
+    garbled = {column: found.garbled for column, found in parsed.items()}
+    return ValueColumns(tuple(columns), total * spec.scale, blank, garbled, used[0], stated)
+
+
+def _without_error_codes(numbers: Floats, is_register: bool) -> Floats:
+    """Such a code is a true reading if the others come anywhere near it."""
+    suspect = np.isin(np.abs(numbers), _NO_READING)
+    if is_register or not suspect.any():
+        return numbers
+    others = np.abs(numbers[~suspect & np.isfinite(numbers)])
+    reach = 5 * others.max() if len(others) and others.max() else np.inf
+    return np.where(suspect & ((np.abs(numbers) > reach) | (numbers < 0)), np.nan, numbers)
+
+
+def _units(
+    table: TextTable, column: int, parsed: Numbers, spec: FileSeries, quantity: Quantity
+) -> list[tuple[Unit, Ints | slice]]:
+    """The stated units with their rows: by the site file, the cells, the name, or the file."""
+    family, name = quantity.units, table.names[column]
+    if family is units.PLAIN:
+        return []
+    in_cells = {text: rows for text, rows in parsed.units.items() if text not in "€$£"}
+    if spec.unit is not None and len(in_cells) < 2:
+        return [(_known(spec.unit, quantity, f"{table.label}: unit is"), slice(None))]
+    if in_cells:
+        where = f"{table.label}: {name!r} is in"
+        parts = [(_known(text, quantity, where), rows) for text, rows in in_cells.items()]
+        return [
+            (parts[0][0], np.flatnonzero(parsed.values == 0) if parts[1:] else slice(None)),
+            *parts,
+        ]
+    if unit := unit_within(name, family):
+        # A price per MWh or a percentage whose `scale` already converts it is left to that.
+        is_converted = family in (units.PRICE, units.SHARE, units.EMISSIONS) and (
+            abs(spec.scale) <= 2 * unit.factor < 1
+        )
+        return [(family[0] if is_converted else unit, slice(None))]
+    if family is units.POWER and (other := stated_unit(name)):
+        _known(other, quantity, f"{table.label}: {name!r} is in")
+    return _units_beside(table, column, quantity) or _unit_above(table, family)
+
+
+def _known(text: str, quantity: Quantity, subject: str) -> Unit:
+    unit = unit_named(text, quantity.units)
+    if unit is None and quantity.units is units.PRICE:
+        unit = unit_within(text, quantity.units)
+    if unit is None:
+        raise InputError(
+            f"{subject} {text!r}, but {quantity.name} is in one of "
+            f"{', '.join(unit.symbol for unit in quantity.units)}. "
+            "Check the column, or give one of these as unit, with a scale if need be."
+        )
+    return unit
+
+
+def _units_beside(
+    table: TextTable, column: int, quantity: Quantity
+) -> list[tuple[Unit, Ints | slice]]:
+    """From a column of units: the next one, or the table's only one."""
+    holding = [
+        n
+        for n, sample in enumerate(table.samples)
+        if table.kinds[n] == "text"
+        and 2 * sum(bool(unit_named(c, quantity.units)) for c in set(sample)) >= len(set(sample))
+        and (len(sample[0]) > 1 or _UNIT_LINE.match(table.names[n]))
+    ]
+    if column + 1 not in holding and len(holding) != 1:
+        return []
+    cells = table.text(column + 1 if column + 1 in holding else holding[0])
+    return [
+        (unit, np.flatnonzero(pc.equal(cells, text).to_numpy(zero_copy_only=False)))
+        for text in pc.unique(cells).to_pylist()[:100]
+        if (unit := unit_named(text, quantity.units))
+    ]
+
+
+def _unit_above(table: TextTable, family: Sequence[Unit]) -> list[tuple[Unit, Ints | slice]]:
+    """From a line such as `Unit: Wh`, or a title such as `Consumption (kWh)`."""
+    text = "\n".join(table.preamble)
+    stated = _UNIT_LINE.findall(text)
+    if not any(unit_within(rest, family) for rest in stated):
+        # The preamble may be a table itself, with the unit under its heading.
+        below = re.findall(rf"{_UNIT_LINE.pattern}\n(.*)", text)
+        stated = [word for _, line in below for word in line.split() if unit_named(word, family)]
+    stated = stated or re.findall(r"(?m)(?:[(\[]|\bin )([^\s\d)\]]+)[)\]]?$", text)
+    found_units = {unit for text in stated if (unit := unit_within(text, family))}
+    return [(found_units.pop(), slice(None))] if len(found_units) == 1 else []
+
+
+def _unstated(numbers: Floats, spec: FileSeries, quantity: Quantity) -> Unit:
+    """The quantity's own unit. A share and a percentage are told apart by their size."""
+    family, known = quantity.units, numbers[np.isfinite(numbers)]
+    if family in (units.SHARE, units.PER_CENT) and len(known):
+        symbol = "%" if np.mean(known > 1.5) >= 0.5 else "share"
+        return next(unit for unit in family if unit.symbol == symbol)
+    return next((unit for unit in family if unit.per_row and spec.cumulative), family[0])

@@ -1,0 +1,118 @@
+"""Finding the header and the first row of data among titles, notes and rows of units."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
+
+from hres_lib.inputs.tables.cells import TIMES, CellKind, kind_of, shape_of, tidy
+from hres_lib.inputs.units import is_unit
+
+HEAD_ROWS = 300
+"""The data must begin within the first half of this many rows."""
+
+_TIMES = frozenset(TIMES)
+_FIGURES = _TIMES | {"number"}
+_BETWEEN = "\x1f"
+_ABOUT_A_COLUMN = re.compile(r"(?i)avg|smp|tot|min|max|ts|rn|units?|[\[(]?[ymdhs:./ -]{5,}[\])]?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table lies among the rows of a file."""
+
+    names: tuple[str, ...]
+    """With any unit from a row below in brackets. Empty if there is no header."""
+    first_row: int
+    width: int
+    """Of most rows of data."""
+    preamble: tuple[str, ...]
+    """The lines above the header."""
+
+
+def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
+    """The layout of a file that begins with these rows, or None if they hold no data."""
+    shapes = [shape_of(_BETWEEN.join(row)) for row in head]
+    by_shape = {shape: [tidy(cell) for cell in shape.split(_BETWEEN)] for shape in set(shapes)}
+    known = {shape: tuple(map(kind_of, row)) for shape, row in by_shape.items() if any(row)}
+    kinds = {n: known[shape] for n, shape in enumerate(shapes) if shape in known}
+    usual = _usual_kinds(list(kinds.values()))
+    likeness = {row: _likeness(row, usual) for row in set(kinds.values())}
+    data = [n for n, row in kinds.items() if likeness[row]]
+    if not data:
+        return None
+    # A line of the preamble may hold a date or a figure, but is seldom as full as the data.
+    typical = sorted(likeness[kinds[n]] for n in data)[len(data) // 2]
+    full = [n for n in data if likeness[kinds[n]] >= typical]
+    following = dict(pairwise(kinds))
+    start = next((n for n in full if n in following and likeness[kinds[following[n]]]), full[0])
+    widths = Counter(len(kinds[n]) for n in full)
+    cells = [[tidy(cell) for cell in row] for row in head[:start]]
+    above = [n for n in kinds if n < start and n not in data and _is_heading(cells[n], usual)]
+    header = _header_rows(above, cells)
+    first_row = header[-1] + 1 if header else data[0]
+    preamble = (" ".join(filter(None, row)) for row in cells[: header[0] if header else first_row])
+    names = _names([cells[n] for n in header])
+    return Layout(names, first_row, widths.most_common(1)[0][0], tuple(filter(None, preamble)))
+
+
+def _usual_kinds(rows: list[tuple[CellKind, ...]]) -> list[CellKind]:
+    """What each column mostly holds, judged by the later rows that have figures in them."""
+    figures = [row for row in rows if not _FIGURES.isdisjoint(row)]
+    timed = [row for row in figures if not _TIMES.isdisjoint(row)]
+    chosen = timed if 4 * len(timed) > len(figures) else figures
+    usual: list[CellKind] = []
+    for column in zip_longest(*chosen[len(chosen) // 3 :], fillvalue="blank"):
+        counts = Counter(column)
+        del counts["blank"]
+        usual.append(counts.most_common(1)[0][0] if counts else "blank")
+    return usual
+
+
+def _likeness(row: Sequence[CellKind], usual: Sequence[CellKind]) -> int:
+    """How many cells hold the time or the number that their column does, or 0 if it is no data."""
+    pairs = list(zip(row, usual, strict=False))
+    numbers = [kind for kind, expected in pairs if expected == "number"]
+    if any(kind in TIMES for kind in usual):
+        times = [kind for kind, expected in pairs if expected in TIMES]
+        timed = sum(kind in TIMES for kind in times)
+        return timed + numbers.count("number") if timed and "text" not in times else 0
+    return numbers.count("number") if numbers.count("text") < numbers.count("number") else 0
+
+
+def _is_heading(cells: Sequence[str], usual: Sequence[CellKind]) -> bool:
+    """Whether a row has words over the figures, and reaches across most of the table."""
+    over = [n for n, kind in enumerate(usual[: len(cells)]) if kind != "blank" and cells[n]]
+    needed = sum(kind != "blank" for kind in usual)
+    if not any(kind_of(cells[n]) == "text" for n in over):
+        return False
+    return _describes_columns(cells) or 2 * len(over) > needed or (over != [0] and needed <= 4)
+
+
+def _describes_columns(cells: Sequence[str]) -> bool:
+    """Whether a row holds units or formats rather than names."""
+    filled = [cell for cell in cells if cell.strip("-")]
+    return 2 * sum(bool(is_unit(c) or _ABOUT_A_COLUMN.fullmatch(c)) for c in filled) > len(filled)
+
+
+def _header_rows(above: list[int], cells: list[list[str]]) -> list[int]:
+    """The last row of names, with the rows of units that follow it."""
+    header = above[-1:]
+    while header and header[0] - 1 in above:
+        row, higher = cells[header[0]], cells[header[0] - 1]
+        under_names = not row[0] or _describes_columns(row)
+        units_only = all(is_unit(cell) for cell in row[1:] if cell) and len(row) > 1
+        filled = sum(map(bool, higher)) >= sum(map(bool, row)) and not higher[0].endswith(":")
+        if not (filled and (_describes_columns(row) or (under_names and units_only))):
+            break
+        header.insert(0, header[0] - 1)
+    return header
+
+
+def _names(header: list[list[str]]) -> tuple[str, ...]:
+    names = []
+    for name, *below in zip_longest(*header, fillvalue=""):
+        units = [f"({cell.strip('[]()')})" for cell in below if is_unit(cell)]
+        names.append(" ".join([name.lstrip("# "), *units]).strip())
+    return tuple(names)

@@ -1,0 +1,271 @@
+"""Parsing one column of dates and times, and settling whether the day or the month is first."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.clock import HOUR_S
+from hres_lib.inputs.tables.cells import Cells, ShapeGroup, by_shape, match_time, month_named
+from hres_lib.inputs.tables.table import TextTable
+from hres_lib.inputs.zones import DAY_S, abbreviation_offset_s
+
+FIRST_YEAR, LAST_YEAR = 1900, 2199
+
+_MONTH_STARTS = (
+    np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
+    .astype("datetime64[D]")
+    .astype(np.int64)
+)
+_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = "day first", "month first", "year first"
+_EXCEL_1970 = 25_569
+_UNIX_RANGE_S = (4e8, 4.1e9)
+"""1982 to 2099."""
+_EXCEL_RANGE = (30_000, 73_000)
+
+
+@dataclass(frozen=True, eq=False)
+class WrittenDates:
+    """The three numbers of each row's date."""
+
+    year: NDArray[np.int16]
+    month: NDArray[np.int16]
+    day: NDArray[np.int16]
+    is_written: Bools
+    is_open: Bools
+    """The order is not known: `day` is merely the first number, and `month` the second."""
+
+    @classmethod
+    def empty(cls, rows: int) -> "WrittenDates":
+        """Rows to fill in."""
+        year, month, day = np.zeros((3, rows), dtype=np.int16)
+        return cls(year, month, day, np.zeros(rows, np.bool_), np.zeros(rows, np.bool_))
+
+    def days(self, order: str) -> Floats:
+        """Days since 1970 if the open dates are in this order, with NaN for impossible ones."""
+        year, month, day, swap = self.year, self.month, self.day, self.is_open
+        if order == _MONTH_FIRST:
+            month, day = np.where(swap, day, month), np.where(swap, month, day)
+        elif order == _YEAR_FIRST:
+            year, day = np.where(swap, day, year), np.where(swap, year, day)
+        return day_numbers(np.where(year < 100, (year + 30) % 100 + 1970, year), month, day)
+
+
+def day_numbers(
+    year: NDArray[np.integer], month: NDArray[np.integer], day: NDArray[np.integer]
+) -> Floats:
+    """Days since 1970, or NaN where there is no such date."""
+    real = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
+    months = np.where(real, (year - FIRST_YEAR) * 12 + month - 1, 0)
+    days = _MONTH_STARTS[months] + day - 1
+    return np.where(real & (days < _MONTH_STARTS[months + 1]), days, np.nan)
+
+
+def settle_days(
+    table: TextTable, cells: Cells, dates: WrittenDates, day_first: bool | None
+) -> tuple[Floats, str]:
+    """Each row's day since 1970, and the order taken if there was a choice."""
+    has_choice = bool(dates.is_open.any())
+    orders = [_DAY_FIRST, _MONTH_FIRST]
+    if day_first is not None or not has_choice:
+        orders = [_MONTH_FIRST if day_first is False else _DAY_FIRST]
+    elif dates.year[dates.is_open].max() < 100:
+        orders.append(_YEAR_FIRST)
+    readings = {order: dates.days(order) for order in orders}
+    wrong = {o: np.flatnonzero(np.isnan(days) & dates.is_written) for o, days in readings.items()}
+    possible = {order: readings[order] for order in orders if not len(wrong[order])}
+    if not possible:
+        order = min(orders, key=lambda order: len(wrong[order]))
+        row = wrong[order][0]
+        hint = f" with the {order}. Check day_first, and that" if has_choice else ". Check that"
+        raise table.fault(row, f"{cells[row].as_py()} is not a date{hint} all are written alike.")
+    order = _likeliest(table, cells, dates, possible)
+    _refuse_half_converted(table, cells, dates, possible[order])
+    return possible[order], order if has_choice else ""
+
+
+def _likeliest(
+    table: TextTable, cells: Cells, dates: WrittenDates, possible: dict[str, Floats]
+) -> str:
+    """The only order in which the days follow one another. Dates with points put the day first."""
+    if len(possible) == 1:
+        return next(iter(possible))
+    distinct = {order: np.unique(days[dates.is_written]) for order, days in possible.items()}
+    running = [o for o, days in distinct.items() if 2 * np.sum(np.diff(days) == 1) >= len(days)]
+    left = running or [order for order in possible if order != _YEAR_FIRST]
+    if all(np.array_equal(possible[order], possible[left[0]], equal_nan=True) for order in left):
+        return left[0]
+    row = int(dates.is_open.argmax())
+    if _DAY_FIRST in left and re.search(r"\d\. ?\d\d?\. ?\d", cells[row].as_py()):
+        return _DAY_FIRST
+    raise table.fault(
+        row,
+        f"{cells[row].as_py()} may have the day or the month first, and no other date shows "
+        "which. Add day_first: true or day_first: false.",
+    )
+
+
+def _refuse_half_converted(
+    table: TextTable, cells: Cells, dates: WrittenDates, days: Floats
+) -> None:
+    """A spreadsheet set to the other order swaps days up to the 12th, and leaves the rest text."""
+    fixed = dates.is_written & ~dates.is_open
+    if not (fixed.any() and dates.is_open.any()) or dates.day[fixed].max() > 12:
+        return
+    swapped = np.where(fixed, day_numbers(dates.year, dates.day, dates.month), days)
+    jumps = [np.abs(np.diff(reading[dates.is_written])).sum() for reading in (swapped, days)]
+    if jumps[0] < jumps[1]:
+        row = int(np.argmax(fixed & (swapped != days)))
+        raise table.fault(
+            row,
+            f"{cells[row].as_py()} seems to have had its day and month swapped by a spreadsheet, "
+            "which left other dates as text. Use the file as it was exported.",
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """What a clock showed at each row, with NaN at rows that hold no time."""
+
+    wall_s: Floats
+    """Seconds since it showed 1970, or since midnight if there is no date."""
+    offset_s: Floats
+    """From UTC. NaN where the stamp does not say."""
+    marks: str | None = None
+    """`start` or `end`, where the way of writing shows which."""
+    form: str = ""
+    """How they were taken, for `hres check`."""
+
+    def at(self, clock: "Stamps") -> "Stamps":
+        """These dates, at the times of day in another column."""
+        midnight_s = self.wall_s // DAY_S * DAY_S
+        return replace(clock, wall_s=midnight_s + clock.wall_s, form=self.form)
+
+
+def read_stamps(
+    table: TextTable, cells: Cells, timezone: str, day_first: bool | None, dated: bool = True
+) -> Stamps:
+    """Read text that holds dates, with or without times, or else times alone."""
+    cells = _single_spaced(cells)
+    clock_s, offset_s = np.full((2, len(cells)), np.nan)
+    dates, is_range = WrittenDates.empty(len(cells)), False
+    for group in by_shape(cells):
+        match = match_time(group.shape)
+        if match is None or ("year" in match.groupdict()) != dated:
+            continue
+        parts = _Parts(group, match)
+        clock_s[group.rows] = parts.clock_s()
+        if dated:
+            parts.put_date(dates)
+        offset_s[group.rows] = parts.offset_s(table, timezone)
+        is_range |= bool(parts.written.get("until"))
+    if _are_range_ends(offset_s):
+        offset_s[:], is_range = np.nan, True
+    if len(wrong := np.flatnonzero(np.isinf(clock_s))):
+        raise table.fault(wrong[0], f"{cells[wrong[0]].as_py()} is not a time of day.")
+    counts_to_24 = np.any(clock_s == DAY_S) and not np.any(clock_s == 0)
+    marks = "start" if is_range else "end" if counts_to_24 else None
+    if not dated:
+        return Stamps(clock_s, offset_s, marks)
+    days, form = settle_days(table, cells, dates, day_first)
+    return Stamps(days * DAY_S + clock_s, offset_s, marks, form)
+
+
+def _single_spaced(cells: Cells) -> Cells:
+    if pc.any(pc.match_substring(cells[:1000], "  ")).as_py():
+        return pc.replace_substring_regex(cells, "  +", " ")
+    return cells
+
+
+def _are_range_ends(offset_s: Floats) -> bool:
+    """`06:00-07:00` looks like a time with an offset, but no clock has so many offsets."""
+    head = offset_s[:2000]
+    return len(np.unique(head[head < 0])) > 4
+
+
+class _Parts:
+    """The numbers in the cells of one shape."""
+
+    def __init__(self, group: ShapeGroup, match: re.Match[str]) -> None:
+        self.group, self.match, self.written = group, match, match.groupdict()
+
+    def __getitem__(self, part: str) -> Ints:
+        return self.group.digits(self.match.span(part) if self.written.get(part) else (0, 0))
+
+    def clock_s(self) -> Floats:
+        """Seconds since midnight, or infinity for a time that no clock shows."""
+        hour, minute, second = self["hour"], self["minute"], self["second"]
+        if half := self.written.get("half"):
+            hour = np.where(hour > 12, hour, hour % 12 + 12 * (half.lower() == "p"))
+        seconds = hour * HOUR_S + minute * 60 + second + (self["tenth"] >= 5)
+        return np.where((seconds <= DAY_S) & (minute < 60) & (second <= 60), seconds, np.inf)
+
+    def put_date(self, dates: WrittenDates) -> None:
+        rows, name = self.group.rows, self.written.get("name")
+        dates.year[rows] = self["year"]
+        dates.is_written[rows] = True
+        if "first" in self.written:
+            dates.day[rows], dates.month[rows] = self["first"], self["middle"]
+            dates.is_open[rows] = True
+        else:
+            dates.day[rows] = self["day"]
+            dates.month[rows] = (month_named(name) or 0) if name else self["month"]
+
+    def offset_s(self, table: TextTable, timezone: str) -> Floats | float:
+        if sign := self.written.get("sign"):
+            size_s = self["offset_hours"] * float(HOUR_S) + self["offset_minutes"] * 60
+            return size_s if sign == "+" else -size_s
+        name = self.written.get("zone") or self.written.get("last_zone")
+        if not name:
+            return np.nan
+        year = int(np.clip(self["year"][0], 2000, 2100))
+        if (offset_s := abbreviation_offset_s(name, year, timezone)) is None:
+            raise table.fault(
+                self.group.rows[0],
+                f"the zone {name} is not one of {timezone}'s. Add the stamps' own timezone.",
+            )
+        return offset_s
+
+
+def stamps_from_numbers(numbers: Floats) -> Stamps | None:
+    """Read Excel's days, Unix seconds or their thousandths, or digits such as 202403011530."""
+    known = numbers[np.isfinite(numbers)]
+    if not len(known):
+        return None
+    middle, unstated = float(np.median(known)), np.full(len(numbers), np.nan)
+    for clock_digits in (0, 2, 4, 6):
+        if 1950_00_00 < middle / 10**clock_digits < 2100_00_00:
+            wall_s = _unpacked(numbers, clock_digits)
+            if np.isfinite(wall_s).sum() > 0.9 * len(known):
+                return Stamps(wall_s, unstated)
+    if _EXCEL_RANGE[0] < middle < _EXCEL_RANGE[1]:
+        wall_s = np.round((_within(numbers, _EXCEL_RANGE) - _EXCEL_1970) * DAY_S)
+        return Stamps(_to_the_minute(wall_s), unstated, form="Excel days")
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if _UNIX_RANGE_S[0] < middle / per_second < _UNIX_RANGE_S[1]:
+            wall_s = np.round(_within(numbers / per_second, _UNIX_RANGE_S))
+            return Stamps(wall_s, np.zeros(len(numbers)), form="Unix time")
+    return None
+
+
+def _within(numbers: Floats, bounds: tuple[float, float]) -> Floats:
+    return np.where((numbers > bounds[0]) & (numbers < bounds[1]), numbers, np.nan)
+
+
+def _to_the_minute(wall_s: Floats) -> Floats:
+    """Days saved with four or five decimals miss their minute by up to five seconds."""
+    minutes_s = np.round(wall_s / 60) * 60
+    return wall_s if np.any(np.abs(wall_s - minutes_s) > 5) else minutes_s
+
+
+def _unpacked(numbers: Floats, clock_digits: int) -> Floats:
+    usable: Bools = (numbers > 0) & (numbers < 1e15)
+    date, clock = np.divmod(np.where(usable, numbers, 0).astype(np.int64), 10**clock_digits)
+    clock *= 10 ** (6 - clock_digits)
+    hour, minute, second = clock // 10_000, clock // 100 % 100, clock % 100
+    days = day_numbers(date // 10_000, date // 100 % 100, date % 100)
+    wall_s = days * DAY_S + hour * HOUR_S + minute * 60 + second
+    return np.where((hour <= 24) & (minute < 60), wall_s, np.nan)

@@ -1,0 +1,248 @@
+"""Finding the columns that tell the time, and putting their parts together."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from hres_lib.arrays import Floats, Ints
+from hres_lib.clock import HOUR_S
+from hres_lib.inputs.tables.cells import Cells
+from hres_lib.inputs.tables.headings import (
+    calendar_part,
+    is_about_time,
+    offset_in_name,
+    side_in_name,
+)
+from hres_lib.inputs.tables.numbers import read_numbers
+from hres_lib.inputs.tables.stamps import Stamps, day_numbers, read_stamps, stamps_from_numbers
+from hres_lib.inputs.tables.table import TextTable
+from hres_lib.inputs.zones import DAY_S, is_foreign, to_instants
+from hres_lib.messages import InputError
+
+_SUFFIX = re.compile(r"[-+]\d\d:?\d\d|[AaPp][Mm]|UTC|GMT|[CEW]ES?T|[ECMP][SD]T|BST")
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """The time of each row of a table."""
+
+    stamps: Stamps
+    columns: tuple[int, ...]
+    """Those that it was read from."""
+
+
+@dataclass(frozen=True, eq=False)
+class TimeReader:
+    """Reads a table's times. `timezone` is that of the stamps that do not give their own."""
+
+    table: TextTable
+    timezone: str
+    day_first: bool | None
+    is_zone_given: bool
+    """The site file gives it, so it overrules a zone in the header."""
+
+    def read(self, candidates: Sequence[int], chosen: bool) -> Timing | None:
+        """The times in these columns, or None if they have no dates.
+
+        Columns that the site file has `chosen` need no telling name.
+        """
+        kinds = self.table.kinds
+        dated = {n: self._text(n) for n in candidates if kinds[n] in ("stamp", "date")}
+        numeric = [n for n in candidates if kinds[n] == "number"]
+        if not dated and (timing := self._from_parts(numeric)):
+            return timing
+        dated = dated or self._numeric_dates(numeric, chosen)
+        timed = {n: stamps for n, stamps in dated.items() if np.any(stamps.wall_s % DAY_S > 0)}
+        if timed:
+            column = self._pick(timed)
+            return self._as_named(timed[column], column)
+        if not dated:
+            return None
+        column = self._pick(dated)
+        others = [n for n in candidates if n not in dated]
+        return self._with_time_of_day(dated[column], column, others, chosen)
+
+    def _text(self, column: int) -> Stamps:
+        dated = self.table.kinds[column] != "clock"
+        cells = self._with_suffix(column)
+        return read_stamps(self.table, cells, self.timezone, self.day_first, dated)
+
+    def _with_suffix(self, column: int) -> Cells:
+        """A column of times, joined to a following column of zones or of AM and PM."""
+        table, cells = self.table, self.table.text(column)
+        following = table.samples[column + 1 : column + 2]
+        is_suffix = any(following) and all(map(_SUFFIX.fullmatch, following[0][:30]))
+        if is_suffix and table.kinds[column] != "date":
+            return pc.binary_join_element_wise(cells, table.text(column + 1), " ")
+        return cells
+
+    def _numbers(self, column: int) -> Floats:
+        return read_numbers(self.table, column, "," if self.table.separator == ";" else ".").values
+
+    def _numeric_dates(self, numeric: Sequence[int], chosen: bool) -> dict[int, Stamps]:
+        """Without a telling name, only a first column that ticks steadily is taken for times."""
+        found = {}
+        for column in numeric:
+            is_named = chosen or is_about_time(self.table.names[column])
+            if is_named or (column == 0 and len(self.table.names) > 1):
+                stamps = stamps_from_numbers(self._numbers(column))
+                if stamps and (is_named or _ticks(stamps.wall_s)):
+                    found[column] = stamps
+        return found
+
+    def _pick(self, options: dict[int, Stamps]) -> int:
+        """Of several columns of times: the finest, then one in a known zone, then the start."""
+        if len(options) == 1:
+            return next(iter(options))
+        counts = {n: len(np.unique(stamps.wall_s[:5000])) for n, stamps in options.items()}
+        left = [n for n in options if 2 * counts[n] > max(counts.values())]
+        zoned = [
+            n for n in left if np.isfinite(self._as_named(options[n], n).stamps.offset_s).any()
+        ]
+        left = zoned or left
+        sides = {n: side_in_name(self.table.names[n]) for n in left}
+        left = [n for n in left if sides[n] == "start"] or [n for n in left if not sides[n]] or left
+        instants = [options[n].wall_s - np.nan_to_num(options[n].offset_s) for n in left]
+        leads = [np.nanmedian(other - instants[0]) for other in instants]
+        if max(leads) - min(leads) > HOUR_S:
+            raise InputError(
+                f"{self.table.label} has different times in {self.table.listed(left)}. "
+                "Name the one to use with time_column."
+            )
+        first = left[int(np.argmin(leads))]
+        if max(leads) > min(leads) or (sides[first] != "end" and "end" in sides.values()):
+            options[first] = replace(options[first], marks="start")
+        return first
+
+    def _as_named(self, stamps: Stamps, *columns: int) -> Timing:
+        """Add what the columns' names say of the zone and of the side of the interval."""
+        offset_s = self._named_offset_s(" ".join(self.table.names[n] for n in columns))
+        if offset_s is not None:
+            stamps = replace(stamps, offset_s=np.nan_to_num(stamps.offset_s, nan=offset_s))
+        is_end = side_in_name(self.table.names[columns[-1]]) == "end"
+        return Timing(replace(stamps, marks=stamps.marks or ("end" if is_end else None)), columns)
+
+    def _named_offset_s(self, name: str) -> int | None:
+        if self.is_zone_given:
+            return None
+        letters = re.search(r"[(\[_ ]([A-Z]{3,4})[)\]]?$", name)
+        if letters and is_foreign(letters[1], self.timezone):
+            raise InputError(
+                f"{self.table.label} has its times in {letters[1]}, which {self.timezone} does not "
+                "use. Add the stamps' timezone, such as Europe/Paris or Etc/GMT+5 for UTC-5."
+            )
+        return offset_in_name(name, self.table.preamble)
+
+    def _with_time_of_day(
+        self, dates: Stamps, column: int, others: Sequence[int], chosen: bool
+    ) -> Timing:
+        table = self.table
+        if clocks := {n: self._text(n) for n in others if table.kinds[n] == "clock"}:
+            clock = self._pick(clocks)
+            days = _carried_down(dates, clocks[clock].wall_s)
+            return self._as_named(_over_midnight(days.at(clocks[clock])), column, clock)
+        numeric = [n for n in others if table.kinds[n] == "number"]
+        parts = {calendar_part(table.names[n]): n for n in reversed(numeric)}
+        counter = parts.get("hour", parts.get("period", numeric[0] if chosen and numeric else None))
+        if counter is None:
+            return self._as_named(dates, column)
+        return self._counted(dates, (column,), counter, parts.get("minute"))
+
+    def _from_parts(self, numeric: Sequence[int]) -> Timing | None:
+        parts = {calendar_part(self.table.names[n]): n for n in reversed(numeric)}
+        if not {"year", "month", "day"} <= parts.keys():
+            return None
+        columns = (parts["year"], parts["month"], parts["day"])
+        year, month, day = (_whole(self._numbers(n)) for n in columns)
+        wall_s = day_numbers(np.where(year < 100, year + 2000, year), month, day) * DAY_S
+        dates = Stamps(wall_s, np.full(len(wall_s), np.nan))
+        others = [n for n in range(len(self.table.names)) if n not in columns]
+        timing = self._with_time_of_day(dates, columns[-1], others, chosen=False)
+        return replace(timing, columns=(*columns[:2], *timing.columns))
+
+    def _counted(
+        self, dates: Stamps, columns: tuple[int, ...], counter: int, minutes: int | None
+    ) -> Timing:
+        """Dates beside a number: an hour, a share of the day, 1530, or a period from 1."""
+        count = self._numbers(counter)
+        dates, columns = _carried_down(dates, count), (*columns, counter)
+        count = np.where(np.isfinite(dates.wall_s), count, np.nan)
+        known = count[np.isfinite(count)] if np.isfinite(count).any() else np.zeros(1)
+        clock_s, marks = count * HOUR_S, None
+        if minutes is not None:
+            clock_s, columns = clock_s + self._numbers(minutes) * 60, (*columns, minutes)
+            marks = "end" if np.any(clock_s == DAY_S) and not np.any(clock_s == 0) else None
+        elif known.max() <= 1:
+            clock_s = np.round(count * DAY_S / 60) * 60
+        elif known.max() >= 2300:
+            clock_s = count // 100 * HOUR_S + count % 100 * 60
+            marks = "end" if known.max() == 2400 and known.min() > 0 else None
+        elif known.max() >= 24:
+            return self._periods(dates, columns, count, known)
+        elif np.any(known % 1) and np.all(np.round(known % 1 * 100) < 60):
+            clock_s = count // 1 * HOUR_S + np.round(count % 1 * 100) * 60
+        return self._as_named(dates.at(Stamps(clock_s, dates.offset_s, marks)), *columns)
+
+    def _periods(
+        self, dates: Stamps, columns: tuple[int, ...], count: Floats, known: Floats
+    ) -> Timing:
+        """Numbered periods. If a day has more than usual, they run on through a clock change."""
+        per_day = min((24, 48, 96, 144, 288, 1440), key=lambda n: abs(n - known.max()))
+        if not -per_day / 24 <= known.max() - per_day <= per_day / 24:
+            raise InputError(
+                f"{self.table.label}: {self.table.names[columns[-1]]!r} runs to {known.max():g}, "
+                "which is no number of periods in a day. Name the time with time_column."
+            )
+        clock_s = (count - min(known.min(), 1)) * DAY_S / per_day
+        stamps = dates.at(Stamps(clock_s, dates.offset_s, "start"))
+        midnight_s = np.nan_to_num(dates.wall_s, nan=np.nanmax(dates.wall_s)).astype(np.int64)
+        offsets = [
+            wall - to_instants(wall, self.timezone, mark_ends=False)[0]
+            for wall in (midnight_s, midnight_s + DAY_S)
+        ]
+        changing = offsets[0] != offsets[1]
+        if changing.any() and _fill_their_days(clock_s, changing, offsets, DAY_S / per_day):
+            stamps = replace(stamps, offset_s=np.where(changing, offsets[0], np.nan))
+        return self._as_named(stamps, *columns)
+
+
+def _fill_their_days(clock_s: Floats, changing: Ints, offsets: list[Ints], step_s: float) -> bool:
+    """Whether the last period of a day of 23 or 25 hours ends just as that day does."""
+    left_s = (DAY_S + offsets[0] - offsets[1] - clock_s - step_s)[changing]
+    return bool(np.any(left_s == 0) and not np.any(left_s < 0))
+
+
+def _whole(numbers: Floats) -> Ints:
+    return np.clip(np.nan_to_num(numbers, nan=-1), -1, 9999).astype(np.int64)
+
+
+def _ticks(wall_s: Floats) -> bool:
+    steps = np.abs(np.diff(wall_s[np.isfinite(wall_s)][:500]))
+    usual = np.median(steps) if len(steps) else 0
+    return bool(0 < usual <= HOUR_S and np.mean(np.abs(steps - usual) <= usual / 10) > 0.8)
+
+
+def _carried_down(dates: Stamps, clock: Floats) -> Stamps:
+    """A date that is written once for each day, as in merged cells, serves the rows below."""
+    known = np.isfinite(dates.wall_s)
+    if 2 * known.sum() > np.isfinite(clock).sum():
+        return dates
+    above = np.maximum.accumulate(np.where(known, np.arange(len(known)), 0))
+    return replace(dates, wall_s=dates.wall_s[above])
+
+
+def _over_midnight(stamps: Stamps) -> Stamps:
+    """`00:00` after `23:45` of the same date is that day's end, if every day ends in this way."""
+    wall_s = stamps.wall_s
+    midnights = np.flatnonzero(wall_s % DAY_S == 0)
+    if not len(midnights) or midnights[0] == 0:
+        return stamps
+    behind_s = wall_s[midnights - 1] - wall_s[midnights]
+    if not np.all((behind_s >= DAY_S - HOUR_S) & (behind_s < DAY_S)):
+        return stamps
+    return replace(
+        stamps, wall_s=np.where(wall_s % DAY_S == 0, wall_s + DAY_S, wall_s), marks="end"
+    )
