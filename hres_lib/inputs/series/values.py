@@ -11,13 +11,12 @@ from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.inputs import units
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.tables.headings import is_about_time, is_label
-from hres_lib.inputs.tables.numbers import Numbers, read_numbers
+from hres_lib.inputs.tables.numbers import DECIMAL_MARKS, Numbers, read_numbers
 from hres_lib.inputs.tables.table import TextTable
 from hres_lib.inputs.units import Unit, stated_unit, unit_named, unit_within
 from hres_lib.messages import InputError
 from hres_lib.site.series import FileSeries
 
-_MARKS = {"point": ".", "comma": ",", None: None}
 _NO_READING = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31 - 1, 2**32 - 1)
 """What loggers write for a failed reading, with either sign."""
 _UNIT_LINE = re.compile(r"(?i)\b(?:units?|uom|einheit|eenheid|unit[eé]|unidade?|values in)\b(.*)")
@@ -87,7 +86,7 @@ def read_values(
     """Read and add up these columns. A gap in any of them is a gap in the sum."""
     if len(set(columns)) < len(columns):
         raise InputError(f"{table.label}: column names the same column twice. Name each once.")
-    parsed = {n: read_numbers(table, n, _MARKS[spec.decimal]) for n in columns}
+    parsed = {n: read_numbers(table, n, DECIMAL_MARKS[spec.decimal]) for n in columns}
     total, used, stated = np.zeros(len(table)), [], True
     for column, found in parsed.items():
         if np.isnan(found.values).all() and not (spec.missing == "zero" and found.blank.any()):

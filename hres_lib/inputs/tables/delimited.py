@@ -1,7 +1,9 @@
-"""Splitting a text file into cells."""
+"""Splitting text into cells. Every delimited file and worksheet, weather or not, is read here."""
 
 import csv
 import re
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,67 +18,104 @@ from hres_lib.messages import InputError
 
 MAX_LINE_BYTES = 100_000
 
-_HEAD = re.compile(rb"(?:[^\n]*\n){0,%d}" % HEAD_ROWS)
+_HEAD = re.compile(rb"(?:[^\n]*\n){%d}" % HEAD_ROWS)
 _MAX_ODD_ROWS = 1_000_000
 _NOT_TABLES = {b"<": "a web page or XML", b"{": "JSON", b"[{": "JSON", b"%PDF": "a PDF"}
 
 
-def read_delimited(label: str, text: bytes) -> TextTable:
-    """A table from UTF-8 text with commas, semicolons, tabs, bars or spaces between its cells."""
-    text, separator = _regular(label, text)
-    head = _head(label, text)
-    layout = find_layout(_rows(head, separator))
-    if layout is None:
-        raise InputError(f"{label} has no rows of data in its first {HEAD_ROWS} lines.")
-    width = max(layout.width, len(layout.names))
-    line_ends = text.count(b"\n")
-    check_size(label, line_ends, width)
-    skipped = sum(len(line.encode()) + 1 for line in head[: layout.first_row])
-    body = pa.py_buffer(text).slice(min(skipped, len(text)))
-    columns = _columns(label, body, separator, layout.width, width + 1)
-    lines = layout.first_row + 1 + np.arange(len(columns[0]))
-    table = TextTable(
-        label, named(layout.names, width + 1), columns, lines, layout.preamble, separator
-    )
-    if line_ends > lines[-1]:
-        _refuse_open_quotes(table)
-    if separator == ",":
-        _refuse_split_numbers(table, len(layout.names) or width)
-    return TextTable(label, table.names[:-1], columns[:-1], lines, layout.preamble, separator)
+@dataclass(frozen=True, eq=False)
+class Worksheet:
+    """UTF-8 text with commas, semicolons, tabs, bars or spaces between its cells."""
 
+    label: str
+    text: bytes
+    is_typed: bool = False
+    """It was written out from a workbook, with tabs and decimal points."""
 
-def _regular(label: str, text: bytes) -> tuple[bytes, str]:
-    """The text with one character between its cells, and that character."""
-    if _is_wrapped(_head(label, text)):
-        text = re.sub(rb'(?m)^"|"[;,]*$', b"", text).replace(b'""', b'"')
-    separator = _separator(_head(label, text))
-    if separator == " ":
-        return re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +| +$", b"", text)), "\t"
-    if b'%s "' % separator.encode() in text[:MAX_LINE_BYTES]:
-        text = re.sub(rb'(?<=[%s]) +"' % separator.encode(), b'"', text)
-    return text, separator
+    @cached_property
+    def head(self) -> list[list[str]]:
+        """The cells of the first lines."""
+        text, separator = self._regular
+        lines = _first_lines(text) if self.is_typed else _head(self.label, text)
+        return _rows(lines, separator)
+
+    def cells(self, line: str) -> list[str]:
+        """The cells of one line."""
+        return _split(line, self._regular[1])
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """All the lines, of which the last is empty if the file ends properly."""
+        return self._regular[0].decode().split("\n")
+
+    def table(self) -> TextTable | None:
+        """The table under the header, wherever that is, or None if there are no rows of data."""
+        if (layout := find_layout(self.head)) is None:
+            return None
+        width = max(layout.width, len(layout.names))
+        table = self.rows_from(layout.first_row, named(layout.names, width + 1), layout.width)
+        if table.separator == ",":
+            _refuse_split_numbers(table, len(layout.names) or width)
+        return replace(
+            table, names=table.names[:-1], columns=table.columns[:-1], preamble=layout.preamble
+        )
+
+    def rows_from(self, first: int, names: tuple[str, ...], usual_width: int) -> TextTable:
+        """The lines from a position on, cut or padded to these columns."""
+        text, separator = self._regular
+        line_ends = text.count(b"\n")
+        check_size(self.label, line_ends, max(len(names) - 1, usual_width))
+        above = re.match(rb"(?:[^\n]*\n){%d}" % first, text)
+        body = pa.py_buffer(text).slice(above.end() if above else len(text))
+        columns = _columns(self.label, body, separator, usual_width, len(names))
+        lines = first + 1 + np.arange(len(columns[0]))
+        table = TextTable(self.label, names, columns, lines, (), "" if self.is_typed else separator)
+        if line_ends > first + len(lines):
+            _refuse_open_quotes(table)
+        return table
+
+    @cached_property
+    def _regular(self) -> tuple[bytes, str]:
+        """The text with one character between its cells, and that character."""
+        label, text = self.label, self.text
+        if self.is_typed:
+            return text, "\t"
+        if _is_wrapped(_head(label, text)):
+            text = re.sub(rb'(?m)^"|"[;,\t]*$', b"", text).replace(b'""', b'"')
+        separator = _separator(_head(label, text))
+        if separator == " ":
+            return re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +| +$", b"", text)), "\t"
+        if b'%s "' % separator.encode() in text[:MAX_LINE_BYTES]:
+            text = re.sub(rb'(?<=[%s]) +"' % separator.encode(), b'"', text)
+        return text, separator
 
 
 def _head(label: str, text: bytes) -> list[str]:
-    start = text[:1000].lstrip()
+    start = text[:MAX_LINE_BYTES].lstrip()[:1000]
     if not start:
         raise InputError(f"{label} is empty.")
     kinds = [kind for mark, kind in _NOT_TABLES.items() if start.startswith(mark)]
     if kinds or len(re.findall(rb"[\x00-\x08]", start)) > 2:
         kind = kinds[0] if kinds else "not text"
         raise InputError(f"{label} is {kind}. Export the data as CSV, xlsx or Parquet.")
-    found = _HEAD.match(text)
-    end = found.end() if found and found[0].count(b"\n") == HEAD_ROWS else len(text)
-    lines = text[:end].split(b"\n")
+    lines = _first_lines(text)
     if max(map(len, lines)) > MAX_LINE_BYTES:
         raise InputError(f"{label} has a line of over {MAX_LINE_BYTES:,} bytes, so it is no table.")
-    return [line.decode() for line in lines]
+    return lines
+
+
+def _first_lines(text: bytes) -> list[str]:
+    found = _HEAD.match(text)
+    return (found[0] if found else text).decode().split("\n")
 
 
 def _is_wrapped(head: list[str]) -> bool:
     """Whether each line is one quoted cell, as a spreadsheet saves a file that it did not split."""
-    cells = [re.fullmatch(r'"((?:[^"]|"")*)"[;,]*', line) for line in head[len(head) // 2 :][:9]]
-    return 2 * sum(bool(cell and kind_of(cell[1]) == "text") for cell in cells) > len(cells)
+    cells = [re.fullmatch(r'"((?:[^"]|"")*)"[;,\t]*', line) for line in head[len(head) // 2 :][:9]]
+    rows = [
+        cell for cell in cells if cell and (kind_of(cell[1]) == "text" or cell[1].count(",") > 2)
+    ]
+    return 2 * len(rows) > len(cells)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -136,6 +175,8 @@ def _columns(label: str, body: Any, separator: str, usual: int, width: int) -> t
         odd[row.number - 1] = _split(row.text, separator)
         return "skip"
 
+    if not body.size:
+        return as_columns([], width)
     names = [str(n) for n in range(usual)]
     try:
         table = pyarrow.csv.read_csv(
@@ -153,10 +194,10 @@ def _columns(label: str, body: Any, separator: str, usual: int, width: int) -> t
         raise InputError(
             f"{label} cannot be split into columns. Look for a quotation mark that is not closed."
         ) from None
-    columns, count = table.columns, len(table)
+    columns, count = table.columns[:width], len(table)
     # One column at a time, so that a large file is never held twice.
     del table
-    for n in range(usual):
+    for n in range(len(columns)):
         columns[n] = columns[n].combine_chunks()
     columns += [pa.repeat("", count)] * (width - usual)
     if not odd:

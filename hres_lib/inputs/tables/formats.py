@@ -1,5 +1,6 @@
 """Opening a CSV, workbook or Parquet file as a table. Typed cells become unambiguous text."""
 
+import csv
 import io
 import os
 import re
@@ -17,11 +18,12 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from hres_lib.inputs.files import Files, as_utf8, read_bytes
 from hres_lib.inputs.tables.cells import Cells
-from hres_lib.inputs.tables.delimited import read_delimited
-from hres_lib.inputs.tables.layout import HEAD_ROWS, find_layout
-from hres_lib.inputs.tables.table import TextTable, as_columns, check_size, matching, named
+from hres_lib.inputs.tables.delimited import Worksheet
+from hres_lib.inputs.tables.layout import HEAD_ROWS
+from hres_lib.inputs.tables.table import TextTable, check_size, matching, named
 from hres_lib.messages import InputError, did_you_mean
 
+_PARQUET = b"PAR1"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 MAX_UNPACKED_BYTES = 300_000_000
 MAX_CELLS = 50_000_000
@@ -38,7 +40,7 @@ def read_table(
 
     Of a workbook it is the sheet named, or else the only one with data and with these columns.
     """
-    sheets = files.once(("table", os.path.realpath(path)), lambda: _read_sheets(path))
+    sheets = files.once(("table", os.path.realpath(path)), lambda: _read_tables(path))
     if "" in sheets:
         return sheets[""]
     names = list(sheets)
@@ -59,19 +61,24 @@ def read_table(
     return sheets[long[0]]
 
 
-def _read_sheets(path: Path) -> dict[str, TextTable]:
+def _read_tables(path: Path) -> dict[str, TextTable]:
     """The file's tables by sheet. A file without sheets has one, with an empty name."""
     raw, label = read_bytes(path), os.path.normpath(path)
-    if raw.startswith(b"PAR1"):
-        return {"": read_parquet(label, raw)}
-    if raw.startswith(_WORKBOOKS):
-        return read_workbook(label, raw)
-    raw = as_utf8(raw)
-    return {"": read_delimited(label, raw)}
+    if raw.startswith(_PARQUET):
+        return {"": _read_parquet(label, raw)}
+    sheets = worksheets(label, raw)
+    del raw
+    tables = {name: table for name, sheet in sheets.items() if (table := sheet.table())}
+    if not tables:
+        where = f"in its first {HEAD_ROWS} lines" if "" in sheets else "on any sheet"
+        raise InputError(f"{label} has no rows of data {where}.")
+    return tables
 
 
-def read_workbook(label: str, raw: bytes) -> dict[str, TextTable]:
-    """The sheets that hold data, by name."""
+def worksheets(label: str, raw: bytes) -> dict[str, Worksheet]:
+    """A workbook's sheets by name, or a text file as one with an empty name. Parquet has none."""
+    if not raw.startswith(_WORKBOOKS):
+        return {} if raw.startswith(_PARQUET) else {"": Worksheet(label, as_utf8(raw))}
     try:
         if raw.startswith(b"PK"):
             _check_archive(label, raw)
@@ -86,14 +93,11 @@ def read_workbook(label: str, raw: bytes) -> dict[str, TextTable]:
             f"{label} cannot be opened as a workbook ({error}). If it is an archive, unpack it; "
             "if it is damaged or has a password, save it again without one."
         ) from None
-    tables = {
-        name: table
+    return {
+        name: _worksheet(f"{label}, sheet {name}" if len(sheets) > 1 else label, rows)
         for name, rows in sheets.items()
-        if (table := _sheet(f"{label}, sheet {name}" if len(sheets) > 1 else label, rows))
+        if any(str(cell).strip() for row in rows[:HEAD_ROWS] for cell in row)
     }
-    if not tables:
-        raise InputError(f"{label} has no rows of data on any sheet.")
-    return tables
 
 
 def _check_archive(label: str, raw: bytes) -> None:
@@ -123,24 +127,19 @@ def _far_corner(cells: list[tuple[bytes, bytes]]) -> str | None:
     return f"{letters.decode()}{rows}" if rows * width > MAX_CELLS else None
 
 
-def _sheet(label: str, typed: list[list[Any]]) -> TextTable | None:
-    rows = [[cell if isinstance(cell, str) else _written(cell) for cell in row] for row in typed]
-    layout = find_layout(rows[:HEAD_ROWS])
-    if layout is None:
-        is_pasted_csv = rows and len(rows[0]) == 1 and re.search(r"\d[,;]", rows[-1][0])
-        lines = "\n".join(row[0] for row in rows) if is_pasted_csv else ""
-        return read_delimited(label, lines.encode()) if lines else None
-    check_size(label, len(rows), layout.width)
-    return TextTable(
-        label,
-        named(layout.names, layout.width),
-        as_columns(rows[layout.first_row :], layout.width),
-        np.arange(layout.first_row, len(rows)) + 1,
-        layout.preamble,
+def _worksheet(label: str, rows: list[list[Any]]) -> Worksheet:
+    if len(rows[0]) == 1 and any(re.search(r"\d[,;]", str(row[0])) for row in rows[-20:]):
+        return Worksheet(label, "".join(f"{row[0]}\n" for row in rows).encode())  # Pasted CSV.
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+        map(_written, row) for row in rows
     )
+    return Worksheet(label, text.getvalue().encode(), is_typed=True)
 
 
 def _written(cell: Any) -> str:
+    if isinstance(cell, str):
+        return re.sub(r"[\t\r\n]", " ", cell)
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
         # A fourth decimal shows that the point does not mark thousands.
@@ -156,7 +155,7 @@ def _written(cell: Any) -> str:
     return str(cell)
 
 
-def read_parquet(label: str, raw: bytes) -> TextTable:
+def _read_parquet(label: str, raw: bytes) -> TextTable:
     """A Parquet file's plain columns. An index that pandas stored is one of them."""
     import pyarrow.parquet
 

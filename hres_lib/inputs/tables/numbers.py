@@ -20,6 +20,9 @@ from hres_lib.inputs.tables.cells import (
 from hres_lib.inputs.tables.table import TextTable
 from hres_lib.inputs.units import POWER, unit_within
 
+DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
+"""By the value of a site file's `decimal`."""
+
 _OTHER = {".": ",", ",": "."}
 _EITHER_WAY = re.compile(r"9{1,3}[.,]999")
 _WELL_FORMED = {

@@ -41,6 +41,8 @@ class TextTable:
     preamble: tuple[str, ...] = ()
     """The lines above the header."""
     separator: str = ""
+    row_noun: str = "line"
+    """What messages call a row."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -92,7 +94,7 @@ class TextTable:
 
     def fault(self, row: int, cause: str) -> InputError:
         """An error that names a row's line."""
-        return InputError(f"{self.label}, line {self.lines[row]}: {cause}")
+        return InputError(f"{self.label}, {self.row_noun} {self.lines[row]}: {cause}")
 
 
 def named(names: Sequence[str], width: int) -> tuple[str, ...]:

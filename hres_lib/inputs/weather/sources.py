@@ -11,6 +11,7 @@ from hres_lib.inputs.files import Files, read_text
 from hres_lib.inputs.renewables.sun import Place
 from hres_lib.inputs.series.intervals import read_record
 from hres_lib.inputs.series.record import Origin, Record
+from hres_lib.inputs.tables.delimited import Worksheet
 from hres_lib.inputs.weather.dataset import (
     QUANTITIES,
     STANDARD_WIND_HEIGHT_M,
@@ -19,7 +20,7 @@ from hres_lib.inputs.weather.dataset import (
 )
 from hres_lib.inputs.weather.formats.plain import height_in_name_m, read_plain_table
 from hres_lib.inputs.weather.formats.recognising import read_known_format
-from hres_lib.inputs.weather.formats.sheet import Sheet
+from hres_lib.inputs.weather.formats.rows import WeatherFile
 from hres_lib.inputs.weather.formats.tmy import read_tmy2, read_tmy3
 from hres_lib.inputs.zones import standard_offset_s
 from hres_lib.messages import InputError, Note
@@ -40,7 +41,7 @@ def offline_weather(site: Site, source: WeatherSource, year: int, files: Files) 
         return _NO_DATASET
     path = source.file
     key = os.path.realpath(path), *(getattr(source, key) for key in TABLE_KEYS)
-    datasets = files.once(("weather", *key), lambda: read_known_format(path, source, files))
+    datasets = files.once(("weather", *key), lambda: read_known_format(path, source))
     if not datasets:
         return files.once(
             ("plain weather", *key, site.timezone),
@@ -117,8 +118,8 @@ def sample_year(name: str, standard_offset_s: int) -> Dataset:
 @cache
 def _read(name: str) -> tuple[Dataset, int]:
     path, label = sample_path(name), f"The {name} sample"
-    sheet = Sheet(path, read_text(path))
-    (dataset,) = read_tmy2(sheet) or read_tmy3(sheet)
+    file = WeatherFile(Worksheet(str(path), read_text(path).encode()), ".")
+    (dataset,) = read_tmy2(file) or read_tmy3(file)
     records = {
         key: replace(record, label=label, origin=Origin.SAMPLE, utc_offset_s=None)
         for key, record in dataset.records.items()

@@ -16,8 +16,7 @@ from hres_lib.inputs.weather.dataset import (
     place_of,
     zone_name,
 )
-from hres_lib.inputs.weather.formats.rows import Rows, number
-from hres_lib.inputs.weather.formats.sheet import Sheet
+from hres_lib.inputs.weather.formats.rows import Rows, WeatherFile, number
 from hres_lib.inputs.weather.formats.timeline import Timeline, clock_seconds
 from hres_lib.messages import InputError
 
@@ -34,20 +33,20 @@ _PARAMETERS = (*_COLUMNS.values(), *_WIND_HEIGHTS_M)
 _NOT_HOURLY = "is from NASA POWER, but holds no hours for one point. Download its hourly data."
 
 
-def read_nasa_power_csv(sheet: Sheet) -> list[Dataset]:
+def read_nasa_power_csv(file: WeatherFile) -> list[Dataset]:
     """A heading with the place, the clock and the units, then the table."""
-    if not sheet.find("-(begin|end) header-|nasa/power") or sheet.find("^data periods"):
+    if not file.find("-(begin|end) header-|nasa/power") or file.find("^data periods"):
         return []
-    header = sheet.line_with(*_TIME)
+    header = file.line_with(*_TIME)
     if header is None:
-        raise InputError(f"{sheet.path} {_NOT_HOURLY}")
-    rows = sheet.table(header, "year", "|".join((*_TIME, *_PARAMETERS)))
-    where = sheet.find(r"latitude (\S+) longitude (\S+)")
-    clock = sheet.find(r"through \S+ in (utc|lst)")
+        raise InputError(f"{file.sheet.label} {_NOT_HOURLY}")
+    rows = file.table(header, "year", "|".join((*_TIME, *_PARAMETERS)))
+    where = file.find(r"latitude (\S+) longitude (\S+)")
+    clock = file.find(r"through \S+ in (utc|lst)")
     units = {
         column: found[1]
-        for column in rows.columns
-        if (found := sheet.find(rf"^{column} .*\(([^()]*)\)$"))
+        for column in rows.names
+        if (found := file.find(rf"^{column} .*\(([^()]*)\)$"))
     }
     clock_s = clock_seconds(rows, *map(rows.numbers, _TIME))
     place = place_of(*map(number, where.groups())) if where else None
@@ -62,7 +61,7 @@ def read_nasa_power_json(label: str, document: Any) -> list[Dataset]:
     stamps = sorted({stamp for hours in parameters.values() for stamp in hours})
     if not all(re.fullmatch(r"\d{10}", stamp) for stamp in stamps):
         raise InputError(f"{label} {_NOT_HOURLY}")
-    rows = Rows.of_json(
+    rows = Rows.of(
         label, {name: list(map(hours.get, stamps)) for name, hours in parameters.items()}
     )
     parts = np.array([(at[:4], at[4:6], at[6:8], at[8:]) for at in stamps], dtype=np.float64)
@@ -89,13 +88,13 @@ def _dataset(
         form = f"NASA POWER, stamped at the start of each hour in solar time ({zone_name(zone_h)})"
         form += "" if clock else ", which is its default: the file names no clock"
     timeline = Timeline.dated(rows, clock_s - zone_h * HOUR_S)
-    winds = {column: m for column, m in _WIND_HEIGHTS_M.items() if column in rows.columns}
+    winds = {column: m for column, m in _WIND_HEIGHTS_M.items() if column in rows.names}
     wind = nearest_standard_height(winds) or "ws10m"
     records = {
         name: timeline.record(
             name, column, rows.converted(column, units.get(column), QUANTITIES[name])
         )
         for name, column in {**_COLUMNS, "wind_speed_m_s": wind}.items()
-        if column in rows.columns
+        if column in rows.names
     }
     return Dataset(rows.label, form, records, place, _WIND_HEIGHTS_M[wind])

@@ -4,8 +4,7 @@ import numpy as np
 
 from hres_lib.arrays import Floats
 from hres_lib.inputs.weather.dataset import Dataset, place_of, zone_name
-from hres_lib.inputs.weather.formats.rows import number
-from hres_lib.inputs.weather.formats.sheet import Sheet
+from hres_lib.inputs.weather.formats.rows import WeatherFile, number
 from hres_lib.inputs.weather.formats.timeline import (
     Marks,
     Timeline,
@@ -25,28 +24,29 @@ _COLUMNS = {
 }
 
 
-def read_nsrdb(sheet: Sheet) -> list[Dataset]:
+def read_nsrdb(file: WeatherFile) -> list[Dataset]:
     """Two lines about the place, then readings at instants in the fixed `Time Zone`.
 
     `Local Time Zone` is not that of the stamps. Rows with no minute are means from their hour on.
     """
-    about, header = sheet.line_with("lat(itude)?", "time zone|tz"), sheet.line_with(*_TIME)
-    if header is None and sheet.line_with("source", "location id", "time zone") is not None:
+    about, header = file.line_with("lat(itude)?", "time zone|tz"), file.line_with(*_TIME)
+    if header is None and file.line_with("source", "location id", "time zone") is not None:
         raise InputError(
-            f"{sheet.path} is from the NSRDB, but has no table with Year, Month, Day and Hour. "
-            "Download it again."
+            f"{file.sheet.label} is from the NSRDB, but has no table with Year, Month, Day and "
+            "Hour. Download it again."
         )
     if about is None or header is None:
         return []
-    stated = {name: number(value) for name, value in sheet.values_below(about).items()}
+    below = next(filter(None, file.head[about + 1 :]), [])
+    stated = dict(zip(file.head[about], map(number, below), strict=False))
     latitude, longitude, zone_h = (
         stated.get(long, stated.get(short, np.nan))
         for long, short in (("latitude", "lat"), ("longitude", "lon"), ("time zone", "tz"))
     )
     known = [column for columns in _COLUMNS.values() for column in columns]
-    rows = sheet.table(header, "year", "|".join((*_TIME, "minute", *known)))
+    rows = file.table(header, "year", "|".join((*_TIME, "minute", *known)))
     year, month, day, hour = map(rows.numbers, _TIME)
-    marks: Marks = "instant" if "minute" in rows.columns else "start"
+    marks: Marks = "instant" if "minute" in rows.names else "start"
     if hour.min() > 0 and hour.max() == 24:
         hour, marks = hour - 1, "start"
     if marks == "instant":
@@ -60,7 +60,7 @@ def read_nsrdb(sheet: Sheet) -> list[Dataset]:
         name: timeline.record(name, column, rows.numbers(column), marks)
         for name, columns in _COLUMNS.items()
         for column in columns
-        if column in rows.columns
+        if column in rows.names
     }
     stamps = "read at instants" if marks == "instant" else "in hourly means"
     form = f"NSRDB, {stamps} in {zone_name(zone_h)}"

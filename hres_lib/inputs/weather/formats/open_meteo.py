@@ -21,8 +21,7 @@ from hres_lib.inputs.weather.dataset import (
     place_of,
     zone_name,
 )
-from hres_lib.inputs.weather.formats.rows import Rows, number
-from hres_lib.inputs.weather.formats.sheet import Sheet
+from hres_lib.inputs.weather.formats.rows import Rows, WeatherFile, number
 from hres_lib.inputs.weather.formats.timeline import Marks, Timeline, zone_offset_s
 from hres_lib.messages import InputError
 
@@ -40,24 +39,24 @@ _ENDING = r"(?P<instant>_instant)?(?P<model>_(?!max|min|mean|sum|clear)\w+)? ?(\
 _NOT_HOURLY = "is from Open-Meteo, but holds no hourly weather. Export its hourly variables."
 
 
-def read_open_meteo_csv(sheet: Sheet) -> list[Dataset]:
+def read_open_meteo_csv(file: WeatherFile) -> list[Dataset]:
     """A table of places, then one for each of the current, quarter-hourly, hourly and daily."""
-    about = sheet.line_with("latitude", "utc_offset_seconds")
+    about = file.line_with("latitude", "utc_offset_seconds")
     if about is None:
         return []
-    titles = [at for at, line in enumerate(sheet.lines) if "time" in line.lower()]
-    headers = [at for at in titles if at > about and "time" in sheet.names(at)]
+    titles = [at for at, line in enumerate(file.sheet.lines) if "time" in line.lower()]
+    headers = [at for at in titles if at > about and "time" in file.names(at)]
     tables = [
-        sheet.table(header, "time", f"location_id|{_WEATHER}{_ENDING}", end)
-        for header, end in pairwise([*headers, len(sheet.lines)])
-        if any(re.fullmatch(_WEATHER + _ENDING, name) for name in sheet.names(header))
+        file.table(header, "time", f"location_id|{_WEATHER}{_ENDING}", end)
+        for header, end in pairwise([*headers, len(file.sheet.lines)])
+        if any(re.fullmatch(_WEATHER + _ENDING, name) for name in file.names(header))
     ]
     if not tables:
-        raise InputError(f"{sheet.path} {_NOT_HOURLY}")
-    rows = max(tables, key=lambda table: (len(table.columns["time"]) > 1, len(table.columns)))
-    names, listed = sheet.names(about), filter(None, sheet.head[about + 1 : headers[0]])
+        raise InputError(f"{file.sheet.label} {_NOT_HOURLY}")
+    rows = max(tables, key=lambda rows: (len(rows.table) > 1, len(rows.names)))
+    names, listed = file.names(about), filter(None, file.head[about + 1 : headers[0]])
     places = [dict(zip(names, cells, strict=False)) for cells in listed] or [{}]
-    if "location_id" not in rows.columns:
+    if "location_id" not in rows.names:
         return [_dataset(rows, places[0])]
     ids = rows.numbers("location_id")
     return [_dataset(rows.where(ids == number(at.get("location_id"))), at) for at in places]
@@ -78,7 +77,7 @@ def read_open_meteo_json(label: str, document: Any) -> list[Dataset]:
             f"{name} ({units[name]})" if name != "time" and name in units else name: values
             for name, values in reply[block].items()
         }
-        datasets.append(_dataset(Rows.of_json(label, columns), reply))
+        datasets.append(_dataset(Rows.of(label, columns), reply))
     return datasets
 
 
@@ -133,7 +132,7 @@ def _to_midnight(sunshine: Record, place: Place | None) -> Record:
 
 def _columns_of(rows: Rows, variable: str) -> list[re.Match[str]]:
     """A variable's columns: means rather than instants, and the wind nearest to 10 m."""
-    found = [match for name in rows.columns if (match := re.fullmatch(variable + _ENDING, name))]
+    found = [match for name in rows.names if (match := re.fullmatch(variable + _ENDING, name))]
     found = [match for match in found if not match["instant"]] or found
     found = [match for match in found if not match["model"]] or found
     heights_m = {match[0]: float(match.groupdict().get("height", 0)) for match in found}

@@ -13,8 +13,7 @@ from hres_lib.inputs.renewables.pv import ghi_from_poa_w_m2
 from hres_lib.inputs.renewables.sun import Place
 from hres_lib.inputs.series.record import Record
 from hres_lib.inputs.weather.dataset import SUNSHINE, Dataset, place_of
-from hres_lib.inputs.weather.formats.rows import Rows, number
-from hres_lib.inputs.weather.formats.sheet import Sheet
+from hres_lib.inputs.weather.formats.rows import Rows, WeatherFile, number
 from hres_lib.inputs.weather.formats.timeline import Timeline
 from hres_lib.messages import Note
 
@@ -33,20 +32,20 @@ _ON_PLANE, _PARTS_ON_PLANE = "g(i)", ("gb(i)", "gd(i)", "gr(i)")
 _WANTED = (*_COLUMNS.values(), _ON_PLANE, *_PARTS_ON_PLANE)
 
 
-def read_pvgis_csv(sheet: Sheet) -> list[Dataset]:
+def read_pvgis_csv(file: WeatherFile) -> list[Dataset]:
     """A few lines about the place, the table, and a legend."""
-    header = sheet.line_with(r"time(\(utc\))?", r"g[bd]?\([hi]\)|t2m")
-    if header is None or not sheet.find(r"^latitude \(decimal degrees\)|\b\d{8}:\d{4}\b"):
+    header = file.line_with(r"time(\(utc\))?", r"g[bd]?\([hi]\)|t2m")
+    if header is None or not file.find(r"^latitude \(decimal degrees\)|\b\d{8}:\d{4}\b"):
         return []
 
     def stated(pattern: str) -> float:
-        found = sheet.find(pattern)
+        found = file.find(pattern)
         return number(found and found[1])
 
-    time = _TYPICAL_TIME if _TYPICAL_TIME in sheet.names(header) else _HOURLY_TIME
-    rows = sheet.table(header, time, "|".join(map(re.escape, _WANTED)))
+    time = _TYPICAL_TIME if _TYPICAL_TIME in file.names(header) else _HOURLY_TIME
+    rows = file.table(header, time, "|".join(map(re.escape, _WANTED)))
     place = place_of(stated(rf"latitude.*?:{_NUMBER}"), stated(rf"longitude.*?:{_NUMBER}"))
-    if _TYPICAL_TIME in rows.columns:
+    if _TYPICAL_TIME in rows.names:
         return [_typical_year(rows, place, stated(OFFSET_LINE))]
     return [_hourly(rows, place, stated(f"slope:{_NUMBER}"), stated(f"azimuth:{_NUMBER}"))]
 
@@ -57,9 +56,9 @@ def read_pvgis_json(label: str, document: Any) -> list[Dataset]:
         return []
     outputs, location = document["outputs"], document["inputs"]["location"]
     hours = outputs.get("tmy_hourly") or outputs["hourly"]
-    rows = Rows.of_json(label, {name: [hour.get(name) for hour in hours] for name in hours[0]})
+    rows = Rows.of(label, {name: [hour.get(name) for hour in hours] for name in hours[0]})
     place = place_of(number(location["latitude"]), number(location["longitude"]))
-    if _TYPICAL_TIME in rows.columns:
+    if _TYPICAL_TIME in rows.names:
         return [_typical_year(rows, place, number(location.get("irradiance_time_offset")))]
     fixed = document["inputs"].get("mounting_system", {}).get("fixed", {})
     slope_deg, from_south_deg = (fixed.get(key, {}).get("value") for key in ("slope", "azimuth"))
@@ -76,7 +75,7 @@ def typical_records(
         if name in SUNSHINE and sun_s is not None
         else timeline.record(name, column, rows.numbers(column))
         for name, column in columns.items()
-        if column in rows.columns
+        if column in rows.names
     }
 
 
@@ -94,8 +93,8 @@ def _hourly(rows: Rows, place: Place | None, slope_deg: float, from_south_deg: f
     on_the_hour = replace(timeline, times_s=timeline.times_s - timeline.times_s % HOUR_S)
     records = typical_records(on_the_hour, _COLUMNS, None)
     dataset = Dataset(rows.label, "a PVGIS hourly series, in UTC", records, place)
-    parts = (_ON_PLANE,) if _ON_PLANE in rows.columns else _PARTS_ON_PLANE
-    if not set(parts) <= rows.columns.keys():
+    parts = (_ON_PLANE,) if _ON_PLANE in rows.names else _PARTS_ON_PLANE
+    if not set(parts) <= set(rows.names):
         return dataset
     poa_w_m2 = np.sum([rows.numbers(part) for part in parts], axis=0)
     light = timeline.record("ghi_w_m2", " + ".join(parts), poa_w_m2, "instant")

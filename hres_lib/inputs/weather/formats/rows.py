@@ -1,22 +1,23 @@
-"""The cells of a weather table, and the numbers and times in them."""
+"""Finding a published format's heading and rows in a worksheet, and reading them strictly."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.tables.cells import kind_of, tidy
+from hres_lib.inputs.tables.delimited import Worksheet
 from hres_lib.inputs.tables.numbers import read_numbers
 from hres_lib.inputs.tables.stamps import Stamps, read_stamps, stamps_from_numbers
-from hres_lib.inputs.tables.table import TextTable
+from hres_lib.inputs.tables.table import TextTable, named
 from hres_lib.inputs.units import unit_named
 from hres_lib.messages import InputError
 
@@ -25,35 +26,40 @@ NO_TIME = "the row has no proper date and time"
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Text by column, under names in lower case."""
+    """A table of weather, with its names in lower case. Any cell that is not sound is an error."""
 
-    label: str
-    columns: Mapping[str, Sequence[str]]
-    lines: Sequence[int] | None = None
-    """Each row's line. None in JSON, where a row is known by its position."""
-    separator: str = ","
-    decimal: str | None = None
-    """The decimal mark, if the site file or the format settles it."""
+    table: TextTable
+    decimal: str | None = "."
     day_first: bool | None = None
 
     @classmethod
-    def of_json(cls, label: str, columns: Mapping[str, Sequence[Any]]) -> "Rows":
-        """Lists of values by name."""
+    def of(
+        cls, label: str, columns: Mapping[str, Sequence[Any]], lines: Sequence[int] = ()
+    ) -> "Rows":
+        """Lists of values by name. Without `lines`, as in JSON, a row is known by its position."""
         if len(set(map(len, columns.values()))) != 1 or not any(columns.values()):
             raise InputError(f"{label}: its lists of weather are empty, or not of one length.")
-        cells = {name.lower(): list(map(str, values)) for name, values in columns.items()}
-        return cls(label, cells, decimal=".")
+        cells = tuple(pa.array(map(str, values), pa.string()) for values in columns.values())
+        places = np.array(lines or range(1, len(cells[0]) + 1))
+        names = tuple(map(str.lower, columns))
+        return cls(TextTable(label, names, cells, places, row_noun="line" if lines else "entry"))
+
+    @property
+    def label(self) -> str:
+        return self.table.label
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.table.names
 
     def numbers(self, name: str) -> Floats:
         """A column's values, which are NaN where a cell is blank."""
-        if (self.decimal or {",": "."}.get(self.separator)) == ".":
-            with suppress(ValueError):
-                return np.array(self.columns[name], dtype=np.float64)
-        values = read_numbers(self._table, self._table.names.index(name), self.decimal).values
-        for row in np.flatnonzero(np.isnan(values)).tolist():
-            if kind_of(cell := tidy(self.columns[name][row])) != "blank":
+        column = self.names.index(name)
+        parsed = read_numbers(self.table, column, self.decimal)
+        for row in np.flatnonzero(np.isnan(parsed.values) & ~parsed.blank).tolist():
+            if kind_of(cell := self.table.cell(row, column)) != "blank":
                 raise self.fault(row, f"{name} is {cell[:40]!r}, which is not a number")
-        return values
+        return parsed.values
 
     def converted(self, name: str, unit: str | None, quantity: Quantity) -> Floats:
         """A column in the quantity's own unit. An energy is taken to be that of an hour."""
@@ -71,7 +77,7 @@ class Rows:
 
     def stamps(self, name: str, dated: bool = True) -> Stamps:
         """A column of dates and times, or of times alone, as text or as a spreadsheet's numbers."""
-        table, column = self._table, self._table.names.index(name)
+        table, column = self.table, self.names.index(name)
         found: Stamps | None
         if table.kinds[column] != "number":
             found = read_stamps(table, table.text(column), "UTC", self.day_first, dated)
@@ -87,10 +93,7 @@ class Rows:
 
     def where(self, chosen: Bools) -> "Rows":
         """Some of the rows."""
-        columns = {name: list(compress(cells, chosen)) for name, cells in self.columns.items()}
-        return replace(
-            self, columns=columns, lines=self.lines and list(compress(self.lines, chosen))
-        )
+        return replace(self, table=self.table.take(np.flatnonzero(chosen)))
 
     def require(self, good: Bools, cause: str) -> None:
         """Refuse the first row that is not good."""
@@ -99,17 +102,88 @@ class Rows:
 
     def fault(self, row: int, cause: str) -> InputError:
         """The error for a row."""
-        return InputError(f"{self.label}, {self.place(row)}: {cause}. Mend or remove that row.")
+        return self.table.fault(row, f"{cause}. Mend or remove that row.")
 
-    def place(self, row: int) -> str:
-        """Where a row is to be found."""
-        return f"entry {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+
+@dataclass(frozen=True, eq=False)
+class WeatherFile:
+    """A worksheet, with what the site file says of its numbers and dates."""
+
+    sheet: Worksheet
+    decimal: str | None = None
+    day_first: bool | None = None
 
     @cached_property
-    def _table(self) -> TextTable:
-        columns = tuple(pa.array(cells, pa.string()) for cells in self.columns.values())
-        lines = np.array(self.lines or range(1, len(columns[0]) + 1))
-        return TextTable(self.label, tuple(self.columns), columns, lines, separator=self.separator)
+    def head(self) -> list[list[str]]:
+        """The first lines' cells, in lower case and without the empty ones at the end."""
+        return list(map(_keys, self.sheet.head))
+
+    def find(self, pattern: str) -> re.Match[str] | None:
+        """Search the head, with spaces for separators and points for decimal commas."""
+        return re.search(pattern, self._head_text, re.MULTILINE)
+
+    def line_with(self, *names: str) -> int | None:
+        """The position of the first line that has a cell for each of these patterns."""
+        for position, cells in enumerate(self.head):
+            if all(any(re.fullmatch(name, cell) for cell in cells) for name in names):
+                return position
+        return None
+
+    def names(self, position: int) -> list[str]:
+        """Any line's cells, as in `head`."""
+        return _keys(self.sheet.cells(self.sheet.lines[position]))
+
+    def table(self, header: int, time: str, others: str, end: int | None = None) -> Rows:
+        """The rows under a header, in a column of times and those whose names match a pattern."""
+        names = self.names(header)
+        chosen = [name for name in names if name == time or re.fullmatch(others, name)]
+        if twice := [name for name in chosen if chosen.count(name) > 1]:
+            raise InputError(
+                f"{self.sheet.label}, line {header + 1}: two columns are named {twice[0]}. "
+                "Keep one."
+            )
+        positions = {name: names.index(name) for name in (time, *chosen)}
+        return self.rows(header + 1, positions, len(names), end)
+
+    def rows(
+        self, first: int, positions: Mapping[str, int], width: int, end: int | None = None
+    ) -> Rows:
+        """Some columns of the lines of data, which have a time in the first of those columns.
+
+        A last line that stops short may stop within a number, so it is left out.
+        """
+        lines, wanted = self.sheet.lines, list(positions.values())
+        sample = next(filter(None, lines[first + 1 :]), "")
+        table = self.sheet.rows_from(first, named([], width + 1), len(self.sheet.cells(sample)))
+        is_data = pc.match_substring_regex(table.text(wanted[0]), r"^(\pL{3,9}[ ,.-]+){0,2}\d")
+        kept = np.flatnonzero(is_data.to_numpy(False) & (table.lines <= (end or len(lines))))
+        table = table.take(kept)
+        if len(kept) > 1 and table.lines[-1] == len(lines):
+            before, last = (len(self.names(line - 1)) for line in table.lines[-2:])
+            table = table.take(np.arange(len(kept) - (last < before)))
+        if not len(table):
+            raise InputError(f"{table.label} has no rows of weather. Download it again.")
+        if len(long := np.flatnonzero(pc.binary_length(table.text(width)).to_numpy())):
+            raise table.fault(
+                long[0],
+                f"the row has {len(self.names(table.lines[long[0]] - 1))} cells rather than "
+                f"{width}, so its columns cannot be told apart. Mend or remove it.",
+            )
+        columns = tuple(table.columns[position] for position in wanted)
+        table = replace(table, names=tuple(positions), columns=columns)
+        return Rows(table, self.decimal, self.day_first)
+
+    @cached_property
+    def _head_text(self) -> str:
+        lines = (" ".join(filter(None, cells)) for cells in self.head)
+        return re.sub(r"(?<=\d),(?=\d)", ".", "\n".join(lines))
+
+
+def _keys(cells: Sequence[str]) -> list[str]:
+    keys = [tidy(unicodedata.normalize("NFKC", cell)).lower() for cell in cells]
+    while keys and not keys[-1]:
+        keys.pop()
+    return keys
 
 
 def number(text: Any) -> float:

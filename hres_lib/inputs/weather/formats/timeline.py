@@ -110,10 +110,9 @@ def _in_order(rows: Rows, times_s: Ints, kept: Bools) -> Ints:
     order = np.flatnonzero(kept)[np.argsort(times_s[kept], kind="stable")]
     again = np.flatnonzero(np.diff(times_s[order]) == 0)
     for first, second in zip(order[again], order[again + 1], strict=True):
-        if any(cells[first] != cells[second] for cells in rows.columns.values()):
-            raise rows.fault(
-                second, f"the row has the time of {rows.place(first)}, but other values"
-            )
+        if any(cells[first] != cells[second] for cells in rows.table.columns):
+            place = f"{rows.table.row_noun} {rows.table.lines[first]}"
+            raise rows.fault(second, f"the row has the time of {place}, but other values")
     return np.delete(order, again + 1)
 
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.weather.dataset import Dataset, place_of, zone_name
-from hres_lib.inputs.weather.formats.rows import Rows, number
-from hres_lib.inputs.weather.formats.sheet import Sheet
+from hres_lib.inputs.weather.formats.rows import Rows, WeatherFile, number
 from hres_lib.inputs.weather.formats.timeline import Timeline, typical_seconds
 from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError
@@ -39,22 +38,23 @@ _TMY3_COLUMNS = {
 }
 
 
-def read_tmy2(sheet: Sheet) -> list[Dataset]:
+def read_tmy2(file: WeatherFile) -> list[Dataset]:
     """Fixed columns, with tenths of a degree and of a metre a second."""
-    headings = (_TMY2_HEADING.match(text.lstrip('"')[:200]) for text in sheet.head_lines[:5])
+    first_lines = file.sheet.text[:2000].decode(errors="ignore").split("\n")[:5]
+    headings = (_TMY2_HEADING.match(text.lstrip('"')[:200]) for text in first_lines)
     if (heading := next(filter(None, headings), None)) is None:
         return []
-    stripped = enumerate((text.strip(' \t"') for text in sheet.lines), start=1)
+    stripped = enumerate((text.strip(' \t"') for text in file.sheet.text.decode().split("\n")), 1)
     lines = {at: text for at, text in stripped if text[:8].isdecimal()}
     for at, text in lines.items():
         if len(text) != _TMY2_WIDTH:
             raise InputError(
-                f"{sheet.path}, line {at}: the row has {len(text)} characters rather than TMY2's "
-                f"{_TMY2_WIDTH}, so its columns cannot be told apart. Mend or remove it."
+                f"{file.sheet.label}, line {at}: the row has {len(text)} characters rather than "
+                f"TMY2's {_TMY2_WIDTH}, so its columns cannot be told apart. Mend or remove it."
             )
     fields = _TMY2_TIME | {column: field for column, field, _ in _TMY2_COLUMNS.values()}
     cells = {column: [text[field] for text in lines.values()] for column, field in fields.items()}
-    rows = Rows(str(sheet.path), cells, list(lines))
+    rows = Rows.of(file.sheet.label, cells, list(lines))
     month, day, hour = map(rows.numbers, _TMY2_TIME)
     zone_h = int(heading[1])
     timeline = Timeline.typical(rows, typical_seconds(rows, month, day, hour - 1), zone_h)
@@ -67,18 +67,18 @@ def read_tmy2(sheet: Sheet) -> list[Dataset]:
     return [Dataset(rows.label, form, records, place)]
 
 
-def read_tmy3(sheet: Sheet) -> list[Dataset]:
+def read_tmy3(file: WeatherFile) -> list[Dataset]:
     """A line about the station, then a table whose hours end from 01:00 to 24:00."""
-    header = sheet.line_with(re.escape(_TMY3_DATE), re.escape(_TMY3_TIME))
-    if header is None or sheet.line_with("data periods") is not None:
+    header = file.line_with(re.escape(_TMY3_DATE), re.escape(_TMY3_TIME))
+    if header is None or file.line_with("data periods") is not None:
         return []
-    tails = [list(map(number, cells[-4:])) for cells in sheet.head[:header] if len(cells) >= 4]
+    tails = [list(map(number, cells[-4:])) for cells in file.head[:header] if len(cells) >= 4]
     zone_h, latitude, longitude, _ = next(
         (tail for tail in tails if np.isfinite(tail).all()), [np.nan] * 4
     )
     wanted = (_TMY3_TIME, *_TMY3_COLUMNS.values())
-    rows = sheet.table(header, _TMY3_DATE, "|".join(map(re.escape, wanted)))
-    if len(set(rows.columns[_TMY3_DATE])) < 3 and rows.day_first is None:
+    rows = file.table(header, _TMY3_DATE, "|".join(map(re.escape, wanted)))
+    if len(rows.table.columns[0].unique()) < 3 and rows.day_first is None:
         rows = replace(rows, day_first=False)
     days_s = rows.stamps(_TMY3_DATE).wall_s.astype(np.int64)
     ends_s = rows.stamps(_TMY3_TIME, dated=False).wall_s.astype(np.int64)
@@ -90,7 +90,7 @@ def read_tmy3(sheet: Sheet) -> list[Dataset]:
     records = {
         name: timeline.record(name, column, rows.numbers(column))
         for name, column in _TMY3_COLUMNS.items()
-        if column in rows.columns
+        if column in rows.names
     }
     form = f"TMY3, stamped at the end of each hour in {zone_name(zone_h)}"
     return [Dataset(rows.label, form, records, place_of(latitude, longitude))]
