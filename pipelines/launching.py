@@ -10,7 +10,7 @@ from pipelines.definitions import defs
 from pipelines.fleet.day import FleetDay
 from pipelines.instance import STORAGE_ERRORS, alive, home, open_instance
 from pipelines.resources import PARTITION_TAG
-from pipelines.serving import MODULE
+from pipelines.server import MODULE
 from warehouse.layout import Warehouse, WriteError
 
 _IN_THE_UI = {".dagster/repository": f"__repository__@{MODULE}"}

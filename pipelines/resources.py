@@ -10,7 +10,7 @@ import dagster as dg
 from pydantic import Field
 
 from pipelines.fleet.day import FleetDay
-from pipelines.fleet.roster import Fleet
+from pipelines.fleet.runner import Fleet
 from pipelines.fleet.selection import select_sites
 from pipelines.instance import alive
 from pipelines.settings import DEFAULT_SITES, DEFAULT_WAREHOUSE, site_timeout_s, tomorrow

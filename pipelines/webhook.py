@@ -13,7 +13,7 @@ class WebhookError(Exception):
     """The post did not arrive. The message leaves out the address, which often holds a secret."""
 
 
-def post_troubles(url: str, day: date, run_id: str, sites: Sequence[Mapping[str, Any]]) -> None:
+def post_alert(url: str, day: date, run_id: str, sites: Sequence[Mapping[str, Any]]) -> None:
     """Post the failed and degraded sites as JSON. Chat services show its `text`."""
     import httpx
     import tenacity

@@ -33,7 +33,7 @@ def view_statement(warehouse: Warehouse, table: str) -> str:
 
 
 def refresh_views(warehouse: Warehouse) -> None:
-    """Mend the views in `hres.duckdb` that are missing or stale, as after moving the folder.
+    """Repair the views in `hres.duckdb` that are missing or stale, as after moving the folder.
 
     The file may hold the user's own tables, so it is never replaced. While someone has it open it
     is left alone, since nothing of ours depends on it.
@@ -67,16 +67,18 @@ def _define_views(warehouse: Warehouse, database: Path) -> None:
             connection.execute("DETACH file")
         else:
             attach += f" (STORAGE_VERSION '{_OLDEST_CLIENT}')"
-        stale = {name: sql for name, sql in statements.items() if found.get(name) != _mark(sql)}
+        stale = {
+            name: sql for name, sql in statements.items() if found.get(name) != _fingerprint(sql)
+        }
         if not stale:
             return
         connection.execute(f"{attach}; USE file; BEGIN")
         for name, sql in stale.items():
-            connection.execute(f"{sql}; COMMENT ON VIEW {name} IS {_quoted(_mark(sql))}")
+            connection.execute(f"{sql}; COMMENT ON VIEW {name} IS {_quoted(_fingerprint(sql))}")
         connection.execute("COMMIT; CHECKPOINT")
 
 
-def _mark(statement: str) -> str:
+def _fingerprint(statement: str) -> str:
     return f"hres-fleet view {hashlib.sha256(statement.encode()).hexdigest()[:12]}"
 
 

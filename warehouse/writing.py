@@ -54,7 +54,7 @@ def prepare(warehouse: Warehouse) -> None:
         _prepare(warehouse)
 
 
-def mend(warehouse: Warehouse) -> None:
+def try_prepare(warehouse: Warehouse) -> None:
     """Prepare a warehouse that exists, unless that means waiting or is not allowed."""
     warehouse.require()
     with suppress(OSError), FileLock(warehouse.root / ".lock", timeout=0):

@@ -7,7 +7,7 @@ from hres_lib.day.chain import Day
 from hres_lib.day.inputs import Inputs
 from hres_lib.inputs.series.record import Origin
 from hres_lib.site.model import Site
-from pipelines.fleet.tasks import Rows
+from pipelines.fleet.tasks import PackedRows
 from warehouse.rows import unpacked
 
 Row: TypeAlias = dict[str, Any]
@@ -79,11 +79,11 @@ def dispatch(day: Day) -> Row:
     }
 
 
-def rules(rows: Rows) -> Row:
+def rules(rows: PackedRows) -> Row:
     return {"rules": unpacked("generator_rules", [rows["generator_rules"]]).num_rows}
 
 
-def targets(rows: Rows) -> Row:
+def targets(rows: PackedRows) -> Row:
     """The last scenario is the one nearest to life: normal operation, outsourcing on demand."""
     last = unpacked("targets", [rows["targets"]]).to_pylist()[-1]
     return {key: last[key] for key in ("losses", "outsourced_kwh", "storage_kwh", "pinch_hour")}

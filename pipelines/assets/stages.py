@@ -7,7 +7,7 @@ import dagster as dg
 
 from pipelines.assets import previews
 from pipelines.assets.days import DAYS
-from pipelines.assets.showing import log_failures, stage_result, verdict
+from pipelines.assets.metadata import check_result, log_failures, stage_result
 from pipelines.fleet.day import FleetDay
 
 Plans: TypeAlias = dg.ResourceParam[FleetDay]
@@ -24,8 +24,8 @@ DATA_READABLE = dg.AssetCheckSpec(
 @dg.asset(partitions_def=DAYS, group_name="inputs", kinds={"yaml"}, check_specs=[SITE_FILES_VALID])
 def sites(context: dg.AssetExecutionContext, plans: Plans) -> Results:
     """One validated site file per site: its equipment, loads and settings."""
-    yield stage_result("sites", plans.roster.sealed, previews.site)
-    yield verdict(SITE_FILES_VALID, log_failures(context, plans.roster, "sites"))
+    yield stage_result("sites", plans.runner.pickled, previews.site)
+    yield check_result(SITE_FILES_VALID, log_failures(context, plans.runner, "sites"))
 
 
 @dg.multi_asset(
@@ -46,7 +46,7 @@ def inputs(context: dg.AssetExecutionContext, plans: Plans) -> Results:
     yield stage_result("weather", plans.inputs, previews.weather)
     yield stage_result("load", plans.inputs, previews.load)
     yield stage_result("starting_state", plans.inputs, previews.starting_state)
-    yield verdict(DATA_READABLE, log_failures(context, plans.roster, "inputs"))
+    yield check_result(DATA_READABLE, log_failures(context, plans.runner, "inputs"))
 
 
 @dg.asset(partitions_def=DAYS, group_name="inputs", deps=["weather", "load"], kinds={"pvlib"})

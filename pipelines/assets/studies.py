@@ -6,13 +6,13 @@ from typing import Literal
 import dagster as dg
 from pydantic import Field
 
-from pipelines.assets.showing import table_result, table_spec
+from pipelines.assets.metadata import table_result, table_spec
 from pipelines.assets.stages import Plans, Results
 from pipelines.fleet.studies import Replay, Study, run_backtests, run_storage_curves
 from warehouse.tables import TABLES
 
 
-class Period(dg.Config):
+class PeriodConfig(dg.Config):
     first_day: str = Field(description="Such as 2016-01-15.")
     last_day: str = Field(description="It is included.")
 
@@ -24,7 +24,7 @@ class Period(dg.Config):
         return first, last
 
 
-class Backtest(Period):
+class BacktestConfig(PeriodConfig):
     forecast: Literal["history", "noisy", "perfect"] = "history"
     seed: int = Field(default=0, ge=0, description="Of the noisy forecast's errors.")
     replan_hours: int = Field(default=24, ge=1, description="Hours from one plan to the next.")
@@ -36,7 +36,7 @@ class Backtest(Period):
         table_spec(TABLES["backtests"], ["backtest_hours"], "studies"),
     ]
 )
-def replay(config: Backtest, plans: Plans) -> Results:
+def replay(config: BacktestConfig, plans: Plans) -> Results:
     """Replay a period under the plans, under two simple rules, and with perfect foresight."""
     wanted = Replay(*config.days, config.forecast, config.seed, config.replan_hours)
     study = run_backtests(plans.fleet, wanted)
@@ -45,7 +45,7 @@ def replay(config: Backtest, plans: Plans) -> Results:
 
 
 @dg.multi_asset(specs=[table_spec(TABLES["storage_curve"], ["sites"], "studies")])
-def storage_curve(config: Period, plans: Plans) -> Results:
+def storage_curve(config: PeriodConfig, plans: Plans) -> Results:
     """Set storage size against outsourced energy over a period."""
     study = run_storage_curves(plans.fleet, *config.days)
     yield table_result("storage_curve", study.rows("storage_curve"))

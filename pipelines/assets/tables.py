@@ -5,13 +5,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.assets.days import DAYS
-from pipelines.assets.showing import log_failures, table_result, table_spec, verdict
+from pipelines.assets.metadata import check_result, log_failures, table_result, table_spec
 from pipelines.assets.stages import Plans, Results
 from pipelines.fleet.actuals import publish_actuals
 from pipelines.fleet.day import FleetDay
 from pipelines.fleet.publishing import publish
 from pipelines.settings import webhook_url
-from pipelines.webhook import WebhookError, post_troubles
+from pipelines.webhook import WebhookError, post_alert
 from warehouse.tables import TABLES
 
 _MADE_FROM = {
@@ -54,14 +54,14 @@ _NONE_DEGRADED = _check("site_status", "no_site_degraded", "Nothing was missed o
 def plan_tables(context: dg.AssetExecutionContext, plans: Plans) -> Results:
     """These are written in one commit, so that a site never has parts of two plans."""
     written = publish(plans, context.run.run_id)
-    log_failures(context, plans.roster, *_LATER_STAGES)
-    _tell_of_troubles(context, plans, written["site_status"])
+    log_failures(context, plans.runner, *_LATER_STAGES)
+    _alert(context, plans, written["site_status"])
     yield from (table_result(name, written[name]) for name in _MADE_FROM)
     for law, spec in _LAWS.items():
-        yield verdict(spec, _breaches(plans, law))
-    yield verdict(_COMPLETE, _patched(plans), warn=True)
-    yield verdict(_NONE_FAILED, _with_status(written["site_status"], "failed"))
-    yield verdict(_NONE_DEGRADED, _with_status(written["site_status"], "degraded"), warn=True)
+        yield check_result(spec, _breaches(plans, law))
+    yield check_result(_COMPLETE, _patched(plans), warn=True)
+    yield check_result(_NONE_FAILED, _with_status(written["site_status"], "failed"))
+    yield check_result(_NONE_DEGRADED, _with_status(written["site_status"], "degraded"), warn=True)
 
 
 @dg.multi_asset(
@@ -71,22 +71,22 @@ def plan_tables(context: dg.AssetExecutionContext, plans: Plans) -> Results:
 def plan_vs_actual(context: dg.AssetExecutionContext, plans: Plans) -> Results:
     """Each run covers its own day and the week before, since measurements arrive late."""
     yield table_result("plan_vs_actual", publish_actuals(plans))
-    log_failures(context, plans.roster, "actuals")
+    log_failures(context, plans.runner, "actuals")
 
 
 def _breaches(plans: FleetDay, law: str) -> dict[str, str]:
     return {
         site_id: " ".join(found)
-        for site_id, outcome in plans.outcomes.items()
-        if (found := [what for broken, what in outcome.breaches if broken == law])
+        for site_id, plan in plans.plan_rows.items()
+        if (found := [what for broken, what in plan.breaches if broken == law])
     }
 
 
 def _patched(plans: FleetDay) -> dict[str, str]:
     return {
         site_id: " ".join(found)
-        for site_id, outcome in plans.outcomes.items()
-        if (found := [note.text for note in outcome.input_notes if note.degrades])
+        for site_id, plan in plans.plan_rows.items()
+        if (found := [note.text for note in plan.input_notes if note.degrades])
     }
 
 
@@ -95,11 +95,11 @@ def _with_status(statuses: pa.Table, status: str) -> dict[str, str]:
     return {row["site_id"]: row["message"] for row in rows}
 
 
-def _tell_of_troubles(context: dg.AssetExecutionContext, plans: FleetDay, rows: pa.Table) -> None:
+def _alert(context: dg.AssetExecutionContext, plans: FleetDay, rows: pa.Table) -> None:
     troubles = rows.filter(pc.field("status") != "ok").to_pylist()
     if troubles and (url := webhook_url()):
         try:
-            post_troubles(url, plans.day, context.run.run_id, troubles)
+            post_alert(url, plans.day, context.run.run_id, troubles)
         except WebhookError as error:
             plans.warnings.append(str(error))
             context.log.warning(str(error))

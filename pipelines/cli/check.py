@@ -10,8 +10,8 @@ from warehouse.layout import Warehouse
 
 def check(
     site: options.SiteIds = None,
-    sites: options.Sites = options.SITES,
-    warehouse: options.Results = options.WAREHOUSE,
+    sites: options.SitesFolder = options.SITES,
+    warehouse: options.WarehouseFolder = options.WAREHOUSE,
 ) -> None:
     """Validate every site file and the data that it names."""
     from pipelines.cli.working import working_on
@@ -22,10 +22,10 @@ def check(
     with working_on(files, Warehouse(warehouse), worker_count(len(files)), writes=False) as working:
         from pipelines.fleet.checking import check_fleet
 
-        verdicts = check_fleet(working[0])
-    for site_id, (understood, faults) in verdicts.items():
+        checks = check_fleet(working[0])
+    for site_id, (understood, faults) in checks.items():
         heading = f"{site_id}: {counted(len(faults), 'fault') if faults else 'ok'}"
         print_messages(heading, [*understood, *(f"FAULT {fault}" for fault in faults)])
-    faulty = sum(bool(verdict.faults) for verdict in verdicts.values())
+    faulty = sum(bool(found.faults) for found in checks.values())
     print(f"\n{counted(len(files), 'site')} checked: {faulty or 'none'} with faults.")
     raise typer.Exit(1 if faulty else 0)

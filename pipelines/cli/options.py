@@ -49,10 +49,10 @@ def period(first: date, last: date) -> str:
     return str(first) if first == last else f"{first} to {last}"
 
 
-Sites: TypeAlias = Annotated[
+SitesFolder: TypeAlias = Annotated[
     Path, typer.Option("--sites", envvar="HRES_SITES", metavar="DIR", help="The site files.")
 ]
-Results: TypeAlias = Annotated[
+WarehouseFolder: TypeAlias = Annotated[
     Path, typer.Option("--warehouse", envvar="HRES_WAREHOUSE", metavar="DIR", help="The results.")
 ]
 SiteIds: TypeAlias = Annotated[

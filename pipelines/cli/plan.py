@@ -40,8 +40,8 @@ def plan(
     from_hour: FromHour = None,
     workers: options.WorkerCount = None,
     scheduler: Scheduler = None,
-    sites: options.Sites = options.SITES,
-    warehouse: options.Results = options.WAREHOUSE,
+    sites: options.SitesFolder = options.SITES,
+    warehouse: options.WarehouseFolder = options.WAREHOUSE,
 ) -> None:
     """Plan a day, or several in order, and print a summary per site."""
     from pipelines.cli.working import working_on

@@ -11,7 +11,7 @@ from pipelines.cli.printing import visible
 from pipelines.settings import UsageError
 from warehouse.layout import Warehouse
 
-Day = Annotated[
+Date = Annotated[
     date | None, options.day_option("--date", "The day to show. Default: the latest planned.")
 ]
 Out = Annotated[
@@ -24,12 +24,12 @@ Standalone = Annotated[
 
 
 def report(
-    day: Day = None,
+    day: Date = None,
     out: Out = None,
     site: options.SiteIds = None,
     standalone: Standalone = False,
-    sites: options.Sites = options.SITES,
-    warehouse: options.Results = options.WAREHOUSE,
+    sites: options.SitesFolder = options.SITES,
+    warehouse: options.WarehouseFolder = options.WAREHOUSE,
 ) -> None:
     """Write a day's plans as web pages, and print where they are."""
     from pipelines.report.writing import latest_day, update_report, write_report, write_standalone

@@ -24,14 +24,14 @@ def sql(
     form: Annotated[
         Literal["table", "csv", "json"], typer.Option("--format", help="How to print the rows.")
     ] = "table",
-    sites: options.Sites = options.SITES,
-    warehouse: options.Results = options.WAREHOUSE,
+    sites: options.SitesFolder = options.SITES,
+    warehouse: options.WarehouseFolder = options.WAREHOUSE,
 ) -> None:
     """Query the warehouse. A query can change nothing."""
     from warehouse.query import run_query
-    from warehouse.writing import mend
+    from warehouse.writing import try_prepare
 
-    mend(Warehouse(warehouse))
+    try_prepare(Warehouse(warehouse))
     result = run_query(Warehouse(warehouse), query)
     rows = (
         row

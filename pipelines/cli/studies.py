@@ -12,7 +12,7 @@ from pipelines.cli.printing import figure, percent, print_messages, print_table,
 from warehouse.layout import Warehouse
 
 if TYPE_CHECKING:
-    from pipelines.fleet.studies import Finding, Study
+    from pipelines.fleet.studies import Study, StudyResult
 
 First = Annotated[date, options.day_option("--date", "The period's first day.")]
 Last = Annotated[date | None, options.day_option("--to", "Its last day. Default: the first.")]
@@ -32,8 +32,8 @@ def backtest(
         int, typer.Option(min=1, max=168, metavar="N", help="Hours from one plan to the next.")
     ] = 24,
     workers: options.WorkerCount = None,
-    sites: options.Sites = options.SITES,
-    warehouse: options.Results = options.WAREHOUSE,
+    sites: options.SitesFolder = options.SITES,
+    warehouse: options.WarehouseFolder = options.WAREHOUSE,
 ) -> None:
     """Replay a period, and compare the plans with rule-based control."""
     from pipelines.cli.working import working_on
@@ -49,10 +49,10 @@ def backtest(
         from pipelines.fleet.studies import Replay, run_backtests
 
         study = run_backtests(fleet, Replay(first, last, forecast, seed, replan_hours))
-    for site_id, finding in study.findings.items():
+    for site_id, result in study.results.items():
         print(f"\n{visible(site_id)}, {period}, with the {forecast} forecast\n")
-        _print_strategies(finding)
-        _print_notes(finding)
+        _print_strategies(result)
+        _print_notes(result)
     _end(study)
 
 
@@ -61,8 +61,8 @@ def target(
     last: Last = None,
     site: options.SiteIds = None,
     workers: options.WorkerCount = None,
-    sites: options.Sites = options.SITES,
-    warehouse: options.Results = options.WAREHOUSE,
+    sites: options.SitesFolder = options.SITES,
+    warehouse: options.WarehouseFolder = options.WAREHOUSE,
 ) -> None:
     """Set storage size against outsourced energy over a period."""
     from pipelines.cli.working import working_on
@@ -76,15 +76,15 @@ def target(
         from pipelines.fleet.studies import run_storage_curves
 
         study = run_storage_curves(working[0], first, last)
-    for site_id, finding in study.findings.items():
+    for site_id, result in study.results.items():
         print(f"\n{visible(site_id)}, {options.period(first, last)}\n")
-        _print_curve(finding)
-        _print_notes(finding)
+        _print_curve(result)
+        _print_notes(result)
     _end(study)
 
 
-def _print_strategies(finding: "Finding") -> None:
-    totals = finding.totals or {}
+def _print_strategies(result: "StudyResult") -> None:
+    totals = result.totals or {}
     priced = {strategy: total.priced_cost for strategy, total in totals.items()}
     rows = [
         [
@@ -100,10 +100,10 @@ def _print_strategies(finding: "Finding") -> None:
     header = ("Strategy", "Fuel l", "Cost", "Starts", "Unmet kWh", "Shed kWh")
     print_table((*header, "Saving on load_following", "on cycle_charging"), rows)
     print("\nSavings have unmet load priced in.", end=" ")
-    if finding.gap_closed is None:
+    if result.gap_closed is None:
         print("Perfect foresight does no better than the better rule.")
     else:
-        closed = percent(finding.gap_closed)
+        closed = percent(result.gap_closed)
         print(f"The plans close {closed} of the gap from the better rule to perfect foresight.")
 
 
@@ -111,10 +111,10 @@ def _saving(cost: float, against: float) -> str:
     return f"{(against - cost) / abs(against):z.1%}" if against else "-"
 
 
-def _print_curve(finding: "Finding") -> None:
+def _print_curve(result: "StudyResult") -> None:
     from warehouse.rows import unpacked
 
-    points = unpacked("storage_curve", [rows["storage_curve"] for rows in finding.rows.values()])
+    points = unpacked("storage_curve", [rows["storage_curve"] for rows in result.rows.values()])
     energies = ("storage_kwh", "capacity_kwh", "outsourced_kwh", "exported_kwh")
     rows = [
         [
@@ -128,8 +128,8 @@ def _print_curve(finding: "Finding") -> None:
     print_table((*header, ""), rows, to_the_left=(5,))
 
 
-def _print_notes(finding: "Finding") -> None:
-    texts = list(dict.fromkeys(note.text for note in finding.notes))
+def _print_notes(result: "StudyResult") -> None:
+    texts = list(dict.fromkeys(note.text for note in result.notes))
     if more := texts[_MOST_NOTES:]:
         texts[_MOST_NOTES:] = [f"... and {len(more)} more."]
     if texts:

@@ -9,15 +9,15 @@ import typer
 
 from pipelines import settings
 from pipelines.cli import options
-from pipelines.serving import HOST, serve
+from pipelines.server import HOST, serve
 from pipelines.settings import UsageError
 from warehouse.layout import Warehouse
 
 
 def ui(
     port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="Of the UI.")] = 3000,
-    sites: options.Sites = options.SITES,
-    warehouse: options.Results = options.WAREHOUSE,
+    sites: options.SitesFolder = options.SITES,
+    warehouse: options.WarehouseFolder = options.WAREHOUSE,
 ) -> None:
     """Start the Dagster UI and the scheduler on the loopback address."""
     from pipelines.fleet.selection import select_sites

@@ -5,29 +5,29 @@ from typing import NamedTuple
 from hres_lib.inputs.checking import check_series, check_weather
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
-from pipelines.fleet.roster import Fleet, Roster
+from pipelines.fleet.runner import Fleet, SiteRunner
 
 
-class Verdict(NamedTuple):
+class SiteCheck(NamedTuple):
     """What was understood of a site's files, a line for each, and what is wrong with them."""
 
     understood: list[str]
     faults: list[str]
 
 
-def check_fleet(fleet: Fleet) -> dict[str, Verdict]:
-    """Each site's verdict. Nothing is written, and the network is not used."""
-    roster = Roster(fleet)
-    found = roster.read("inputs", _check, {key: (site,) for key, site in roster.sealed.items()})
+def check_fleet(fleet: Fleet) -> dict[str, SiteCheck]:
+    """Each site's check. Nothing is written, and the network is not used."""
+    runner = SiteRunner(fleet)
+    found = runner.read("inputs", _check, {key: (site,) for key, site in runner.pickled.items()})
     return {
-        key: found[key].open() if key in found else Verdict([], list(roster.failures[key].faults))
+        key: found[key].load() if key in found else SiteCheck([], list(runner.failures[key].faults))
         for key in fleet.files
     }
 
 
-def _check(site: Site) -> Verdict:
-    of_weather = Verdict(*check_weather(site, tasks.files()))
-    of_series = Verdict(*check_series(site, tasks.files()))
-    return Verdict(
+def _check(site: Site) -> SiteCheck:
+    of_weather = SiteCheck(*check_weather(site, tasks.files()))
+    of_series = SiteCheck(*check_series(site, tasks.files()))
+    return SiteCheck(
         of_weather.understood + of_series.understood, of_weather.faults + of_series.faults
     )

@@ -10,11 +10,11 @@ from hres_lib.day.chain import Day, with_dispatch, with_production, with_shiftin
 from hres_lib.day.inputs import Inputs, planning_horizon
 from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
 from pipelines.fleet import tasks
-from pipelines.fleet.recall import recall
-from pipelines.fleet.roster import Fleet, Roster
-from pipelines.workers.messages import Sealed
+from pipelines.fleet.previous_plans import previous_plans
+from pipelines.fleet.runner import Fleet, SiteRunner
+from pipelines.workers.process import Pickled
 
-Days: TypeAlias = dict[str, Sealed[Day]]
+Days: TypeAlias = dict[str, Pickled[Day]]
 
 
 @dataclass
@@ -29,25 +29,27 @@ class FleetDay:
     """What went wrong that concerns no one site."""
 
     @cached_property
-    def roster(self) -> Roster:
-        return Roster(self.fleet)
+    def runner(self) -> SiteRunner:
+        return SiteRunner(self.fleet)
 
     @cached_property
-    def inputs(self) -> dict[str, Sealed[Inputs]]:
-        roster, warehouse = self.roster, self.fleet.warehouse
-        horizons = [(site, planning_horizon(site, self.day)) for site in roster.sites.values()]
+    def inputs(self) -> dict[str, Pickled[Inputs]]:
+        runner, warehouse = self.runner, self.fleet.warehouse
+        horizons = [(site, planning_horizon(site, self.day)) for site in runner.sites.values()]
         fetch_weather(horizons, warehouse.forecasts)
-        stored = recall(warehouse, self.day, roster.sites, replan=self.from_hour is not None)
+        stored = previous_plans(
+            warehouse, self.day, runner.sites, replan=self.from_hour is not None
+        )
         arguments = {
             key: (site, self.day, stored[key], warehouse.forecasts, self.soc, self.from_hour)
-            for key, site in roster.sealed.items()
+            for key, site in runner.pickled.items()
         }
-        return roster.read("inputs", tasks.read, arguments)
+        return runner.read("inputs", tasks.read, arguments)
 
     @cached_property
     def profiles(self) -> Days:
         arguments = {key: (inputs,) for key, inputs in self.inputs.items()}
-        return self.roster.compute("profiles", Inputs.opened, arguments)
+        return self.runner.compute("profiles", Inputs.opened, arguments)
 
     @cached_property
     def production(self) -> Days:
@@ -62,38 +64,38 @@ class FleetDay:
         return self._planned("dispatch", with_dispatch, self.shifting)
 
     @cached_property
-    def rules(self) -> dict[str, Sealed[tasks.Rows]]:
+    def rules(self) -> dict[str, Pickled[tasks.PackedRows]]:
         days = self.having("generators", self.shifting)
         arguments = {key: (day, self.inputs[key]) for key, day in days.items()}
-        return self.roster.compute("rules", tasks.rules, arguments)
+        return self.runner.compute("rules", tasks.rules, arguments)
 
     @cached_property
-    def targets(self) -> dict[str, Sealed[tasks.Rows]]:
+    def targets(self) -> dict[str, Pickled[tasks.PackedRows]]:
         arguments = {key: (day,) for key, day in self.shifting.items()}
-        return self.roster.compute("targeting", tasks.targets, arguments)
+        return self.runner.compute("targeting", tasks.targets, arguments)
 
     @cached_property
-    def outcomes(self) -> dict[str, tasks.Outcome]:
+    def plan_rows(self) -> dict[str, tasks.PlanRows]:
         """The whole plan of each site that came through every stage."""
         days, parts = self.dispatch, (self.rules, self.targets)
         arguments = {key: (day, self.inputs[key]) for key, day in days.items()}
-        concluded = self.roster.compute("tables", tasks.conclude, arguments)
-        outcomes = {key: outcome.open() for key, outcome in concluded.items()}
+        tabulated = self.runner.compute("tables", tasks.tabulate, arguments)
+        plan_rows = {key: plan.load() for key, plan in tabulated.items()}
         for part in parts:
-            for key in part.keys() & outcomes.keys():
-                outcomes[key].rows.update(part.pop(key).open())
-        return outcomes
+            for key in part.keys() & plan_rows.keys():
+                plan_rows[key].rows.update(part.pop(key).load())
+        return plan_rows
 
     def having(self, section: str, days: Days) -> Days:
         """The days of the sites that have this section in their file."""
-        return {key: day for key, day in days.items() if getattr(self.roster.sites[key], section)}
+        return {key: day for key, day in days.items() if getattr(self.runner.sites[key], section)}
 
     def _planned(
         self, stage: str, planner: Callable[[Day], Day], days: Days, needs: str | None = None
     ) -> Days:
         """The days after a planner. Those of the sites without what it needs pass unchanged."""
         wanting = self.having(needs, days) if needs else days
-        planned = self.roster.compute(stage, planner, {key: (day,) for key, day in wanting.items()})
+        planned = self.runner.compute(stage, planner, {key: (day,) for key, day in wanting.items()})
         return {
-            key: day for key, day in (days | planned).items() if key not in self.roster.failures
+            key: day for key, day in (days | planned).items() if key not in self.runner.failures
         }

@@ -1,4 +1,4 @@
-"""Finding the sites whose telemetry has left their plan."""
+"""StudyResult the sites whose telemetry has left their plan."""
 
 from collections.abc import Sequence
 from datetime import date, datetime
@@ -13,7 +13,7 @@ from hres_lib.inputs.files import Files
 from hres_lib.inputs.telemetry import soc_readings
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
-from pipelines.fleet.recall import stored_days
+from pipelines.fleet.previous_plans import stored_days
 from warehouse.layout import Warehouse
 from warehouse.rows import read_day
 

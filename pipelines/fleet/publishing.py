@@ -19,11 +19,11 @@ def publish(plans: FleetDay, run_id: str) -> dict[str, pa.Table]:
 
     Returns the new rows, by table.
     """
-    outcomes, day = plans.outcomes, plans.day
+    plan_rows, day = plans.plan_rows, plans.day
     changes = []
     for table in PLAN_TABLES:
-        parts = [one.rows[table.name] for one in outcomes.values() if table.name in one.rows]
-        replaces = of_sites(outcomes)
+        parts = [one.rows[table.name] for one in plan_rows.values() if table.name in one.rows]
+        replaces = of_sites(plan_rows)
         if plans.from_hour is not None and table in ROLLING_TABLES:
             replaces &= pc.field("local_time") >= datetime.combine(day, time(plans.from_hour))
         changes.append(Change(table.name, day, unpacked(table.name, parts), replaces))
@@ -35,18 +35,18 @@ def publish(plans: FleetDay, run_id: str) -> dict[str, pa.Table]:
 
 
 def _statuses(plans: FleetDay, run_id: str) -> pa.Table:
-    roster, site_ids = plans.roster, list(plans.fleet.files)
-    verdicts = {key: summarise(outcome.notes) for key, outcome in plans.outcomes.items()}
-    kept = read_day(plans.fleet.warehouse, "day_states", plans.day, roster.failures)
+    runner, site_ids = plans.runner, list(plans.fleet.files)
+    statuses = {key: summarise(plan.notes) for key, plan in plans.plan_rows.items()}
+    kept = read_day(plans.fleet.warehouse, "day_states", plans.day, runner.failures)
     keeping = set(kept["site_id"].to_pylist())
-    for key, failure in roster.failures.items():
-        verdicts[key] = "failed", "\n".join([*failure.faults, *([KEPT] if key in keeping else [])])
-    names = {key: site.name for key, site in roster.sites.items()}
+    for key, failure in runner.failures.items():
+        statuses[key] = "failed", "\n".join([*failure.faults, *([KEPT] if key in keeping else [])])
+    names = {key: site.name for key, site in runner.sites.items()}
     columns = {
         "site_id": site_ids,
         "name": [names.get(key) or key for key in site_ids],
-        "status": [verdicts[key][0] for key in site_ids],
-        "message": [verdicts[key][1] for key in site_ids],
+        "status": [statuses[key][0] for key in site_ids],
+        "message": [statuses[key][1] for key in site_ids],
         "planned_at": datetime.now(UTC),
         "run_id": run_id,
     }

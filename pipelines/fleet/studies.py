@@ -20,9 +20,8 @@ from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
 from hres_lib.messages import Note
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
-from pipelines.fleet.roster import Fleet, Roster
-from pipelines.workers.child import report_progress
-from pipelines.workers.messages import Failure
+from pipelines.fleet.runner import Fleet, SiteRunner
+from pipelines.workers.process import Failure, report_progress
 from warehouse.rows import of_sites, unpacked
 from warehouse.writing import Change, write
 
@@ -37,10 +36,10 @@ class Replay(NamedTuple):
     replan_hours: int = 24
 
 
-class Finding(NamedTuple):
+class StudyResult(NamedTuple):
     """One site's part of a study."""
 
-    rows: dict[date, tasks.Rows]
+    rows: dict[date, tasks.PackedRows]
     notes: tuple[Note, ...]
     totals: Mapping[str, Totals] | None = None
     """Of a backtest, by strategy."""
@@ -50,27 +49,27 @@ class Finding(NamedTuple):
 class Study(NamedTuple):
     """A study's results, by site. They have been written."""
 
-    findings: dict[str, Finding]
+    results: dict[str, StudyResult]
     failures: dict[str, Failure]
 
     def rows(self, table: str, day: date | None = None) -> pa.Table:
         """The new rows of a table: those of one day, or all."""
         days = [
             rows
-            for finding in self.findings.values()
-            for rows in (finding.rows.values() if day is None else [finding.rows[day]])
+            for result in self.results.values()
+            for rows in (result.rows.values() if day is None else [result.rows[day]])
         ]
         return unpacked(table, [rows[table] for rows in days])
 
 
 def run_backtests(fleet: Fleet, replay: Replay) -> Study:
     """Replay a period at every site. The rows replace those of the same days and forecast."""
-    roster = _with_weather(fleet, replay.first, replay.last)
+    runner = _with_weather(fleet, replay.first, replay.last)
     arguments = {
-        key: (site, replay, fleet.warehouse.forecasts) for key, site in roster.sealed.items()
+        key: (site, replay, fleet.warehouse.forecasts) for key, site in runner.pickled.items()
     }
-    found = roster.read("backtest", _backtest, arguments, share_files=False)
-    study = Study({key: finding.open() for key, finding in found.items()}, roster.failures)
+    found = runner.read("backtest", _backtest, arguments, share_files=False)
+    study = Study({key: result.load() for key, result in found.items()}, runner.failures)
     replaces = of_sites(found) & (pc.field("forecast") == replay.forecast)
     changes = (
         Change(table, day, study.rows(table, day), replaces)
@@ -83,26 +82,26 @@ def run_backtests(fleet: Fleet, replay: Replay) -> Study:
 
 def run_storage_curves(fleet: Fleet, first: date, last: date) -> Study:
     """Find every site's curve. The rows replace those of the same period."""
-    roster = _with_weather(fleet, first, last)
+    runner = _with_weather(fleet, first, last)
     arguments = {
-        key: (site, first, last, fleet.warehouse.forecasts) for key, site in roster.sealed.items()
+        key: (site, first, last, fleet.warehouse.forecasts) for key, site in runner.pickled.items()
     }
-    found = roster.read("targeting", _storage_curve, arguments)
-    study = Study({key: finding.open() for key, finding in found.items()}, roster.failures)
+    found = runner.read("targeting", _storage_curve, arguments)
+    study = Study({key: result.load() for key, result in found.items()}, runner.failures)
     replaces = of_sites(found) & (pc.field("last_date") == last)
     write(fleet.warehouse, [Change("storage_curve", first, study.rows("storage_curve"), replaces)])
     return study
 
 
-def _with_weather(fleet: Fleet, first: date, last: date) -> Roster:
-    roster = Roster(fleet)
-    served = [site for site in roster.sites.values() if site.weather and site.weather.provider]
+def _with_weather(fleet: Fleet, first: date, last: date) -> SiteRunner:
+    runner = SiteRunner(fleet)
+    served = [site for site in runner.sites.values() if site.weather and site.weather.provider]
     horizons = [(site, period_horizon(first, last, site.timezone)) for site in served]
     fetch_weather(horizons, fleet.warehouse.forecasts)
-    return roster
+    return runner
 
 
-def _backtest(site: Site, replay: Replay, forecasts: Path) -> Finding:
+def _backtest(site: Site, replay: Replay, forecasts: Path) -> StudyResult:
     result = backtest(site, *replay, forecasts, report_progress)
     days = dict(result.days)
     tables = {
@@ -116,12 +115,12 @@ def _backtest(site: Site, replay: Replay, forecasts: Path) -> Finding:
         day: tasks.pack_rows(site, {name: _on_day(*tables[name], index) for name in tables})
         for index, day in enumerate(_days(replay.first, replay.last))
     }
-    return Finding(rows, result.notes, result.totals, result.gap_closed)
+    return StudyResult(rows, result.notes, result.totals, result.gap_closed)
 
 
-def _storage_curve(site: Site, first: date, last: date, forecasts: Path) -> Finding:
+def _storage_curve(site: Site, first: date, last: date, forecasts: Path) -> StudyResult:
     curve, notes = period_curve(site, first, last, tasks.files(), forecasts)
-    return Finding({first: tasks.pack_rows(site, {"storage_curve": curve})}, notes)
+    return StudyResult({first: tasks.pack_rows(site, {"storage_curve": curve})}, notes)
 
 
 def _on_day(day_index: Ints, columns: Columns, index: int) -> Columns:

@@ -20,14 +20,14 @@ from hres_lib.model.audit import Law, audit
 from hres_lib.site.model import Site
 from warehouse.rows import packed, to_rows
 
-Rows: TypeAlias = dict[str, bytes]
+PackedRows: TypeAlias = dict[str, bytes]
 """Packed rows, by table."""
 
 
-class Outcome(NamedTuple):
+class PlanRows(NamedTuple):
     """A dispatched day as it is published."""
 
-    rows: Rows
+    rows: PackedRows
     notes: list[Note]
     input_notes: list[Note]
     """Those of the notes that concern the data."""
@@ -53,15 +53,15 @@ def read(
     return read_inputs(site, day, files(), stored, forecasts, soc, from_hour)
 
 
-def rules(day: Day, inputs: Inputs) -> Rows:
+def rules(day: Day, inputs: Inputs) -> PackedRows:
     return pack_rows(day.site, rule_rows(day, inputs.history))
 
 
-def targets(day: Day) -> Rows:
+def targets(day: Day) -> PackedRows:
     return pack_rows(day.site, target_rows(day))
 
 
-def conclude(day: Day, inputs: Inputs) -> Outcome:
+def tabulate(day: Day, inputs: Inputs) -> PlanRows:
     """Tabulate a day, and hold its dispatch to the physics."""
     assert day.dispatch is not None
     problem = day.dispatch_problem
@@ -74,21 +74,21 @@ def conclude(day: Day, inputs: Inputs) -> Outcome:
         fault = f"{breaches[0][1]} That is an error in hres-fleet: please report it."
         notes.insert(0, Note(fault, degrades=True))
     rows = pack_rows(day.site, plan_rows(day, inputs.opening))
-    return Outcome(rows, notes, [*day.profiles.notes, *inputs.opening.notes], breaches)
+    return PlanRows(rows, notes, [*day.profiles.notes, *inputs.opening.notes], breaches)
 
 
 def has_actuals(site: Site, day: date) -> bool:
     return may_be_measured(site, day, files())
 
 
-def actuals(site: Site, plans: Sequence[StoredDay]) -> dict[date, Rows]:
+def actuals(site: Site, plans: Sequence[StoredDay]) -> dict[date, PackedRows]:
     return {
         plan.day: pack_rows(site, {"plan_vs_actual": plan_beside_actual(site, plan, files())})
         for plan in plans
     }
 
 
-def pack_rows(site: Site, tables: Mapping[str, Columns]) -> Rows:
+def pack_rows(site: Site, tables: Mapping[str, Columns]) -> PackedRows:
     """A site's rows in their declared shape."""
     return {
         name: packed(to_rows(name, {"site_id": site.id, **columns}))

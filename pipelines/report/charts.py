@@ -6,7 +6,7 @@ from math import isclose
 
 from pipelines.report.hours import Hours
 from pipelines.report.plans import SUPPLY, SitePlan
-from pipelines.report.reading import Row, Rows
+from pipelines.report.reading import Row, SiteColumns
 
 _STRATEGIES = {
     "load_following": "Load following",
@@ -67,7 +67,7 @@ def _targeting(plan: SitePlan) -> Row | None:
     }
 
 
-def source_kinds(matches: Rows, supply: Rows) -> dict[str, str]:
+def source_kinds(matches: SiteColumns, supply: SiteColumns) -> dict[str, str]:
     """Each source's kind, as its column of `profiles`, so that it can take that kind's colour.
 
     The matches name devices only, but list them kind by kind, and without losses they add up to
@@ -91,14 +91,14 @@ def source_kinds(matches: Rows, supply: Rows) -> dict[str, str]:
     return {} if kinds else found
 
 
-def _actuals(rows: Rows) -> Row:
+def _actuals(rows: SiteColumns) -> Row:
     """Each quantity on the same run of hours, with None in those that were not measured."""
     local = dict(zip(rows["time"], rows["local_time"], strict=True))
     times = range(min(local), max(local) + 1, 3600)
     for time in times:
         local.setdefault(time, local.get(time - 3600, 0) + 3600)
     hours = Hours(times, [local[time] for time in times])
-    quantities: dict[str, Rows] = {
+    quantities: dict[str, SiteColumns] = {
         name: {"planned": [None] * len(hours), "actual": [None] * len(hours)}
         for name in sorted(set(rows["quantity"]))
     }

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.report.hours import Hours
-from pipelines.report.reading import BySite, Reader, Row, Rows
+from pipelines.report.reading import BySite, Reader, Row, SiteColumns
 from pipelines.report.studies import latest_actuals, longest_backtests, longest_curves
 from warehouse.tables import TABLES
 
@@ -30,23 +30,23 @@ class SitePlan:
     status: Row
     kpis: Row
     state: Row
-    balance: Rows
-    supply: Rows
-    origins: Rows
+    balance: SiteColumns
+    supply: SiteColumns
+    origins: SiteColumns
     """Where each hour's weather and load came from."""
-    schedules: Rows
-    rules: Rows
+    schedules: SiteColumns
+    rules: SiteColumns
     """Those for the forecast net load."""
-    options: Rows
+    options: SiteColumns
     shifts: list[Row]
-    pinch_curves: Rows
+    pinch_curves: SiteColumns
     targets: list[Row]
-    cascade: Rows
-    matches: Rows
+    cascade: SiteColumns
+    matches: SiteColumns
     """Added up over the day."""
-    actuals: Rows
+    actuals: SiteColumns
     backtests: list[Row]
-    storage_curve: Rows
+    storage_curve: SiteColumns
 
     @property
     def planned(self) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from math import ceil
 
-from pipelines.report.sheet import Sheet
+from pipelines.report.sheet import DaySheet
 
 _WIDTH_PT, _HEIGHT_PT = 520, 715
 """What A4 and US Letter both leave inside the margins that `print.css` sets."""
@@ -16,7 +16,7 @@ _TABLE_HEAD, _TABLE_SIDE, _TABLE_GENERATOR = 12, 12, 8.5
 _LEAST_WORDS = 18
 
 
-def print_size_pt(name: str, notes: Sequence[str], sheet: Sheet) -> float:
+def print_size_pt(name: str, notes: Sequence[str], sheet: DaySheet) -> float:
     """The largest size of type at which the sheet is expected to fit."""
     fitting = (
         size
@@ -26,7 +26,7 @@ def print_size_pt(name: str, notes: Sequence[str], sheet: Sheet) -> float:
     return next(fitting, _SIZES_PT[-1])
 
 
-def _height(name: str, notes: Sequence[str], sheet: Sheet, width: float) -> float:
+def _height(name: str, notes: Sequence[str], sheet: DaySheet, width: float) -> float:
     """In ems, as is the width. The table of hours stands beside the words."""
     beside, table = width, 0.0
     if sheet.watched:

@@ -13,12 +13,12 @@ import pyarrow.parquet as pq
 from warehouse.layout import Warehouse, WarehouseError
 from warehouse.rows import by_site, of_sites, schema
 
-Rows: TypeAlias = dict[str, list[Any]]
+SiteColumns: TypeAlias = dict[str, list[Any]]
 """One site's rows of a table, by column. Empty if it has none."""
 Row: TypeAlias = dict[str, Any]
 
 _DECIMALS = 4
-"""A tenth of a watt. Rounding keeps the pages small, and clears away the solvers' dust."""
+"""A tenth of a watt. Rounding keeps the pages small, and removes the solvers' noise."""
 _BATCH_ROWS = 200_000
 
 
@@ -61,13 +61,13 @@ class Reader:
 
 
 class BySite:
-    """Rows that stay in arrays until a site's page asks for its own."""
+    """SiteColumns that stay in arrays until a site's page asks for its own."""
 
     def __init__(self, rows: pa.Table) -> None:
         self.spans = by_site(rows)
         self._columns = {name: _array(rows[name]) for name in rows.column_names[1:]}
 
-    def rows(self, site_id: str) -> Rows:
+    def rows(self, site_id: str) -> SiteColumns:
         if (span := self.spans.get(site_id)) is None:
             return {}
         return {name: values[span].tolist() for name, values in self._columns.items()}

@@ -26,7 +26,7 @@ class Entry(NamedTuple):
     remark: str = ""
 
 
-class Sheet(NamedTuple):
+class DaySheet(NamedTuple):
     """A site's sheet."""
 
     litres: float | None
@@ -38,7 +38,7 @@ class Sheet(NamedTuple):
     hours: list[HourRow]
 
 
-def day_sheet(plan: SitePlan) -> Sheet:
+def day_sheet(plan: SitePlan) -> DaySheet:
     """The sheet of a site that has a plan."""
     limits = thresholds(plan)
     generators = list(_generators(plan, limits))
@@ -52,7 +52,7 @@ def day_sheet(plan: SitePlan) -> Sheet:
     }
     litres = _rounded_up(plan.kpis["fuel_l"]) if generators else None
     filled = {heading: entries for heading, entries in sections.items() if entries}
-    return Sheet(litres, filled, list(limits), hour_rows(plan, limits) if limits else [])
+    return DaySheet(litres, filled, list(limits), hour_rows(plan, limits) if limits else [])
 
 
 def _rounded_up(litres: float) -> float:

@@ -19,9 +19,9 @@ class Limits(NamedTuple):
 
 Thresholds: TypeAlias = dict[str, list[Limits]]
 """By generator and hour."""
-Cells: TypeAlias = tuple[str, str | None]
+GeneratorCells: TypeAlias = tuple[str, str | None]
 """The levels at which to start and to stop or, in a planned run, the power alone."""
-HourRow: TypeAlias = tuple[str, str, tuple[Cells, ...]]
+HourRow: TypeAlias = tuple[str, str, tuple[GeneratorCells, ...]]
 """The time, the planned state of charge then, and each generator's cells."""
 
 
@@ -66,7 +66,7 @@ def hour_rows(plan: SitePlan, limits: Thresholds) -> list[HourRow]:
     return list(zip(times, map(percent, socs), zip(*cells, strict=True), strict=True))
 
 
-def _cells(kw: list[float | None], limits: list[Limits]) -> list[Cells]:
+def _cells(kw: list[float | None], limits: list[Limits]) -> list[GeneratorCells]:
     return [
         (_level(start, NOTHING, "always"), _level(stop, NOTHING, "never"))
         if power is None

@@ -6,16 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from pipelines.settings import UsageError
-from pipelines.workers.lane import Lane
-from pipelines.workers.messages import Failure, Sealed
+from pipelines.workers.process import Failure, Pickled, WorkerProcess, batch_size
 
 CONNECT_S = 10
 NO_WORKERS_S = 60
 """How long a cluster may be without workers before the sites that wait on it fail."""
-_LARGEST_BATCH = 20
-_BATCHES_PER_THREAD = 4
 
-_idle_lanes: defaultdict[float, deque[Lane]] = defaultdict(deque)
+_idle: defaultdict[float, deque[WorkerProcess]] = defaultdict(deque)
 
 
 class Cluster:
@@ -41,10 +38,9 @@ class Cluster:
 
     def run(
         self, site_ids: Sequence[str], task: Callable[[str], bytes]
-    ) -> Iterator[tuple[str, Sealed[Any] | Failure]]:
+    ) -> Iterator[tuple[str, Pickled[Any] | Failure]]:
         """Each site's result. Dask gives the batches of a worker that dies to the others."""
-        size = len(site_ids) // (_BATCHES_PER_THREAD * max(1, self._threads()))
-        size = max(1, min(size, _LARGEST_BATCH))
+        size = batch_size(len(site_ids), self._threads())
         batches = {}
         for first in range(0, len(site_ids), size):
             batch = site_ids[first : first + size]
@@ -60,14 +56,14 @@ class Cluster:
                 yield from self._failed(batch, str(error) or type(error).__name__)
 
     def _result(self, future: Any) -> Any:
-        staffed = time.monotonic()
+        had_workers = time.monotonic()
         while True:
             try:
                 return future.result(timeout=0.01 if self._lost else 1)
             except TimeoutError:
                 if self._threads():
-                    staffed = time.monotonic()
-                if self._lost or time.monotonic() - staffed > NO_WORKERS_S:
+                    had_workers = time.monotonic()
+                if self._lost or time.monotonic() - had_workers > NO_WORKERS_S:
                     self._lost = True
                     raise TimeoutError(f"it had no workers for {NO_WORKERS_S} s") from None
 
@@ -84,14 +80,14 @@ class Cluster:
         return [(site_id, Failure((fault,))) for site_id in batch]
 
 
-def run_batch(tasks: list[bytes], limit_s: float) -> list[Sealed[Any] | Failure]:
+def run_batch(tasks: list[bytes], limit_s: float) -> list[Pickled[Any] | Failure]:
     """On a Dask worker: do the tasks in a child process, which a bad site can hang or kill."""
-    idle = _idle_lanes[limit_s]
+    idle = _idle[limit_s]
     try:
-        lane = idle.pop()
+        process = idle.pop()
     except IndexError:
-        lane = Lane(limit_s)
+        process = WorkerProcess(limit_s)
     try:
-        return [lane.run(task) for task in tasks]
+        return process.run(tasks)
     finally:
-        idle.append(lane)
+        idle.append(process)

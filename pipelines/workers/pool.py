@@ -1,17 +1,14 @@
 """The workers of a run: local processes and, if asked for, a Dask cluster."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from queue import LifoQueue, SimpleQueue
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from queue import LifoQueue
+from typing import Any, Self, TypeVar
 
-from pipelines.workers.lane import Lane
-from pipelines.workers.messages import Failure, Progress, Sealed, pack
-
-if TYPE_CHECKING:
-    from pipelines.workers.cluster import Cluster
+from pipelines.workers.cluster import Cluster
+from pipelines.workers.process import Failure, Pickled, WorkerProcess, batch_size, pack
 
 Result = TypeVar("Result")
 
@@ -19,8 +16,8 @@ SITES_PER_WORKER = 40
 """Starting a process costs about as much as planning this many sites."""
 
 
-class Watcher:
-    """Is told how the work goes. This one does nothing about it."""
+class Monitor:
+    """Receives the progress of the work. This base class ignores it."""
 
     def begin(self, stage: str, sites: int) -> None:
         """A stage begins for this many sites."""
@@ -43,25 +40,21 @@ class Workers:
         count: int,
         limit_s: float,
         scheduler: str | None = None,
-        watcher: Watcher | None = None,
+        monitor: Monitor | None = None,
         preload: Sequence[str] = (),
     ) -> None:
-        self._lanes = [Lane(limit_s, preload) for _ in range(count)]
-        self._watcher = watcher or Watcher()
-        self._cluster: Cluster | None = None
-        if scheduler:
-            from pipelines.workers import cluster
-
-            self._cluster = cluster.Cluster(scheduler, limit_s)
+        self._processes = [WorkerProcess(limit_s, preload) for _ in range(count)]
+        self._monitor = monitor or Monitor()
+        self._cluster = Cluster(scheduler, limit_s) if scheduler else None
 
     def __enter__(self) -> Self:
-        for lane in self._lanes:
-            lane.start()
+        for process in self._processes:
+            process.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        for lane in self._lanes:
-            lane.close()
+        for process in self._processes:
+            process.close()
         if self._cluster:
             self._cluster.close()
 
@@ -71,54 +64,55 @@ class Workers:
         function: Callable[..., Result],
         arguments: Mapping[str, tuple[Any, ...]],
         groups: Iterable[Sequence[str]] | None = None,
-    ) -> dict[str, Sealed[Result] | Failure]:
+    ) -> dict[str, Pickled[Result] | Failure]:
         """Call the function with each site's arguments.
 
         Work that reads files gives `groups`. It stays on this machine, each group in one process.
         """
-        self._watcher.begin(stage, len(arguments))
+        self._monitor.begin(stage, len(arguments))
 
         def task(site_id: str) -> bytes:
             return pack(function, arguments[site_id])
 
         if self._cluster and groups is None:
-            finished = self._cluster.run(list(arguments), task)
+            results = {}
+            for site_id, result in self._cluster.run(list(arguments), task):
+                results[site_id] = result
+                self._monitor.advance(site_id, 1.0)
         else:
-            finished = self._run([[s] for s in arguments] if groups is None else list(groups), task)
-        results = {}
-        for site_id, result in finished:
-            results[site_id] = result
-            self._watcher.advance(site_id, 1.0)
+            results = self._run([[s] for s in arguments] if groups is None else list(groups), task)
         return {site_id: results[site_id] for site_id in arguments}
 
     def _run(
         self, groups: Sequence[Sequence[str]], task: Callable[[str], bytes]
-    ) -> Iterator[tuple[str, Sealed[Any] | Failure]]:
-        idle: LifoQueue[Lane] = LifoQueue()
-        for lane in self._lanes:
-            idle.put(lane)
-        finished: SimpleQueue[tuple[str, Sealed[Any] | Failure] | Exception] = SimpleQueue()
+    ) -> dict[str, Pickled[Any] | Failure]:
+        idle: LifoQueue[WorkerProcess] = LifoQueue()
+        for process in self._processes:
+            idle.put(process)
+        size = batch_size(sum(map(len, groups)), len(self._processes))
+        results: dict[str, Pickled[Any] | Failure] = {}
 
-        def work(group: Sequence[str]) -> None:
-            lane = idle.get()
+        def work(site_ids: Sequence[str]) -> None:
+            process = idle.get()
             try:
-                for site_id in group:
-                    finished.put((site_id, lane.run(task(site_id), partial(self._tell, site_id))))
-            except Exception as error:
-                finished.put(error)
+                for first in range(0, len(site_ids), size):
+                    batch = site_ids[first : first + size]
+                    found = process.run([task(key) for key in batch], partial(self._tell, batch))
+                    results.update(zip(batch, found, strict=True))
             finally:
-                idle.put(lane)
+                idle.put(process)
 
-        threads = ThreadPoolExecutor(len(self._lanes))
+        shares: list[list[str]] = [[]]
+        for group in sorted(groups, key=len, reverse=True):
+            if len(shares[-1]) >= size:
+                shares.append([])
+            shares[-1] += group
+        threads = ThreadPoolExecutor(len(self._processes))
         try:
-            for group in sorted(groups, key=len, reverse=True):
-                threads.submit(work, group)
-            for _ in range(sum(map(len, groups))):
-                if isinstance(result := finished.get(), Exception):
-                    raise result
-                yield result
+            list(threads.map(work, shares))
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
+        return results
 
-    def _tell(self, site_id: str, progress: Progress) -> None:
-        self._watcher.advance(site_id, progress.done / progress.total)
+    def _tell(self, batch: Sequence[str], position: int, share: float) -> None:
+        self._monitor.advance(batch[position], share)

@@ -13,10 +13,9 @@ import yaml
 from pipelines.fleet import tasks
 from pipelines.fleet.day import FleetDay
 from pipelines.fleet.publishing import publish
-from pipelines.fleet.roster import Fleet
+from pipelines.fleet.runner import Fleet
 from pipelines.fleet.selection import select_sites
-from pipelines.workers.child import attempt
-from pipelines.workers.messages import pack
+from pipelines.workers.process import attempt, pack
 from tests.support import DAY, ROOT
 from warehouse.layout import Warehouse
 from warehouse.query import run_query
@@ -62,7 +61,7 @@ class Desk:
     def plan(self, day=DAY, *site_ids, **flags):
         plans = FleetDay(self.fleet(*site_ids), day, **flags)
         publish(plans, "run")
-        assert [f.traceback for f in plans.roster.failures.values() if f.traceback] == []
+        assert [f.traceback for f in plans.runner.failures.values() if f.traceback] == []
         return plans
 
     def rows(self, sql):

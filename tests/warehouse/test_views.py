@@ -9,7 +9,7 @@ from tests.warehouse.filling import plan
 from warehouse.layout import Warehouse
 from warehouse.query import run_query
 from warehouse.tables import TABLES
-from warehouse.writing import mend, prepare, write
+from warehouse.writing import prepare, try_prepare, write
 
 
 def client(warehouse, sql):
@@ -38,7 +38,7 @@ def test_a_copy_gets_views_of_its_own_and_keeps_the_users_tables(warehouse, tmp_
     client(warehouse, "CREATE TABLE mine AS SELECT 7 AS n")
     copy = Warehouse(shutil.copytree(warehouse.root, tmp_path / "copy"))
     write(copy, plan("ab", 2))
-    mend(copy)
+    try_prepare(copy)
     assert client(copy, "SELECT sum(cost), max(n) FROM kpis, mine") == [(4, 7)]
     assert client(warehouse, "SELECT sum(cost) FROM kpis") == [(2,)]
 

@@ -85,15 +85,15 @@ for step in itertools.count():
 def test_a_kill_before_any_file_operation_leaves_the_old_plan_or_the_new(warehouse):
     script = [sys.executable, "-c", KILLED_AT_EVERY_STEP, warehouse.root]
     subprocess.run(script, check=True, cwd=ROOT, timeout=240)
-    outcomes = set()
+    plan_rows = set()
     for copy in map(Warehouse, warehouse.root.parent.glob("killed-*")):
         assert costs(copy) in ([("a", 1), ("b", 1)], [("a", 2), ("b", 1)])
         write(copy, plan("c", 5))
         message = read_day(copy, "site_status", DAY, ["a"])["message"][0].as_py()
         assert costs(copy) == [("a", int(message)), ("b", 1), ("c", 5)]
         assert not list(copy.staging.iterdir())
-        outcomes.add(message)
-    assert outcomes == {"1", "2"}
+        plan_rows.add(message)
+    assert plan_rows == {"1", "2"}
 
 
 def test_a_full_disk_changes_nothing(warehouse, monkeypatch):

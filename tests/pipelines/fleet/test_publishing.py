@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from pipelines.fleet.actuals import publish_actuals
-from pipelines.fleet.roster import Roster
+from pipelines.fleet.runner import SiteRunner
 from tests.pipelines.desk import DIESEL, DRAINING
 from tests.support import DAY
 from warehouse.tables import PLAN_TABLES
@@ -116,7 +116,7 @@ def test_a_site_with_nothing_at_all_has_a_plan(desk):
 def test_sites_that_share_a_file_go_to_one_worker(desk):
     for site_id, names in {"a": "x", "b": "y", "c": "xz", "d": "z", "e": ""}.items():
         desk.site(site_id, loads={name: {"kw": {"file": f"{name}.csv"}} for name in names})
-    groups = Roster(desk.fleet())._sharing_files("abcde")
+    groups = SiteRunner(desk.fleet())._sharing_files("abcde")
     assert sorted(groups) == [["a", "c", "d"], ["b"], ["e"]]
 
 

@@ -5,7 +5,7 @@ import signal
 import time
 
 from hres_lib.messages import InputError
-from pipelines.workers.child import report_progress
+from pipelines.workers.process import report_progress
 
 
 def behave(how, marker=None):
@@ -31,6 +31,10 @@ def behave(how, marker=None):
         case "reports":
             for done in range(1, 4):
                 report_progress(done, 4)
+        case "reports slowly":
+            for done in range(8):
+                time.sleep(0.25)
+                report_progress(done, 8)
         case "names its process":
             return os.getpid()
     return how

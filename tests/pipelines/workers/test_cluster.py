@@ -9,7 +9,7 @@ import pytest
 
 from pipelines.fleet.day import FleetDay
 from pipelines.fleet.publishing import publish
-from pipelines.fleet.roster import Fleet
+from pipelines.fleet.runner import Fleet
 from pipelines.settings import UsageError
 from pipelines.workers import cluster
 from pipelines.workers.pool import Workers
@@ -59,7 +59,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_plans(desk, address, monke
         killed = desk.folder / "killed"
         tasks = {"a": ("works",), "b": ("kills the dask worker", killed), "c": ("dies",)}
         results = workers.map("stage", behave, tasks)
-        assert [results[key].open() for key in "ab"] == ["works", "kills the dask worker"]
+        assert [results[key].load() for key in "ab"] == ["works", "kills the dask worker"]
         assert "ended its process twice" in results["c"].faults[0]
         assert killed.exists()
 

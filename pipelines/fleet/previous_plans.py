@@ -13,7 +13,7 @@ from warehouse.rows import by_site, read_day
 from warehouse.tables.supply import FLOWS
 
 
-def recall(
+def previous_plans(
     warehouse: Warehouse, day: date, sites: Mapping[str, Site], replan: bool
 ) -> dict[str, Stored]:
     """The stored plans that bear on each site's day."""

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
-from pipelines.workers.messages import Failure, Sealed
 from pipelines.workers.pool import Workers
+from pipelines.workers.process import Failure, Pickled
 from warehouse.layout import Warehouse
 
 Result = TypeVar("Result")
@@ -25,7 +25,7 @@ class Fleet:
     workers: Workers
 
 
-class Roster:
+class SiteRunner:
     """Runs stages over the sites. A site that fails one is left out of the later ones."""
 
     def __init__(self, fleet: Fleet) -> None:
@@ -33,16 +33,16 @@ class Roster:
         self.failures: dict[str, Failure] = {}
         self.failed_in: dict[str, str] = {}
         files = {site_id: (paths,) for site_id, paths in fleet.files.items()}
-        self.sealed = self._record(
+        self.pickled = self._record(
             "sites", self._workers.map("sites", tasks.load, files, [[s] for s in files])
         )
-        self.sites: dict[str, Site] = {key: site.open() for key, site in self.sealed.items()}
+        self.sites: dict[str, Site] = {key: site.load() for key, site in self.pickled.items()}
 
     def compute(
         self, stage: str, function: Callable[..., Result], arguments: Mapping[str, tuple[Any, ...]]
-    ) -> dict[str, Sealed[Result]]:
+    ) -> dict[str, Pickled[Result]]:
         """The results of work that needs only its arguments, and so can run anywhere."""
-        return self._record(stage, self._workers.map(stage, function, self._standing(arguments)))
+        return self._record(stage, self._workers.map(stage, function, self._not_failed(arguments)))
 
     def read(
         self,
@@ -50,13 +50,13 @@ class Roster:
         function: Callable[..., Result],
         arguments: Mapping[str, tuple[Any, ...]],
         share_files: bool = True,
-    ) -> dict[str, Sealed[Result]]:
+    ) -> dict[str, Pickled[Result]]:
         """The results of work that reads the sites' data files, and so stays on this machine.
 
         Sites that name the same file go to the same worker, which reads it once. Work that takes
         far longer than reading does better without `share_files`.
         """
-        arguments = self._standing(arguments)
+        arguments = self._not_failed(arguments)
         groups = self._sharing_files(arguments) if share_files else [[key] for key in arguments]
         return self._record(stage, self._workers.map(stage, function, arguments, groups))
 
@@ -78,13 +78,13 @@ class Roster:
             groups.setdefault(lead(site_id), []).append(site_id)
         return list(groups.values())
 
-    def _standing(self, arguments: Mapping[str, tuple[Any, ...]]) -> dict[str, tuple[Any, ...]]:
+    def _not_failed(self, arguments: Mapping[str, tuple[Any, ...]]) -> dict[str, tuple[Any, ...]]:
         return {key: values for key, values in arguments.items() if key not in self.failures}
 
     def _record(
-        self, stage: str, results: Mapping[str, Sealed[Result] | Failure]
-    ) -> dict[str, Sealed[Result]]:
+        self, stage: str, results: Mapping[str, Pickled[Result] | Failure]
+    ) -> dict[str, Pickled[Result]]:
         for site_id, result in results.items():
             if isinstance(result, Failure):
                 self.failures[site_id], self.failed_in[site_id] = result, stage
-        return {key: result for key, result in results.items() if isinstance(result, Sealed)}
+        return {key: result for key, result in results.items() if isinstance(result, Pickled)}

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import dagster as dg
 import pyarrow as pa
 
-from pipelines.fleet.roster import Roster
-from pipelines.workers.messages import Sealed
+from pipelines.fleet.runner import SiteRunner
+from pipelines.workers.process import Pickled
 from warehouse.tables.declaration import Table
 
 Value = TypeVar("Value")
@@ -45,11 +45,11 @@ def table_result(name: str, rows: pa.Table) -> dg.MaterializeResult[None]:
 
 
 def stage_result(
-    name: str, results: Mapping[str, Sealed[Value]], describe: Callable[[Value], dict[str, Any]]
+    name: str, results: Mapping[str, Pickled[Value]], describe: Callable[[Value], dict[str, Any]]
 ) -> dg.MaterializeResult[None]:
     """How many sites a stage served, with a row about each of the first."""
     first = islice(results.items(), PREVIEW_ROWS)
-    rows = [{"site_id": site_id, **describe(result.open())} for site_id, result in first]
+    rows = [{"site_id": site_id, **describe(result.load())} for site_id, result in first]
     return dg.MaterializeResult(asset_key=name, metadata={"sites": len(results), **preview(rows)})
 
 
@@ -62,7 +62,7 @@ def preview(rows: list[dict[str, Any]], name: str = "preview") -> dict[str, dg.M
     return {name: dg.MetadataValue.table(records, schema)}
 
 
-def verdict(
+def check_result(
     spec: dg.AssetCheckSpec, offenders: Mapping[str, str], warn: bool = False
 ) -> dg.AssetCheckResult:
     """A check's result, which lists the offending sites with their messages."""
@@ -79,9 +79,11 @@ def verdict(
     )
 
 
-def log_failures(context: dg.AssetExecutionContext, roster: Roster, *stages: str) -> dict[str, str]:
+def log_failures(
+    context: dg.AssetExecutionContext, runner: SiteRunner, *stages: str
+) -> dict[str, str]:
     """Put the sites that failed in these stages into the run's log, and give their messages."""
-    failed = {key: roster.failures[key] for key, at in roster.failed_in.items() if at in stages}
+    failed = {key: runner.failures[key] for key, at in runner.failed_in.items() if at in stages}
     for key, failure in islice(failed.items(), LISTED_SITES):
         context.log.error("%s: %s", key, failure.traceback or "\n".join(failure.faults))
     return {key: "\n".join(failure.faults) for key, failure in failed.items()}
