@@ -16,10 +16,10 @@ from benchmarks.dispatch_accuracy import random_profiles, score
 from benchmarks.pypsa_peer import solve_with_pypsa
 from hres_lib.clock import day_horizon
 from hres_lib.inputs.site_file.loading import site_from
-from hres_lib.model.plant import GridHours, Plant
-from hres_lib.model.policy import Policy
+from hres_lib.model.plant import GridConnection
 from hres_lib.planners.dispatch.planner import plan_dispatch
 from hres_lib.planners.dispatch.problem import DispatchProblem
+from hres_lib.site.plant import default_state, plant_of, requirements_of
 
 PEAK_KW = 20
 RATINGS_KW = {1: [26], 2: [18, 9], 3: [13, 9, 5]}
@@ -45,10 +45,11 @@ def village(seed: int, generators: int, hours: int = 48) -> DispatchProblem:
     battery = {"capacity_kwh": PEAK_KW * rng.uniform(2, 6), "wear_cost_per_kwh": 0.03}
     site = site_from({"timezone": "UTC", "generators": sets, "battery": battery})
     horizon = day_horizon(date(2027, 3, 1), "UTC", 24)[:hours]
-    plant = Plant.of(site, horizon, GridHours.absent(hours))
     load_kw, pv_kw, wind_kw = random_profiles(rng, horizon.clock_hour, PEAK_KW)
-    policy = Policy.of(site.planning.dispatch, plant, plant.initial_state)
-    return DispatchProblem(horizon, plant, plant.initial_state, policy, pv_kw + wind_kw, load_kw)
+    plant = plant_of(site, horizon, pv_kw + wind_kw, GridConnection.absent(hours))
+    start, settings = default_state(site), site.planning.dispatch
+    requirements = requirements_of(settings, plant, start)
+    return DispatchProblem(horizon, plant, start, requirements, load_kw, settings)
 
 
 def timed(

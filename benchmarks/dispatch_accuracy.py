@@ -15,11 +15,11 @@ from hres_lib.inputs.site_file.loading import site_from
 from hres_lib.model.accounts import account
 from hres_lib.model.audit import audit
 from hres_lib.model.flows import Flows
-from hres_lib.model.plant import GridHours, Plant
-from hres_lib.model.policy import Policy
+from hres_lib.model.plant import GridConnection
 from hres_lib.planners.dispatch.aims import Aims
 from hres_lib.planners.dispatch.planner import plan_dispatch
 from hres_lib.planners.dispatch.problem import DispatchProblem
+from hres_lib.site.plant import default_state, plant_of, requirements_of
 
 Random = np.random.Generator
 
@@ -43,19 +43,19 @@ def random_problem(
         keys["battery"] = _battery(rng, size_kw, money)
     first = rng.integers(24) if rng.random() < 0.2 else 0
     horizon = day_horizon(date(2027, 3, 1), "UTC", hours)[first : first + hours]
-    grid = GridHours.absent(hours)
+    grid = GridConnection.absent(hours)
     if rng.random() < (0.3 if count else 0.8):
         grid = _grid(rng, horizon.clock_hour, size_kw, money)
     site = site_from({"timezone": "UTC", **keys})
-    plant = Plant.of(site, horizon, grid)
-    streaks = rng.choice([-99, -99, -99, -2, -1, 1, 2, 9], count).tolist()
-    start = replace(plant.initial_state, streaks=tuple(streaks))
+    times = rng.choice([-99, -99, -99, -2, -1, 1, 2, 9], count).tolist()
+    start = replace(default_state(site), time_in_state=tuple(times))
     load_kw, pv_kw, wind_kw = random_profiles(rng, horizon.clock_hour, size_kw)
+    plant = plant_of(site, horizon, pv_kw + wind_kw, grid)
     storm = (
         (np.arange(hours) >= rng.integers(hours)) * rng.uniform(0.3, 0.8) * (rng.random() < 0.15)
     )
-    policy = Policy.of(site.planning.dispatch, plant, start, storm, pv_kw, wind_kw)
-    return DispatchProblem(horizon, plant, start, policy, pv_kw + wind_kw, load_kw)
+    requirements = requirements_of(site.planning.dispatch, plant, start, storm, pv_kw, wind_kw)
+    return DispatchProblem(horizon, plant, start, requirements, load_kw, site.planning.dispatch)
 
 
 def random_profiles(rng: Random, clock_hour: np.ndarray, size_kw: float) -> np.ndarray:
@@ -119,7 +119,7 @@ def _battery(rng: Random, size_kw: float, money: float) -> dict:
     }
 
 
-def _grid(rng: Random, clock_hour: np.ndarray, size_kw: float, money: float) -> GridHours:
+def _grid(rng: Random, clock_hour: np.ndarray, size_kw: float, money: float) -> GridConnection:
     hours = len(clock_hour)
     price = np.where(clock_hour < 6, 0.1, 0.3) * rng.uniform(0.5, 2)
     if rng.random() < 0.5:
@@ -129,7 +129,7 @@ def _grid(rng: Random, clock_hour: np.ndarray, size_kw: float, money: float) -> 
     export_kw = size_kw * rng.uniform(0, 1) * (rng.random() < 0.6)
     export_price = price * 0.6 if rng.random() < 0.5 else np.full(hours, rng.uniform(0, 0.15))
     limits = np.where(working, import_kw, 0.0), working * export_kw
-    return GridHours(*limits, money * price, money * export_price, np.zeros(hours))
+    return GridConnection(*limits, money * price, money * export_price, np.zeros(hours))
 
 
 def _settings(rng: Random, money: float) -> dict:
@@ -157,8 +157,8 @@ class Score(NamedTuple):
 
 def score(problem: DispatchProblem, flows: Flows) -> Score:
     """Judge flows by the site's own prices."""
-    start, value = problem.start, problem.policy.end_value
-    price = problem.policy.settings.unmet_cost_per_kwh
+    start, value = problem.start, problem.requirements.end_value
+    price = problem.requirements.unmet_cost_per_kwh
     return Score(
         flows.unmet_kw.sum() if price is None else 0.0,
         Aims.of(problem).missed_by(problem.plant, flows).total,
@@ -184,8 +184,8 @@ class Comparison(NamedTuple):
 
 def compare(problem: DispatchProblem) -> Comparison:
     """Plan both ways."""
-    settings = problem.policy.settings.model_copy(update={"method": "solver"})
-    exactly = replace(problem, policy=replace(problem.policy, settings=settings))
+    settings = problem.settings.model_copy(update={"method": "solver"})
+    exactly = replace(problem, settings=settings)
     auto, exact = plan_dispatch(problem), plan_dispatch(exactly, solver_gap=0)
     ours, best = score(problem, auto.flows), score(problem, exact.flows)
     return Comparison(

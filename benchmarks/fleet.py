@@ -19,11 +19,12 @@ import psutil
 from benchmarks.fleets import write_fleet
 from benchmarks.pypsa_peer import solve_with_pypsa
 from hres_lib.clock import day_horizon
-from hres_lib.day.chain import open_day, with_production, with_shifting
+from hres_lib.day.chain import open_day, planned
+from hres_lib.day.initial_state import InitialState
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
 from hres_lib.inputs.site_file.loading import load_site
-from hres_lib.model.plant import Plant
+from hres_lib.site.plant import default_state
 from pipelines.instance import open_instance
 from pipelines.workers.pool import worker_count
 from warehouse.layout import Warehouse
@@ -93,8 +94,8 @@ def pypsa_seconds(sites: Path) -> float:
     problems = []
     for site in map(load_site, sorted(sites.iterdir())):
         profiles = read_profiles(site, day_horizon(DAY, site.timezone), Files())
-        start = Plant.of(site, profiles.horizon, profiles.series.grid).initial_state
-        day = with_shifting(with_production(open_day(site, profiles, start)))
+        start = InitialState(default_state(site))
+        day = planned(open_day(site, profiles, start))
         problems.append(day.dispatch_problem)
     seconds = []
     for problem in [problems[0], *problems]:

@@ -24,14 +24,15 @@ from pymoo.optimize import minimize
 from hres_lib.arrays import Bools, Floats
 from hres_lib.clock import day_horizon
 from hres_lib.day.chain import open_day
+from hres_lib.day.initial_state import InitialState
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
 from hres_lib.inputs.site_file.loading import load_site
-from hres_lib.model.plant import Plant
 from hres_lib.planners.machines.aims import aims_of
 from hres_lib.planners.machines.planner import plan_production
 from hres_lib.planners.machines.problem import ProductionProblem
 from hres_lib.planners.machines.workday import workday_of
+from hres_lib.site.plant import default_state
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
 EXPECTED = yaml.safe_load((CASES.parent / "expected.yaml").read_text())["sites"]
@@ -66,7 +67,7 @@ def main() -> None:
 def _problem(case: str) -> ProductionProblem:
     site = load_site(CASES / f"{case}.yaml")
     profiles = read_profiles(site, day_horizon(date(2027, 3, 1), site.timezone), Files())
-    start = Plant.of(site, profiles.horizon, profiles.series.grid).initial_state
+    start = InitialState(default_state(site))
     return ProductionProblem(
         *open_day(site, profiles, start).serving(profiles.load_kw),
         site.machines,

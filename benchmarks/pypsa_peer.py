@@ -37,25 +37,25 @@ def solve_with_pypsa(problem: DispatchProblem, gap: float = 1e-3) -> float:
     if condition != "optimal":
         raise RuntimeError(f"PyPSA found the problem {condition}.")
     cost = network.objective
-    if problem.policy.settings.unmet_cost_per_kwh is None:
+    if problem.requirements.unmet_cost_per_kwh is None:
         cost -= network.generators_t.p["unmet"].sum() * network.generators.marginal_cost["unmet"]
-    value, start = problem.policy.end_value, problem.start
+    value, start = problem.requirements.end_value, problem.start
     return float(cost + np.dot(value, [start.battery_kwh, start.hydrogen_kwh]))
 
 
 def _network(problem: DispatchProblem) -> pypsa.Network:
-    plant, policy, grid = problem.plant, problem.policy, problem.plant.grid
+    plant, requirements, grid = problem.plant, problem.requirements, problem.plant.grid
     network = pypsa.Network()
     network.set_snapshots(range(len(problem.load_kw)))
     network.add("Bus", "site")
     network.add("Load", "load", bus="site", p_set=problem.load_kw)
-    most_kw = problem.load_kw.max() + plant.cells.capacity_kwh + plant.tank.max_charge_kw
+    most_kw = problem.load_kw.max() + plant.battery.capacity_kwh + plant.tank.max_charge_kw
 
     def supply(name: str, least_kw: object, most_kw: object, price: object) -> None:
         limits = {"p_nom": 1, "p_min_pu": least_kw, "p_max_pu": most_kw}
         network.add("Generator", name, bus="site", marginal_cost=price, **limits)
 
-    supply("renewable", -plant.engines.min_kw.sum(), problem.renewable_kw, 0)
+    supply("renewable", -plant.generators.min_kw.sum(), problem.plant.renewable_kw, 0)
     supply("unmet", 0, problem.load_kw, _unmet_price(problem))
     if grid.max_import_kw.any() or grid.max_export_kw.any():
         supply("import", 0, np.minimum(grid.max_import_kw, most_kw), grid.import_price_per_kwh)
@@ -64,39 +64,38 @@ def _network(problem: DispatchProblem) -> pypsa.Network:
         _add_generator(network, problem, g)
     last = np.arange(len(problem.load_kw)) == len(problem.load_kw) - 1
     if plant.battery:
-        least_kwh = np.maximum(policy.reserve_kwh, last * policy.end_battery_kwh)
-        _add_store(network, "battery", plant.cells, problem.start.battery_kwh, least_kwh)
-    if plant.hydrogen:
-        least_kwh = last * policy.end_hydrogen_kwh
+        least_kwh = np.maximum(requirements.reserve_kwh, last * requirements.end_battery_kwh)
+        _add_store(network, "battery", plant.battery, problem.start.battery_kwh, least_kwh)
+    if plant.tank:
+        least_kwh = last * requirements.end_hydrogen_kwh
         _add_store(network, "tank", plant.tank, problem.start.hydrogen_kwh, least_kwh)
     return network
 
 
 def _unmet_price(problem: DispatchProblem) -> float:
-    if problem.policy.settings.unmet_cost_per_kwh is not None:
-        return problem.policy.settings.unmet_cost_per_kwh
-    prices = [*problem.plant.engines.fuel_price_per_l, *problem.plant.grid.import_price_per_kwh]
+    if problem.requirements.unmet_cost_per_kwh is not None:
+        return problem.requirements.unmet_cost_per_kwh
+    prices = [*problem.plant.generators.fuel_price_per_l, *problem.plant.grid.import_price_per_kwh]
     return _UNMET_OVER_DEAREST * (max(prices) or 1)
 
 
 def _add_generator(network: pypsa.Network, problem: DispatchProblem, g: int) -> None:
-    engines, streak = problem.plant.engines, problem.start.streaks[g]
-    price = engines.fuel_price_per_l[g]
+    generators, time_in_state = problem.plant.generators, problem.start.time_in_state[g]
     network.add(
         "Generator",
         f"set {g}",
         bus="site",
         committable=True,
-        p_nom=engines.rated_kw[g],
-        p_min_pu=engines.min_kw[g] / engines.rated_kw[g],
+        p_nom=generators.rated_kw[g],
+        p_min_pu=generators.min_kw[g] / generators.rated_kw[g],
         p_max_pu=problem.plant.allowed[g] * 1.0,
-        marginal_cost=price * engines.linear_l_per_kwh[g] + engines.om_cost_per_kwh[g],
-        stand_by_cost=price * engines.idle_l_per_h[g] + engines.running_cost_per_h[g],
-        start_up_cost=engines.start_cost[g],
-        min_up_time=int(engines.min_run_hours[g]),
-        min_down_time=int(engines.min_rest_hours[g]),
-        up_time_before=max(streak, 0),
-        down_time_before=max(-streak, 0),
+        marginal_cost=generators.linear_cost_per_kwh[g],
+        stand_by_cost=generators.no_load_cost_per_h[g],
+        start_up_cost=generators.start_cost[g],
+        min_up_time=int(generators.min_up_steps[g]),
+        min_down_time=int(generators.min_down_steps[g]),
+        up_time_before=max(time_in_state, 0),
+        down_time_before=max(-time_in_state, 0),
     )
 
 
@@ -132,18 +131,20 @@ def _add_store(
 
 def _add_terms(network: pypsa.Network, problem: DispatchProblem) -> None:
     """The worth of the energy left, and tangents for fuel curves, as HiGHS needs with binaries."""
-    model, engines, objective = (
+    model, generators, objective = (
         network.model,
-        problem.plant.engines,
+        problem.plant.generators,
         network.model.objective.expression,
     )
-    for name, value in zip(("battery", "tank"), problem.policy.end_value, strict=True):
+    for name, value in zip(("battery", "tank"), problem.requirements.end_value, strict=True):
         if value and name in network.stores.index:
             objective -= value * model["Store-e"].sel(name=name).isel(snapshot=-1)
-    for g in np.flatnonzero(engines.quadratic_l_per_kw2h):
+    for g in np.flatnonzero(generators.quadratic_l_per_kw2h):
         kw, on = (model[f"Generator-{part}"].sel(name=f"set {g}") for part in ("p", "status"))
         squared = model.add_variables(0, coords=[pd.Index(network.snapshots)], name=f"squared {g}")
-        for point in np.linspace(engines.min_kw[g], engines.rated_kw[g], _TANGENTS):
+        for point in np.linspace(generators.min_kw[g], generators.rated_kw[g], _TANGENTS):
             model.add_constraints(squared - 2 * point * kw + point**2 * on >= 0)
-        objective += engines.fuel_price_per_l[g] * engines.quadratic_l_per_kw2h[g] * squared.sum()
+        objective += (
+            generators.fuel_price_per_l[g] * generators.quadratic_l_per_kw2h[g] * squared.sum()
+        )
     model.add_objective(objective, overwrite=True)

@@ -12,14 +12,15 @@ import numpy as np
 
 from benchmarks.fleets import random_site
 from hres_lib.clock import day_horizon
-from hres_lib.day.chain import open_day, with_production
+from hres_lib.day.chain import STAGES, open_day, planned
+from hres_lib.day.initial_state import InitialState
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
 from hres_lib.inputs.site_file.loading import site_from
-from hres_lib.model.plant import Plant
 from hres_lib.planners.load_shifting.planner import plan_shifting
 from hres_lib.planners.load_shifting.problem import Shifting, ShiftingProblem
 from hres_lib.site.planning import ShiftingSettings
+from hres_lib.site.plant import default_state
 from tests.planners.load_shifting.reference import score
 
 TIMED_SITES = 200
@@ -29,8 +30,8 @@ def fleet_problem(number: int, files: Files) -> ShiftingProblem:
     site = site_from(random_site(2 * number + 1, np.random.default_rng([0, 2 * number + 1])))
     horizon = day_horizon(date(2027, 1 + 3 * (number % 4), 15), site.timezone, 24)
     profiles = read_profiles(site, horizon, files)
-    start = Plant.of(site, horizon, profiles.series.grid).initial_state
-    return with_production(open_day(site, profiles, start)).shifting_problem
+    start = InitialState(default_state(site))
+    return planned(open_day(site, profiles, start), without=STAGES[1:]).shifting_problem
 
 
 def timed(problem: ShiftingProblem) -> tuple[Shifting, float]:

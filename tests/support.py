@@ -1,5 +1,6 @@
 """What many tests share: the papers' cases, the real data files, and small sites."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -9,7 +10,12 @@ import yaml
 
 from hres_lib.clock import day_horizon
 from hres_lib.inputs.site_file.loading import site_from
-from hres_lib.model.plant import GridHours, Plant
+from hres_lib.model.audit import audit
+from hres_lib.model.baselines import load_following
+from hres_lib.model.plant import GridConnection
+from hres_lib.model.simulator import simulate
+from hres_lib.planners.dispatch.problem import DispatchProblem
+from hres_lib.site.plant import default_state, plant_of, requirements_of
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
@@ -33,13 +39,48 @@ def hours(count):
     return day_horizon(DAY, "UTC", max(0, count - 24))[:count]
 
 
-def plant(count, grid=None, **keys):
-    """A plant over `count` hours. `grid` holds numbers or lists by the site file's keys."""
-    terms = GridHours.absent(count)
+def supply_problem(
+    load_kw,
+    renewable_kw=0,
+    *,
+    horizon=None,
+    grid=None,
+    time_in_state=None,
+    reserve_soc=0,
+    settings=None,
+    **keys,
+):
+    """A load to serve with the equipment in `keys`, which are those of a site file.
+
+    `grid` holds numbers or lists by its keys, and `settings` those of `planning.dispatch`. The
+    renewable power counts as PV, and stores may end empty unless `settings` says not.
+    """
+    horizon = horizon or hours(len(load_kw))
+    hourly, terms = np.zeros(len(horizon)), GridConnection.absent(len(horizon))
     if grid is not None:
         given = {"max_import_kw": np.inf, **grid}
-        terms = terms._replace(**{key: np.zeros(count) + value for key, value in given.items()})
-    return Plant.of(site(**keys), hours(count), terms)
+        terms = terms._replace(**{key: hourly + value for key, value in given.items()})
+    described = site(planning={"dispatch": {"end_soc": "free", **(settings or {})}}, **keys)
+    the_plant = plant_of(described, horizon, hourly + renewable_kw, terms)
+    start, asked = default_state(described), described.planning.dispatch
+    if time_in_state is not None:
+        start = replace(start, time_in_state=time_in_state)
+    requirements = requirements_of(
+        asked, the_plant, start, hourly + reserve_soc, the_plant.renewable_kw
+    )
+    return DispatchProblem(horizon, the_plant, start, requirements, hourly + load_kw, asked)
+
+
+def plant(count, grid=None, **keys):
+    """A plant over `count` hours, with no renewable power."""
+    return supply_problem([0] * count, grid=grid, **keys).plant
+
+
+def followed(problem, controller=None):
+    """The flows under a controller, or under load following, once they have passed the audit."""
+    flows = simulate(controller or load_following(), problem.plant, problem.start, problem.load_kw)
+    assert audit(problem.plant, problem.start, flows) == []
+    return flows
 
 
 def kw(*values):

@@ -10,12 +10,12 @@ import numpy as np
 
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.history import History, read_history
 from hres_lib.inputs.profiles import Profiles, build_profiles, read_profiles
+from hres_lib.inputs.scenarios import SUN_DEVIATION, WIND_DEVIATION_M_S, persistent_errors
 from hres_lib.inputs.site_series import SiteSeries, read_series
 from hres_lib.inputs.weather.dataset import Weather
-from hres_lib.model.plant import GridHours
-from hres_lib.planners.control.history import History, read_history
-from hres_lib.planners.control.outcomes import SUN_DEVIATION, WIND_DEVIATION_M_S, persistent_errors
+from hres_lib.model.plant import GridConnection
 from hres_lib.site.model import Site
 
 Forecast: TypeAlias = Literal["history", "noisy", "perfect"]
@@ -90,8 +90,8 @@ def _spliced(parts: list[tuple[Any, slice]]) -> Any:
         names = (field.name for field in fields(last))
         members = {name: _spliced([(getattr(p, name), h) for p, h in parts]) for name in names}
         return replace(last, **members)
-    if isinstance(last, GridHours):
-        return GridHours(*(_spliced([(p[i], h) for p, h in parts]) for i in range(len(last))))
+    if isinstance(last, GridConnection):
+        return GridConnection(*(_spliced([(p[i], h) for p, h in parts]) for i in range(len(last))))
     if isinstance(last, Mapping):
         return {name: _spliced([(p[name], h) for p, h in parts]) for name in last}
     return last

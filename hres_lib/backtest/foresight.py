@@ -8,9 +8,9 @@ from hres_lib.arrays import Floats
 from hres_lib.backtest.period import Period
 from hres_lib.model.audit import audit
 from hres_lib.model.flows import Flows
+from hres_lib.model.generators import full_load_cost_per_kwh
 from hres_lib.model.plant import Plant, State
-from hres_lib.model.policy import Policy
-from hres_lib.planners.control.costs import hourly_cost
+from hres_lib.model.storage import Store
 from hres_lib.planners.dispatch.aims import Aims
 from hres_lib.planners.dispatch.commitment import state_count
 from hres_lib.planners.dispatch.per_unit import Model, per_unit
@@ -18,7 +18,7 @@ from hres_lib.planners.dispatch.planner import plan_dispatch
 from hres_lib.planners.dispatch.problem import DispatchProblem
 from hres_lib.planners.dispatch.recursion import suits_recursion
 from hres_lib.site.planning import DispatchSettings
-from hres_lib.site.storage import Battery
+from hres_lib.site.plant import generators_of, requirements_of
 from hres_lib.site.supply import Generator
 
 MOST_STATE_HOURS = 1_100_000
@@ -47,10 +47,12 @@ def foresee(period: Period, known: Flows) -> Flows:
     power. Each store in turn is then made the best for what the other does, while that helps.
     """
     best = _better(period, known, _best_battery(period, known))
-    if not period.plant.hydrogen:
+    if not period.plant.tank:
         return best
     if len(known) <= WHOLE_PROGRAMME_HOURS:
-        best = _better(period, best, _optimum(period, period.plant, known, np.zeros(len(known))))
+        best = _better(
+            period, best, _optimum(period, period.plant, period.start, known, np.zeros(len(known)))
+        )
     best = _better(period, best, _best_battery(period, _with_smooth_generators(period, known)))
     searches = MOST_STATE_HOURS // (state_count(_model(period)) * len(known))
     for _ in range(min(_MOST_ROUNDS, max(1, searches // 2))):
@@ -63,30 +65,27 @@ def foresee(period: Period, known: Flows) -> Flows:
 
 
 def _better(period: Period, best: Flows, rival: Flows) -> Flows:
-    if audit(period.plant, period.plant.initial_state, rival):
+    if audit(period.plant, period.start, rival):
         return best
     return min(rival, best, key=period.score)
 
 
 def _with_smooth_generators(period: Period, known: Flows) -> Flows:
     """The optimum of a linear programme: each kWh costs as at full load, and nothing leaks."""
-    plant, rated_kw = period.plant, period.plant.engines.rated_kw
-    prices = hourly_cost(plant.engines, rated_kw) / rated_kw
-    smooth = {
-        name: Generator(rated_kw=kw, fuel_linear_l_per_kwh=1, fuel_price_per_l=price)
-        for name, kw, price in zip(
-            plant.generators, rated_kw.tolist(), prices.tolist(), strict=True
-        )
-    }
-    battery = plant.battery and plant.battery.model_copy(update={"self_discharge_per_hour": 0})
-    plant = replace(plant, generators=smooth, battery=battery)
-    return _optimum(period, plant, known, np.zeros(len(known)))
+    plant, generators = period.plant, period.plant.generators
+    smooth = [
+        Generator(rated_kw=kw, fuel_linear_l_per_kwh=1, fuel_price_per_l=price)
+        for kw, price in zip(generators.rated_kw, full_load_cost_per_kwh(generators), strict=True)
+    ]
+    battery = plant.battery._replace(retention=1.0)
+    plant = plant._replace(generators=generators_of(smooth), battery=battery)
+    return _optimum(period, plant, period.start, known, np.zeros(len(known)))
 
 
 def _best_battery(period: Period, held: Flows) -> Flows:
     """The best use of everything but the hydrogen, which stays as it is."""
-    plant = replace(period.plant, hydrogen=None)
-    flows = _optimum(period, plant, held, held.fuel_cell_kw - held.electrolyser_kw)
+    plant, start = period.plant._replace(tank=Store()), replace(period.start, hydrogen_kwh=0.0)
+    flows = _optimum(period, plant, start, held, held.fuel_cell_kw - held.electrolyser_kw)
     return replace(
         flows,
         electrolyser_kw=held.electrolyser_kw,
@@ -97,18 +96,9 @@ def _best_battery(period: Period, held: Flows) -> Flows:
 
 def _best_tank(period: Period, held: Flows) -> Flows:
     """The best use of everything but the battery. The tank takes the battery's place."""
-    tank = period.plant.tank
-    stand_in = Battery.model_construct(
-        capacity_kwh=tank.capacity_kwh,
-        min_soc=tank.floor_kwh / tank.capacity_kwh,
-        initial_soc=period.plant.initial_state.hydrogen_kwh / tank.capacity_kwh,
-        charge_efficiency=tank.charge_efficiency,
-        discharge_efficiency=tank.discharge_efficiency,
-        max_charge_kw=tank.max_charge_kw,
-        max_discharge_kw=tank.max_discharge_kw,
-    )
-    plant = replace(period.plant, battery=stand_in, hydrogen=None)
-    flows = _optimum(period, plant, held, held.discharge_kw - held.charge_kw)
+    plant = period.plant._replace(battery=period.plant.tank, tank=Store())
+    start = replace(period.start, battery_kwh=period.start.hydrogen_kwh, hydrogen_kwh=0.0)
+    flows = _optimum(period, plant, start, held, held.discharge_kw - held.charge_kw)
     return replace(
         flows,
         electrolyser_kw=flows.charge_kw,
@@ -120,38 +110,37 @@ def _best_tank(period: Period, held: Flows) -> Flows:
     )
 
 
-def _optimum(period: Period, plant: Plant, held: Flows, given_kw: Floats) -> Flows:
+def _optimum(period: Period, plant: Plant, state: State, held: Flows, given_kw: Floats) -> Flows:
     """Dispatch a plant, beside a store that is no part of it and gives or takes `given_kw`."""
     load_kw = np.maximum(held.load_kw - given_kw, 0)
-    renewable_kw = held.renewable_kw + np.maximum(given_kw - held.load_kw, 0)
+    plant = plant._replace(renewable_kw=held.renewable_kw + np.maximum(given_kw - held.load_kw, 0))
     window = max(3 * _OVERLAP_HOURS, WINDOW_STATE_HOURS // state_count(_model(period)))
-    window = min(window, _PROGRAMME_HOURS) if plant.hydrogen else window
+    window = min(window, _PROGRAMME_HOURS) if plant.tank else window
     parts: list[Flows] = []
-    first, state = 0, plant.initial_state
+    first = 0
     while first < len(held):
         hours = slice(first, first + window)
-        flows = plan_dispatch(_problem(period, plant, state, renewable_kw, load_kw, hours)).flows
+        flows = plan_dispatch(_problem(period, plant, state, load_kw, hours)).flows
         parts.append(flows if hours.stop >= len(held) else flows.during(slice(-_OVERLAP_HOURS)))
         first, state = first + len(parts[-1]), parts[-1].end_state(state)
     return replace(Flows.joined(*parts), renewable_kw=held.renewable_kw, load_kw=held.load_kw)
 
 
 def _problem(
-    period: Period, plant: Plant, start: State, renewable_kw: Floats, load_kw: Floats, hours: slice
+    period: Period, plant: Plant, start: State, load_kw: Floats, hours: slice
 ) -> DispatchProblem:
     asked, plant = period.site.planning.dispatch, plant.during(hours)
     settings = DispatchSettings(
         end_soc="free" if hours.stop >= len(load_kw) else "valued",
-        generator_may_charge=asked.generator_may_charge,
         unmet_cost_per_kwh=asked.unmet_cost_per_kwh,
         time_limit_s=_PROGRAMME_LIMIT_S,
     )
-    policy, horizon = Policy.of(settings, plant, start), period.truth.horizon[hours]
-    return DispatchProblem(horizon, plant, start, policy, renewable_kw[hours], load_kw[hours])
+    requirements, horizon = requirements_of(settings, plant, start), period.truth.horizon[hours]
+    return DispatchProblem(horizon, plant, start, requirements, load_kw[hours], settings)
 
 
 def _model(period: Period) -> Model:
     """The period without its hydrogen, as the dispatch planner sees it."""
-    plant, kw = replace(period.plant, hydrogen=None), period.fixed_load_kw
-    problem = _problem(period, plant, plant.initial_state, period.renewable_kw, kw, slice(len(kw)))
+    plant, kw = period.plant._replace(tank=Store()), period.fixed_load_kw
+    problem = _problem(period, plant, period.start, kw, slice(len(kw)))
     return per_unit(problem, Aims.of(problem), None)

@@ -10,11 +10,12 @@ from hres_lib.arrays import Bools, Floats
 from hres_lib.inputs.profiles import Profiles
 from hres_lib.model.accounts import account
 from hres_lib.model.flows import Flows
-from hres_lib.model.plant import Plant
-from hres_lib.planners.control.costs import unmet_price_per_kwh
+from hres_lib.model.plant import Plant, State
+from hres_lib.model.valuation import value_of_lost_load
 from hres_lib.planners.load_shifting.usual import usual_hours
 from hres_lib.planners.machines.usual import usual_running
 from hres_lib.site.model import Site
+from hres_lib.site.plant import default_state
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +45,11 @@ class Period:
 
     @cached_property
     def plant(self) -> Plant:
-        return Plant.of(self.site, self.truth.horizon, self.truth.series.grid)
+        return self.truth.plant(self.site)
 
     @cached_property
-    def renewable_kw(self) -> Floats:
-        return self.truth.renewable_kw
+    def start(self) -> State:
+        return default_state(self.site)
 
     @cached_property
     def fixed_load_kw(self) -> Floats:
@@ -63,7 +64,7 @@ class Period:
     @cached_property
     def unmet_cost_per_kwh(self) -> float:
         """The price at which unmet load counts in the score."""
-        return unmet_price_per_kwh(self.plant, self.site.planning.dispatch.unmet_cost_per_kwh)
+        return value_of_lost_load(self.plant, self.site.planning.dispatch.unmet_cost_per_kwh)
 
     def usual_demand(self) -> Demand:
         """Every machine and flexible load in its usual hours."""
@@ -87,5 +88,5 @@ class Period:
 
     def score(self, flows: Flows) -> float:
         """The whole period's cost, with unmet load priced in."""
-        cost = account(self.plant, self.plant.initial_state, flows).cost.sum()
+        cost = account(self.plant, self.start, flows).cost.sum()
         return float(cost + self.unmet_cost_per_kwh * flows.unmet_kw.sum())

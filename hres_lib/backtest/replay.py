@@ -1,23 +1,22 @@
 """The `plan` strategy: plan from a forecast, then follow the rules through what really happens."""
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from dataclasses import replace
+from itertools import compress, pairwise
 
 import numpy as np
 
 from hres_lib.backtest.forecasts import Forecaster, during, joined
 from hres_lib.backtest.period import Demand, Period, Run
 from hres_lib.backtest.timetable import timetable_rules
-from hres_lib.day.chain import Day, open_day, with_production, with_shifting
-from hres_lib.day.past import Past
+from hres_lib.day.chain import DISPATCH, TARGETING, Day, open_day, planned
+from hres_lib.day.initial_state import InitialState
+from hres_lib.day.previous_plans import Past
 from hres_lib.inputs.profiles import Profiles
 from hres_lib.model.flows import Flows
 from hres_lib.model.plant import State
-from hres_lib.planners.control.bands import Bands
-from hres_lib.planners.control.controller import follow_rules
-from hres_lib.planners.control.history import History
-from hres_lib.planners.control.planner import plan_rules, rules_within
-from hres_lib.planners.control.table import Rules
+from hres_lib.model.simulator import Controller, simulate
+from hres_lib.planners.control.controller import following
 from hres_lib.site.model import Site
 
 
@@ -29,8 +28,8 @@ def replay_plans(
     A plan that has to last past midnight includes the next days' plans, made from the same
     forecast and from the state that it expects.
     """
-    horizon, may_charge = period.truth.horizon, period.site.planning.dispatch.generator_may_charge
-    demand, state = period.usual_demand(), period.plant.initial_state
+    horizon = period.truth.horizon
+    demand, state = period.usual_demand(), period.start
     done: list[Flows] = []
     today: list[Flows] = []
     for stretches in _plans(period, replan_hours):
@@ -41,15 +40,16 @@ def replay_plans(
             if not today:
                 day_start = state
             ahead = during(forecast, slice(_horizon_end(period, hours) - made_at))
-            day = _plan_day(period, ahead, made_at, hours, expected, day_start, today, demand)
-            rules = _rules(day, ahead, history)
+            day = _open_day(period, ahead, made_at, hours, expected, day_start, today, demand)
+            day = planned(replace(day, history=history, forecast=ahead), (DISPATCH, TARGETING))
+            _enter(day, period, hours, demand)
+            controller = following(day.rules or timetable_rules(day.dispatch_problem))
 
             plant = period.plant.during(slice(hours.start, None))
-            actual = period.renewable_kw[hours], period.load_kw(demand, hours)
-            today.append(follow_rules(rules, plant, state, *actual, may_charge))
+            today.append(simulate(controller, plant, state, period.load_kw(demand, hours)))
             state = today[-1].end_state(state)
             if hours is not stretches[-1]:
-                expected = _expected_state(day, rules)
+                expected = _expected_state(day, controller)
             if hours.stop == period.days[horizon.day_index[hours.start]].stop:
                 done, today = done + today, []
                 day_done()
@@ -77,7 +77,7 @@ def _horizon_end(period: Period, hours: slice) -> int:
     return min(end, len(period.truth.horizon))
 
 
-def _plan_day(
+def _open_day(
     period: Period,
     forecast: Profiles,
     made_at: int,
@@ -87,7 +87,7 @@ def _plan_day(
     flows: list[Flows],
     demand: Demand,
 ) -> Day:
-    """Schedule the rest of a day's machines and flexible loads, and enter them in `demand`."""
+    """The day of these hours: its past as it happened, and the rest as it is forecast."""
     today, end = _day_of(period, hours), _horizon_end(period, hours)
     gone = slice(today.start, hours.start)
     profiles = joined(
@@ -100,12 +100,19 @@ def _plan_day(
         ran = demand.machines[:, gone].copy(), demand.flexible_loads[:, gone].copy()
         past = Past(day_start, Flows.joined(*flows), *ran)
     site = _ending_free(period.site) if end == len(period.truth.horizon) else period.site
-    day = with_shifting(with_production(open_day(site, profiles, start, past)))
+    loads_on = None
+    if today.start:
+        loads_on = list(compress(site.flexible_loads, demand.flexible_loads[:, today.start - 1]))
+    return open_day(site, profiles, InitialState(start, loads_on=loads_on, past=past))
+
+
+def _enter(day: Day, period: Period, hours: slice, demand: Demand) -> None:
+    """Enter a planned day's machines and flexible loads in `demand`."""
+    today = _day_of(period, hours)
     demand.machines[:, today] = day.machines_running[:, day.today]
     demand.flexible_loads[:, today] = day.flexible_running[:, day.today]
     if day.shifting:
         demand.shed_kwh[period.truth.horizon.day_index[today.start]] = day.shifting.shed_kw.sum()
-    return day
 
 
 def _ending_free(site: Site) -> Site:
@@ -115,19 +122,8 @@ def _ending_free(site: Site) -> Site:
     return site.model_copy(update={"planning": planning})
 
 
-def _rules(day: Day, forecast: Profiles, history: History | None) -> Rules:
-    problem = day.dispatch_problem
-    if not day.site.generators:
-        return timetable_rules(problem)
-    if history is None:
-        return rules_within(problem, Bands.certain(problem.load_kw - problem.renewable_kw))
-    return plan_rules(problem, forecast, history)
-
-
-def _expected_state(day: Day, rules: Rules) -> State:
+def _expected_state(day: Day, controller: Controller) -> State:
     """Where the rules end the day if the forecast comes true."""
     problem = day.dispatch_problem
-    hours = slice(problem.horizon.day_hours)
-    forecast = problem.renewable_kw[hours], problem.load_kw[hours]
-    may_charge = problem.policy.settings.generator_may_charge
-    return follow_rules(rules, problem.plant, day.start, *forecast, may_charge).end_state(day.start)
+    load_kw = problem.load_kw[: problem.horizon.day_hours]
+    return simulate(controller, problem.plant, problem.start, load_kw).end_state(problem.start)

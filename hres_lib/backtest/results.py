@@ -75,7 +75,7 @@ def results(period: Period, runs: Mapping[str, Run], forecast: str, notes: list[
 
 
 def _hours(period: Period, run: Run) -> Columns:
-    accounts = account(period.plant, period.plant.initial_state, run.flows)
+    accounts = account(period.plant, period.start, run.flows)
     return run.flows.columns(period.plant) | {
         "generators_running": run.flows.running.sum(axis=0),
         "fuel_l": accounts.fuel_l,
@@ -84,7 +84,7 @@ def _hours(period: Period, run: Run) -> Columns:
 
 
 def _days(period: Period, run: Run) -> Columns:
-    state, share, rows = period.plant.initial_state, None, []
+    state, share, rows = period.start, None, []
     for day in period.days:
         flows = run.flows.during(day)
         rows.append(day_kpis(period.plant.during(day), state, flows, share))
@@ -94,7 +94,7 @@ def _days(period: Period, run: Run) -> Columns:
 
 
 def _totals(period: Period, run: Run) -> Totals:
-    accounts = account(period.plant, period.plant.initial_state, run.flows)
+    accounts = account(period.plant, period.start, run.flows)
     return Totals(
         float(accounts.fuel_l.sum()),
         float(accounts.cost.sum()),

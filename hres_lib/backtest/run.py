@@ -7,7 +7,6 @@ from itertools import count
 from pathlib import Path
 from typing import get_args
 
-from hres_lib.backtest.cycle_charging import SETPOINTS, cycle_charging
 from hres_lib.backtest.forecasts import Forecast, Forecaster
 from hres_lib.backtest.foresight import foresee, within_reach
 from hres_lib.backtest.notes import comparison_notes
@@ -18,8 +17,12 @@ from hres_lib.clock import period_horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
 from hres_lib.messages import InputError, Note
-from hres_lib.model.merit_order import merit_order
+from hres_lib.model.baselines import cycle_charging, load_following
+from hres_lib.model.simulator import simulate
 from hres_lib.site.model import Site
+
+SETPOINTS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+"""The states of charge from which a rule's best is picked in hindsight."""
 
 
 def backtest(
@@ -91,11 +94,10 @@ def _check(first: date, last: date, forecast: str, replan_hours: int) -> None:
 def _by_rule(period: Period) -> tuple[dict[str, Run], float]:
     """The two rules, serving the usual demand, and the best set-point of cycle charging."""
     demand, plant = period.usual_demand(), period.plant
-    task = plant, plant.initial_state, period.renewable_kw, period.load_kw(demand)
-    may_charge = period.site.planning.dispatch.generator_may_charge
-    cycles = {soc: cycle_charging(*task, soc, may_charge) for soc in SETPOINTS}
+    task = plant, period.start, period.load_kw(demand)
+    cycles = {soc: simulate(cycle_charging(soc), *task) for soc in SETPOINTS}
     best = min(cycles, key=lambda soc: period.score(cycles[soc]))
-    following = Run(demand, merit_order(*task, may_charge))
+    following = Run(demand, simulate(load_following(), *task))
     return {"load_following": following, "cycle_charging": Run(demand, cycles[best])}, best
 
 

@@ -26,7 +26,6 @@ def timetable_rules(problem: DispatchProblem) -> Rules:
         sell = np.where(selling & (flows.discharge_kw > 0), soc, 1.0).reshape(-1, 1)
     expected, zero = np.ones((hours, 1), dtype=np.bool_), np.zeros((hours, 1))
     return Rules(
-        (),
         BandRules(absent, absent, expected, zero, absent, buy, keep, store, sell, absent),
         GeneratorRules(nobody, nobody, nobody, nobody.astype(np.int64)),
     )

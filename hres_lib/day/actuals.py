@@ -8,9 +8,9 @@ import numpy as np
 
 from hres_lib.arrays import Columns, Floats
 from hres_lib.clock import HOUR_S, Horizon, day_horizon
-from hres_lib.day.measured import Readings
+from hres_lib.day.previous_plans import PlannedHours, PreviousPlan
 from hres_lib.day.rows import with_times
-from hres_lib.day.stored import StoredDay, StoredHours
+from hres_lib.day.telemetry import SocReadings
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import build_profiles
 from hres_lib.inputs.series.quantities import LOAD, SOURCE
@@ -39,7 +39,7 @@ def may_be_measured(site: Site, day: date, files: Files) -> bool:
     return dated or any(vars(site.telemetry).values())
 
 
-def plan_beside_actual(site: Site, plan: StoredDay, files: Files) -> Columns:
+def plan_beside_actual(site: Site, plan: PreviousPlan, files: Files) -> Columns:
     """The rows of `plan_vs_actual`: one for each hour and quantity that has been measured."""
     hours = plan.hours
     assert hours is not None
@@ -65,11 +65,11 @@ def _logged(site: Site, horizon: Horizon, files: Files) -> Iterator[tuple[str, F
                 yield name, measured(series, quantity, horizon, files)
     if site.telemetry.soc:
         with suppress(InputError):
-            yield "soc", _soc_at_ends(Readings(*soc_readings(site, files)).possible, horizon)
+            yield "soc", _soc_at_ends(SocReadings(*soc_readings(site, files)).possible, horizon)
 
 
 def _from_data_files(
-    site: Site, hours: StoredHours, horizon: Horizon, files: Files
+    site: Site, hours: PlannedHours, horizon: Horizon, files: Files
 ) -> Iterator[tuple[str, Floats]]:
     """The hours that the site's dated files cover. Switched loads are taken to run as planned."""
     with suppress(InputError):
@@ -90,7 +90,7 @@ def _weather_on_file(site: Site, horizon: Horizon, files: Files) -> Weather | No
     return None if site.weather and site.weather.provider else read_weather(site, horizon, files)
 
 
-def _soc_at_ends(readings: Readings, horizon: Horizon) -> Floats:
+def _soc_at_ends(readings: SocReadings, horizon: Horizon) -> Floats:
     socs = np.full(len(horizon), np.nan)
     day = readings.between(horizon.starts[0], horizon.starts[-1] + HOUR_S + _NEAR_S)
     for hour, end in enumerate(horizon.starts + HOUR_S):

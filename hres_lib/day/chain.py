@@ -1,17 +1,27 @@
-"""The day's chain: machines first, then flexible loads, then the supply that serves them all."""
+"""The day's chain: machines first, then flexible loads, then the supply that serves them all.
 
-from collections.abc import Iterable, Sequence
+`plan_day`, the pipeline and the backtest all run `STAGES`.
+"""
+
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.clock import Horizon
-from hres_lib.day.past import Past
+from hres_lib.day.initial_state import InitialState
+from hres_lib.day.previous_plans import Past
+from hres_lib.day.targets import targeting_problem
+from hres_lib.inputs.history import History
 from hres_lib.inputs.profiles import Profiles
+from hres_lib.inputs.scenarios import net_load_errors_kw
 from hres_lib.model.flows import Flows
 from hres_lib.model.plant import Plant, State
-from hres_lib.model.policy import Policy
+from hres_lib.model.requirements import Requirements
+from hres_lib.planners.control.planner import plan_rules
+from hres_lib.planners.control.table import Rules
 from hres_lib.planners.dispatch.planner import plan_dispatch
 from hres_lib.planners.dispatch.problem import Dispatch, DispatchProblem
 from hres_lib.planners.load_shifting.planner import plan_shifting
@@ -19,8 +29,11 @@ from hres_lib.planners.load_shifting.problem import Shifting, ShiftingProblem
 from hres_lib.planners.load_shifting.usual import usual_running
 from hres_lib.planners.machines.planner import plan_production
 from hres_lib.planners.machines.problem import Earlier, Production, ProductionProblem
+from hres_lib.planners.targeting.planner import plan_targets
+from hres_lib.planners.targeting.problem import Targeting
 from hres_lib.site.loads import FlexibleLoad
 from hres_lib.site.model import Site
+from hres_lib.site.plant import requirements_of
 from hres_lib.site.production import Machine
 
 
@@ -31,15 +44,26 @@ class Day:
     site: Site
     profiles: Profiles
     plant: Plant
-    policy: Policy
-    start: State
-    """The state at the first hour still to plan."""
-    past: Past | None = None
-    loads_on_at_start: Sequence[str] | None = None
-    """The flexible loads that ran in yesterday's last hour. None without a plan for yesterday."""
+    requirements: Requirements
+    initial: InitialState
+    history: History | None = None
+    """What shows how wrong the forecast may be. None if it cannot be wrong."""
+    forecast: Profiles | None = None
+    """The forecast as it was made, if that was not at this day's midnight."""
     production: Production | None = None
     shifting: Shifting | None = None
     dispatch: Dispatch | None = None
+    rules: Rules | None = None
+    targets: Targeting | None = None
+
+    @property
+    def start(self) -> State:
+        """The state at the first hour still to plan."""
+        return self.initial.state
+
+    @property
+    def past(self) -> Past | None:
+        return self.initial.past
 
     @property
     def horizon(self) -> Horizon:
@@ -91,7 +115,7 @@ class Day:
     @property
     def shifting_problem(self) -> ShiftingProblem:
         """The flexible loads, beside the fixed loads and the machines."""
-        loads, ran = self.site.flexible_loads, self.loads_on_at_start
+        loads, ran = self.site.flexible_loads, self.initial.loads_on
         return ShiftingProblem(
             *self.serving(self.profiles.load_kw + self.machines_kw.sum(axis=0)),
             loads=loads,
@@ -104,7 +128,8 @@ class Day:
     def dispatch_problem(self) -> DispatchProblem:
         """All the demand scheduled so far, over the hours still to plan."""
         load_kw = self.profiles.load_kw + self.machines_kw.sum(axis=0)
-        return DispatchProblem(*self.serving(load_kw + self.flexible_kw.sum(axis=0)))
+        load_kw = load_kw + self.flexible_kw.sum(axis=0)
+        return DispatchProblem(*self.serving(load_kw), self.site.planning.dispatch)
 
     @property
     def flows(self) -> Flows:
@@ -114,44 +139,59 @@ class Day:
         parts = [self.past.flows] if self.past else []
         return Flows.joined(*parts, self.dispatch.flows).during(self.today)
 
-    def serving(self, load_kw: Floats) -> tuple[Horizon, Plant, State, Policy, Floats, Floats]:
-        """The fields with which every planner's problem begins."""
+    def serving(self, load_kw: Floats) -> tuple[Horizon, Plant, State, Requirements, Floats]:
+        """The fields of a `SupplyProblem` with this load."""
         return (
             self.horizon[self.ahead],
             self.plant.during(self.ahead),
             self.start,
-            self.policy.during(self.ahead),
-            self.profiles.renewable_kw[self.ahead],
+            self.requirements.during(self.ahead),
             load_kw[self.ahead],
         )
 
 
-def open_day(site: Site, profiles: Profiles, start: State, past: Past | None = None) -> Day:
-    """A day with nothing planned yet. In a re-plan, `start` is the state after `past`."""
-    plant = Plant.of(site, profiles.horizon, profiles.series.grid)
-    policy = Policy.of(
+def open_day(
+    site: Site, profiles: Profiles, initial: InitialState, history: History | None = None
+) -> Day:
+    """A day with nothing planned yet."""
+    plant = profiles.plant(site)
+    requirements = requirements_of(
         site.planning.dispatch,
         plant,
-        past.day_start if past else start,
+        initial.past.day_start if initial.past else initial.state,
         profiles.series.reserve_soc,
         profiles.total(profiles.pv_kw),
         profiles.total(profiles.wind_kw),
     )
-    return Day(site, profiles, plant, policy, start, past)
+    return Day(site, profiles, plant, requirements, initial, history)
 
 
-def with_production(day: Day) -> Day:
-    """Schedule the machines around the fixed loads and the flexible ones that may not be shed."""
+class Stage(NamedTuple):
+    """One planner's place in the chain."""
+
+    name: str
+    """As its asset has it."""
+    field: str
+    """The field of `Day` that its result fills."""
+    plan: Callable[[Day], Any]
+    needs: tuple[str, ...] = ()
+    """The sections of the site file of which it needs at least one."""
+
+    def applies_to(self, site: Site) -> bool:
+        return not self.needs or any(getattr(site, section) for section in self.needs)
+
+    def entered(self, day: Day, result: Any) -> Day:
+        """The day with this stage's result in it."""
+        return replace(day, **{self.field: result})
+
+
+def _schedule_machines(day: Day) -> Production:
+    """Around the fixed loads, and the flexible ones that may not be shed."""
     site = day.site
-    if not site.machines:
-        return day
     firm = [not load.sheddable for load in site.flexible_loads.values()]
     load_kw = day.profiles.load_kw + day.flexible_kw[firm].sum(axis=0)
-    earlier = None
-    if day.ahead.start:
-        gone = slice(day.ahead.start)
-        renewable_kw = day.profiles.renewable_kw[gone]
-        earlier = Earlier(day.plant.during(gone), day.day_start, renewable_kw, load_kw[gone])
+    gone = slice(day.ahead.start)
+    earlier = Earlier(day.plant.during(gone), day.day_start, load_kw[gone]) if gone.stop else None
     problem = ProductionProblem(
         *day.serving(load_kw),
         machines=site.machines,
@@ -160,19 +200,46 @@ def with_production(day: Day) -> Day:
         settings=site.planning.production,
         earlier=earlier,
     )
-    return replace(day, production=plan_production(problem))
+    return plan_production(problem)
 
 
-def with_shifting(day: Day) -> Day:
-    """Place the flexible loads around the fixed loads and the machines."""
-    if not day.site.flexible_loads:
-        return day
-    return replace(day, shifting=plan_shifting(day.shifting_problem))
+def _shift_loads(day: Day) -> Shifting:
+    return plan_shifting(day.shifting_problem)
 
 
-def with_dispatch(day: Day) -> Day:
-    """Choose the supply."""
-    return replace(day, dispatch=plan_dispatch(day.dispatch_problem))
+def _dispatch(day: Day) -> Dispatch:
+    return plan_dispatch(day.dispatch_problem)
+
+
+def _make_rules(day: Day) -> Rules:
+    problem, errors_kw = day.dispatch_problem, None
+    if day.history is not None:
+        errors_kw = net_load_errors_kw(day.forecast or day.profiles, day.history)
+        errors_kw = errors_kw[:, -len(problem.horizon) :]
+    return plan_rules(problem, errors_kw)
+
+
+def _find_targets(day: Day) -> Targeting:
+    """For the day's scheduled demand, with what was shed put back."""
+    flexible_kw = day.flexible_kw[:, day.today] + (day.shifting.shed_kw if day.shifting else 0.0)
+    machines_kw = day.machines_kw[:, day.today]
+    return plan_targets(targeting_problem(day.site, day.profiles, machines_kw, flexible_kw))
+
+
+PRODUCTION = Stage("production", "production", _schedule_machines, needs=("machines",))
+LOAD_SHIFTING = Stage("load_shifting", "shifting", _shift_loads, needs=("flexible_loads",))
+DISPATCH = Stage("dispatch", "dispatch", _dispatch)
+CONTROL_RULES = Stage("control_rules", "rules", _make_rules, needs=("generators",))
+TARGETING = Stage("targeting", "targets", _find_targets)
+STAGES = (PRODUCTION, LOAD_SHIFTING, DISPATCH, CONTROL_RULES, TARGETING)
+
+
+def planned(day: Day, without: Container[Stage] = ()) -> Day:
+    """The day after every stage that applies to its site, but for those left out."""
+    for stage in STAGES:
+        if stage.applies_to(day.site) and stage not in without:
+            day = stage.entered(day, stage.plan(day))
+    return day
 
 
 def _drawn_kw(devices: Iterable[Machine | FlexibleLoad], running: Bools) -> Floats:

@@ -1,22 +1,22 @@
 """Everything that a site's day needs from files. After this, planning reads none."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from hres_lib.clock import Horizon, day_horizon
 from hres_lib.day.chain import Day, open_day
-from hres_lib.day.opening import Opening, find_opening
-from hres_lib.day.stored import Stored
+from hres_lib.day.initial_state import InitialState, Overrides, find_initial_state
+from hres_lib.day.previous_plans import PreviousPlans
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.history import History, read_history
 from hres_lib.inputs.profiles import build_profiles
 from hres_lib.inputs.site_series import SiteSeries, read_series
 from hres_lib.inputs.weather.dataset import Weather
 from hres_lib.inputs.weather.reading import read_weather
 from hres_lib.messages import InputError
-from hres_lib.planners.control.history import History, read_history
 from hres_lib.site.model import Site
 
 
@@ -28,14 +28,13 @@ class Inputs:
     horizon: Horizon
     weather: Weather
     series: SiteSeries
-    opening: Opening
+    initial: InitialState
     history: History
 
     def opened(self) -> Day:
         """The day with its profiles built, and nothing planned yet."""
         profiles = build_profiles(self.site, self.horizon, self.weather, self.series)
-        day = open_day(self.site, profiles, self.opening.state, self.opening.past)
-        return replace(day, loads_on_at_start=self.opening.loads_on)
+        return open_day(self.site, profiles, self.initial, self.history)
 
 
 def planning_horizon(site: Site, day: date) -> Horizon:
@@ -47,10 +46,9 @@ def read_inputs(
     site: Site,
     day: date,
     files: Files,
-    stored: Stored,
+    previous: PreviousPlans,
+    overrides: Overrides,
     forecasts: Path | None = None,
-    soc: float | None = None,
-    from_hour: int | None = None,
 ) -> Inputs:
     """Read the weather, the series and the telemetry. `InputError` lists the faults of all."""
     horizon = planning_horizon(site, day)
@@ -64,8 +62,8 @@ def read_inputs(
 
     weather = attempt(read_weather, files, "plan", forecasts)
     series = attempt(read_series, files, "plan")
-    opening = attempt(find_opening, stored, files, soc, from_hour)
+    initial = attempt(find_initial_state, previous, files, overrides)
     if faults:
         raise InputError(*dict.fromkeys(faults))
     history = read_history(site, horizon, files, forecasts)
-    return Inputs(site, horizon, weather, series, opening, history)
+    return Inputs(site, horizon, weather, series, initial, history)

@@ -13,24 +13,21 @@ import numpy as np
 from hres_lib.arrays import Columns
 from hres_lib.clock import Horizon
 from hres_lib.day.chain import Day
-from hres_lib.day.opening import Opening
-from hres_lib.day.scoring import pinch_curves, score
+from hres_lib.day.kpis import pinch_curves, score
 from hres_lib.messages import Note
 from hres_lib.model.plant import State
 from hres_lib.model.storage import HYDROGEN_KWH_PER_KG
-from hres_lib.planners.control.history import History
-from hres_lib.planners.control.planner import plan_rules
 
 
-def plan_rows(day: Day, opening: Opening) -> dict[str, Columns]:
+def plan_rows(day: Day) -> dict[str, Columns]:
     """The tables that describe a dispatched day."""
     curves, flows = pinch_curves(day), day.flows
-    kpis = score(day, opening, curves)
+    kpis = score(day, curves)
     tables = {
         "profiles": _still_to_come(day, day.profiles.columns()),
         "schedules": _still_to_come(day, _schedules(day)),
         "power_balance": _still_to_come(day, flows.columns(day.plant)),
-        "day_states": _states(day, opening, kpis.pop("renewable_share_end")),
+        "day_states": _states(day, kpis.pop("renewable_share_end")),
         "kpis": kpis,
     }
     if day.production:
@@ -42,18 +39,28 @@ def plan_rows(day: Day, opening: Opening) -> dict[str, Columns]:
     return {name: with_times(columns, day.horizon) for name, columns in tables.items()}
 
 
-def rule_rows(day: Day, history: History) -> dict[str, Columns]:
-    """The rules for the generators, if there are any."""
-    if not day.site.generators:
+def rule_rows(day: Day) -> dict[str, Columns]:
+    """The control rules, if the day has any."""
+    if day.rules is None:
         return {}
-    problem = day.dispatch_problem
-    rules = plan_rules(problem, day.profiles, history)
-    return {"generator_rules": with_times(rules.columns(), problem.horizon)}
+    columns = day.rules.columns(list(day.site.generators))
+    return {"generator_rules": with_times(columns, day.horizon[day.ahead])}
 
 
-def plan_notes(day: Day, opening: Opening) -> list[Note]:
+def target_rows(day: Day) -> dict[str, Columns]:
+    """The storage targets, if the day has any."""
+    if day.targets is None:
+        return {}
+    return {
+        "targets": day.targets.targets,
+        "target_cascade": with_times(day.targets.cascade, day.horizon),
+        "target_matches": with_times(day.targets.matches, day.horizon),
+    }
+
+
+def plan_notes(day: Day) -> list[Note]:
     """All that the operator should know of a plan, with what degrades it first."""
-    parts = (day.dispatch, day.shifting, day.production, day.profiles, opening)
+    parts = (day.dispatch, day.shifting, day.production, day.profiles, day.initial)
     notes = dict.fromkeys(note for part in parts if part for note in part.notes)
     return sorted(notes, key=lambda note: not note.degrades)
 
@@ -117,7 +124,7 @@ def _load_shifts(day: Day) -> Columns:
     }
 
 
-def _states(day: Day, opening: Opening, renewable_share_end: float | None) -> Columns:
+def _states(day: Day, renewable_share_end: float | None) -> Columns:
     battery, hydrogen = day.site.battery, day.site.hydrogen
     in_last_hour = day.flexible_running[:, day.today.stop - 1]
 
@@ -125,7 +132,7 @@ def _states(day: Day, opening: Opening, renewable_share_end: float | None) -> Co
         return {
             f"soc_{when}": battery and state.battery_kwh / battery.capacity_kwh,
             f"hydrogen_{when}_kg": hydrogen and state.hydrogen_kwh / HYDROGEN_KWH_PER_KG,
-            f"streaks_{when}": [list(state.streaks)],
+            f"streaks_{when}": [list(state.time_in_state)],
         }
 
     return {
@@ -134,11 +141,11 @@ def _states(day: Day, opening: Opening, renewable_share_end: float | None) -> Co
         "max_soc": battery and battery.max_soc,
         **stood("start", day.day_start),
         **stood("end", day.flows.end_state(day.day_start)),
-        "soc_source": opening.midnight_source,
-        "renewable_share_start": opening.renewable_share,
+        "soc_source": day.initial.midnight_source,
+        "renewable_share_start": day.initial.renewable_share,
         "renewable_share_end": renewable_share_end,
-        "loads_on_start": [opening.loads_on],
+        "loads_on_start": [day.initial.loads_on],
         "loads_on_end": [list(compress(day.site.flexible_loads, in_last_hour))],
         "generators": [list(day.site.generators)],
-        "soc_given_hour": opening.soc_given_hour,
+        "soc_given_hour": day.initial.soc_given_hour,
     }

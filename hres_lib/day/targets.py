@@ -10,29 +10,14 @@ import numpy as np
 
 from hres_lib.arrays import Columns, Floats
 from hres_lib.clock import period_horizon
-from hres_lib.day.chain import Day, open_day
-from hres_lib.day.rows import with_times
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import Profiles, read_profiles
 from hres_lib.messages import Note
-from hres_lib.model.plant import State
+from hres_lib.planners.load_shifting.usual import usual_hours
 from hres_lib.planners.machines.usual import usual_running
 from hres_lib.planners.targeting.period import storage_curve
-from hres_lib.planners.targeting.planner import plan_targets
 from hres_lib.planners.targeting.problem import TargetingProblem
 from hres_lib.site.model import Site
-
-
-def target_rows(day: Day) -> dict[str, Columns]:
-    """The day's targets, for its scheduled demand with what was shed put back."""
-    flexible_kw = day.flexible_kw[:, day.today] + (day.shifting.shed_kw if day.shifting else 0.0)
-    problem = _problem(day.site, day.profiles, day.machines_kw[:, day.today], flexible_kw)
-    found = plan_targets(problem)
-    return {
-        "targets": found.targets,
-        "target_cascade": with_times(found.cascade, day.horizon),
-        "target_matches": with_times(found.matches, day.horizon),
-    }
 
 
 def period_curve(
@@ -48,14 +33,16 @@ def period_curve(
         for day in days:
             running = usual_running(machine, horizon[day], profiles.output_per_hour[m, day])
             machines_kw[m, day] = machine.kw * running
-    flexible_kw = open_day(site, profiles, State()).flexible_kw
-    curve = storage_curve(_problem(site, profiles, machines_kw, flexible_kw))
+    usual = [load.kw * horizon.within(usual_hours(load)) for load in site.flexible_loads.values()]
+    flexible_kw = np.reshape(usual, (len(usual), len(horizon)))
+    curve = storage_curve(targeting_problem(site, profiles, machines_kw, flexible_kw))
     return {"last_date": last, **curve}, profiles.notes
 
 
-def _problem(
+def targeting_problem(
     site: Site, profiles: Profiles, machines_kw: Floats, flexible_kw: Floats
 ) -> TargetingProblem:
+    """For the first hours of the profiles. The devices' power is shaped (device, hour)."""
     hours = slice(machines_kw.shape[1])
     supply = {"pv": profiles.pv_kw, "wind": profiles.wind_kw, "sources": profiles.series.sources_kw}
     demand = {

@@ -24,7 +24,9 @@ from hres_lib.inputs.site_series import SiteSeries, read_series
 from hres_lib.inputs.weather.dataset import Weather
 from hres_lib.inputs.weather.reading import read_weather
 from hres_lib.messages import Note
+from hres_lib.model.plant import Plant
 from hres_lib.site.model import Site
+from hres_lib.site.plant import plant_of
 from hres_lib.site.weather import SERIES_KEYS
 
 _ORIGIN_NAMES = np.array([origin.name.lower() for origin in Origin], dtype=object)
@@ -57,6 +59,10 @@ class Profiles:
     def load_kw(self) -> Floats:
         """The fixed loads."""
         return self.total(self.series.loads_kw)
+
+    def plant(self, site: Site) -> Plant:
+        """The site's plant over these hours."""
+        return plant_of(site, self.horizon, self.renewable_kw, self.series.grid)
 
     def columns(self) -> Columns:
         """The rows of the `profiles` table: the day itself, without its look-ahead."""

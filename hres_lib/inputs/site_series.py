@@ -14,7 +14,7 @@ from hres_lib.inputs.series.forms import resolve_within
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import FillPolicy, Hourly, Origin
 from hres_lib.messages import InputError, Note, amount
-from hres_lib.model.plant import GridHours
+from hres_lib.model.plant import GridConnection
 from hres_lib.site.fields import ALL_DAY
 from hres_lib.site.model import Site
 from hres_lib.site.series import FileSeries, Series, leaves
@@ -86,7 +86,7 @@ class SiteSeries:
     sources_kw: Mapping[str, Floats]
     output_per_hour: Mapping[str, Floats]
     """Of the machines whose output is a series."""
-    grid: GridHours
+    grid: GridConnection
     reserve_soc: Floats
     """0 where the site keeps none."""
     load_origin: Ints
@@ -104,7 +104,7 @@ def read_series(
         {key[1]: hourly for key, hourly in found.items() if key[0] == section}
         for section in ("loads", "sources", "machines", "grid", "planning")
     )
-    grid = GridHours.absent(len(horizon))
+    grid = GridConnection.absent(len(horizon))
     notes = [note for hourly in found.values() for note in hourly.notes]
     if site.grid:
         grid = grid._replace(**{"max_import_kw": np.full(len(horizon), np.inf), **_values(terms)})

@@ -1,1 +1,1 @@
-"""What all planners share: the plant, its flows, the merit order and the accounts."""
+"""The plant and its equations, which every planner, rule and backtest shares."""

@@ -1,16 +1,17 @@
-"""What a plan burns, costs and emits, hour by hour."""
+"""What a plan burns, costs and emits, step by step."""
 
 from dataclasses import dataclass
 
 from hres_lib.arrays import Floats, Ints
+from hres_lib.model.commitment import starts
 from hres_lib.model.flows import Flows
-from hres_lib.model.generators import fuel_l, starts
+from hres_lib.model.generators import EACH_ROW, cost_per_h, fuel_l_per_h
 from hres_lib.model.plant import Plant, State
 
 
 @dataclass(frozen=True, eq=False)
 class Accounts:
-    """Hourly totals over all generators and the grid."""
+    """Each step's totals over all generators and the grid."""
 
     fuel_l: Floats
     fuel_cost: Floats
@@ -21,19 +22,20 @@ class Accounts:
 
 
 def account(plant: Plant, start: State, flows: Flows) -> Accounts:
-    """Price the flows, which cover the plant's first hours."""
-    engines, grid = plant.engines, plant.grid.during(slice(len(flows)))
-    litres = fuel_l(engines, flows.generator_kw, flows.running)
-    started = starts(flows.running, start.streaks)
-    fuel_cost = engines.fuel_price_per_l @ litres
-    cost = (
-        fuel_cost
-        + engines.om_cost_per_kwh @ flows.generator_kw
-        + engines.running_cost_per_h @ flows.running
-        + engines.start_cost @ started
-        + plant.cells.wear_cost_per_kwh * flows.discharge_kw
+    """Price the flows, which cover the plant's first steps."""
+    generators, grid, step_h = plant.generators, plant.during(slice(len(flows))).grid, plant.step_h
+    output = generators, EACH_ROW, flows.generator_kw, flows.running
+    litres, started = fuel_l_per_h(*output) * step_h, starts(flows.running, start.time_in_state)
+    per_h = (
+        cost_per_h(*output).sum(axis=0)
+        + plant.battery.wear_cost_per_kwh * flows.discharge_kw
         + grid.import_price_per_kwh * flows.import_kw
         - grid.export_price_per_kwh * flows.export_kw
     )
-    co2_kg = engines.co2_kg_per_l @ litres + grid.co2_kg_per_kwh * flows.import_kw
-    return Accounts(litres.sum(axis=0), fuel_cost, cost, co2_kg, started.sum(axis=0))
+    return Accounts(
+        fuel_l=litres.sum(axis=0),
+        fuel_cost=generators.fuel_price_per_l @ litres,
+        cost=per_h * step_h + generators.start_cost @ started,
+        co2_kg=generators.co2_kg_per_l @ litres + grid.co2_kg_per_kwh * flows.import_kw * step_h,
+        starts=started.sum(axis=0),
+    )

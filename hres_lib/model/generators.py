@@ -1,23 +1,22 @@
-"""A site's generators as arrays: what they burn, and when they may start and stop."""
+"""A site's generators: their fuel curves and cost curves.
 
-from collections.abc import Sequence
-from typing import NamedTuple
+Each equation takes an index `g` into the generators: one generator's number, `EACH_ROW` for arrays
+shaped (generator, step), or `EACH_COLUMN` for arrays whose last axis is the generator.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.compiling import compiled
-from hres_lib.site.supply import Generator
+from hres_lib.arrays import Floats, Ints
+from hres_lib.compiling import equation
 
-RESTED = -1_000_000
-"""The `streak` of a generator that has been off for as long as anyone knows.
-
-A streak is the hours that a generator has been running or, below zero, resting.
-"""
+EACH_ROW = np.s_[:, None]
+EACH_COLUMN = np.s_[:]
 
 
-class Engines(NamedTuple):
-    """Generators as compiled code takes them: an entry for each, in file order."""
+class Generators(NamedTuple):
+    """An entry for each generator, in file order. With no generators it counts as false."""
 
     rated_kw: Floats
     min_kw: Floats
@@ -25,72 +24,44 @@ class Engines(NamedTuple):
     linear_l_per_kwh: Floats
     quadratic_l_per_kw2h: Floats
     fuel_price_per_l: Floats
-    om_cost_per_kwh: Floats
-    running_cost_per_h: Floats
-    start_cost: Floats
     co2_kg_per_l: Floats
-    min_run_hours: Ints
-    """At least 1, as is `min_rest_hours`."""
-    min_rest_hours: Ints
+    no_load_cost_per_h: Floats
+    """With the next two, the cost curve: fuel and upkeep together."""
+    linear_cost_per_kwh: Floats
+    quadratic_cost_per_kw2h: Floats
+    start_cost: Floats
+    min_up_steps: Ints
+    """The minimum run. It is at least 1, as is the minimum rest, `min_down_steps`."""
+    min_down_steps: Ints
+
+    def __bool__(self) -> bool:
+        return len(self.rated_kw) > 0
 
 
-def engines_of(generators: Sequence[Generator]) -> Engines:
-    """The generators of a site file as arrays."""
-    numbers = [
-        (
-            *(g.rated_kw, g.min_kw, *g.fuel_curve, g.fuel_price_per_l),
-            *(g.om_cost_per_kwh, g.running_cost_per_h, g.start_cost, g.co2_kg_per_l),
-        )
-        for g in generators
-    ]
-    hours = [(max(1, g.min_run_hours), max(1, g.min_rest_hours)) for g in generators]
-    return Engines._make(
-        [
-            *np.array(numbers, dtype=np.float64).reshape(-1, 10).T.copy(),
-            *np.array(hours, dtype=np.int64).reshape(-1, 2).T.copy(),
-        ]
-    )
+@equation
+def fuel_l_per_h(generators: Generators, g: Any, kw: Any, running: Any = True) -> Any:
+    """The fuel curve: idle + linear x P + quadratic x P^2, and nothing while off."""
+    slope = generators.linear_l_per_kwh[g] + generators.quadratic_l_per_kw2h[g] * kw
+    return generators.idle_l_per_h[g] * running + slope * kw
 
 
-def fuel_l(engines: Engines, kw: Floats, running: Bools) -> Floats:
-    """Litres burnt, by generator and hour."""
-    slope = engines.linear_l_per_kwh[:, None] + engines.quadratic_l_per_kw2h[:, None] * kw
-    return engines.idle_l_per_h[:, None] * running + slope * kw
+@equation
+def cost_per_h(generators: Generators, g: Any, kw: Any, running: Any = True) -> Any:
+    """The cost curve: fuel, upkeep and running hours, without starts.
 
-
-def starts(running: Bools, streaks: Sequence[int]) -> Bools:
-    """Where a generator starts, by generator and hour, given its streak before the first hour."""
-    before: Bools = np.column_stack([np.array(streaks, dtype=np.int64) > 0, running])
-    return running & ~before[:, :-1]
-
-
-@compiled
-def next_streak(streak: int, running: bool) -> int:
-    """The streak after one more hour."""
-    if running:
-        return max(streak, 0) + 1
-    return max(min(streak, 0) - 1, RESTED)
-
-
-@compiled
-def must_run(streak: int, min_run_hours: int, allowed: bool) -> bool:
-    """Whether a run under way must go on. Quiet hours end even a run that is too short."""
-    return allowed and 0 < streak < min_run_hours
-
-
-@compiled
-def may_run(
-    streak: int, min_run_hours: int, min_rest_hours: int, allowed: Bools, hour: int
-) -> bool:
-    """Whether a generator can run in this hour of `allowed`.
-
-    To start, it must have rested, and its minimum run must fit before its quiet hours begin.
+    Where `running` is a share of the time, `kw` is the mean output over all of it.
     """
-    if streak > 0:
-        return bool(allowed[hour])
-    if -streak < min_rest_hours:
-        return False
-    for ahead in range(hour, min(hour + min_run_hours, len(allowed))):  # noqa: SIM110
-        if not allowed[ahead]:
-            return False
-    return True
+    slope = generators.linear_cost_per_kwh[g] + generators.quadratic_cost_per_kw2h[g] * kw
+    return generators.no_load_cost_per_h[g] * running + slope * kw
+
+
+@equation
+def marginal_cost_per_kwh(generators: Generators, g: Any, kw: Any) -> Any:
+    """The slope of the cost curve at this output."""
+    return generators.linear_cost_per_kwh[g] + 2 * generators.quadratic_cost_per_kw2h[g] * kw
+
+
+def full_load_cost_per_kwh(generators: Generators) -> Floats:
+    """Each generator's average cost at its rating."""
+    rated_kw = generators.rated_kw
+    return np.asarray(cost_per_h(generators, EACH_COLUMN, rated_kw) / rated_kw)

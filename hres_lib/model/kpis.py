@@ -6,14 +6,14 @@ import numpy as np
 
 from hres_lib.arrays import Floats
 from hres_lib.model.accounts import account
-from hres_lib.model.battery_life import life_days
+from hres_lib.model.balance import SHORTFALL_TOLERANCE
+from hres_lib.model.baselines import load_following
 from hres_lib.model.flows import Flows
-from hres_lib.model.generators import Engines, fuel_l
-from hres_lib.model.merit_order import NEGLIGIBLE, merit_order
+from hres_lib.model.generators import EACH_ROW, Generators, fuel_l_per_h
 from hres_lib.model.plant import Plant, State
-from hres_lib.model.storage import Store
+from hres_lib.model.simulator import simulate
+from hres_lib.model.storage import Store, deliverable_kw, life_days
 from hres_lib.model.valuation import backup_per_kwh, generator_top_up_cost, replacement_value
-from hres_lib.site.planning import DispatchSettings
 
 
 def day_kpis(
@@ -43,26 +43,23 @@ def day_kpis(
         "renewable_fraction": fraction,
         "renewable_share_end": share_end,
         **_battery_kpis(plant, start, flows),
-        "diesel_only_fuel_cost": _diesel_only_fuel_cost(plant.engines, flows.load_kw),
+        "diesel_only_fuel_cost": _diesel_only_fuel_cost(plant.generators, flows.load_kw),
     }
 
 
-def load_following_cost(
-    plant: Plant, start: State, flows: Flows, settings: DispatchSettings
-) -> float:
+def load_following_cost(plant: Plant, start: State, flows: Flows) -> float:
     """The cost of the same demand under merit order, had that stored and served as much.
 
     Each difference is priced at what it would cost to replace, so that a saving is never just an
     emptier battery or a power cut. The flows cover the plant's first hours.
     """
-    after = (0, plant.allowed.shape[1] - len(flows))
-    renewable_kw, load_kw = np.pad(flows.renewable_kw, after), np.pad(flows.load_kw, after)
-    rule = merit_order(plant, start, renewable_kw, load_kw, settings.generator_may_charge)
-    rule, value = rule.during(slice(len(flows))), replacement_value(plant)
+    renewable_kw = np.append(flows.renewable_kw, plant.renewable_kw[len(flows) :])
+    plant, value = plant._replace(renewable_kw=renewable_kw), replacement_value(plant)
+    rule = simulate(load_following(), plant, start, flows.load_kw)
     more_kwh = flows.battery_kwh[-1] - rule.battery_kwh[-1]
     battery_cost = value.battery_per_kwh * more_kwh
     only_generators = plant.generators and not plant.grid.max_import_kw.any()
-    if more_kwh > 0 and only_generators and settings.generator_may_charge:
+    if more_kwh > 0 and only_generators and plant.generator_may_charge:
         battery_cost = generator_top_up_cost(plant, more_kwh, needs_start=not rule.running.any())
     return float(
         account(plant, start, rule).cost.sum()
@@ -73,7 +70,7 @@ def load_following_cost(
 
 
 def _battery_kpis(plant: Plant, start: State, flows: Flows) -> dict[str, float | None]:
-    if plant.battery is None:
+    if not plant.battery:
         return dict.fromkeys(("soc_start", "soc_min", "soc_end", "battery_life_days"))
     capacity_kwh = plant.battery.capacity_kwh
     return {
@@ -84,18 +81,18 @@ def _battery_kpis(plant: Plant, start: State, flows: Flows) -> dict[str, float |
     }
 
 
-def _diesel_only_fuel_cost(engines: Engines, load_kw: Floats) -> float | None:
+def _diesel_only_fuel_cost(generators: Generators, load_kw: Floats) -> float | None:
     """The generators take the load in file order, at any hour and never below their minimum.
 
     Load beyond all their ratings is priced as the rest of that hour's, so the whole is served.
     """
-    if not len(engines.rated_kw):
+    if not len(generators.rated_kw):
         return None
-    rated_kw = engines.rated_kw[:, None]
+    rated_kw = generators.rated_kw[:, None]
     left_kw = load_kw - (rated_kw.cumsum(axis=0) - rated_kw)
-    running = left_kw > NEGLIGIBLE * load_kw
-    kw = left_kw.clip(engines.min_kw[:, None], rated_kw) * running
-    hourly_cost = engines.fuel_price_per_l @ fuel_l(engines, kw, running)
+    running = left_kw > SHORTFALL_TOLERANCE * load_kw
+    kw = left_kw.clip(generators.min_kw[:, None], rated_kw) * running
+    hourly_cost = generators.fuel_price_per_l @ fuel_l_per_h(generators, EACH_ROW, kw, running)
     return float(hourly_cost @ np.maximum(1, load_kw / rated_kw.sum()))
 
 
@@ -126,7 +123,7 @@ def _renewable_shares(
     if start_share is None:
         start_share = float(green_kw.sum() / fresh_kw.sum()) if fresh_kw.any() else 0.0
     served_kw = flows.load_kw - flows.unmet_kw
-    battery_kwh = _deliverable_kwh(plant.cells, start.battery_kwh, flows.battery_kwh)
+    battery_kwh = _deliverable_kwh(plant.battery, start.battery_kwh, flows.battery_kwh)
     hydrogen_kwh = _deliverable_kwh(plant.tank, start.hydrogen_kwh, flows.hydrogen_kwh)
     battery, tank = _Held(battery_kwh[0], start_share), _Held(hydrogen_kwh[0], start_share)
 
@@ -140,12 +137,11 @@ def _renewable_shares(
         tank = tank.after(hydrogen_kwh[hour], shares[-1])
 
     fraction = min(1.0, float(served_kw @ shares / served_kw.sum())) if served_kw.any() else None
-    if not (plant.battery or plant.hydrogen):
+    if not (plant.battery or plant.tank):
         return fraction, None
     return fraction, battery.after(battery.kwh + tank.kwh, tank.share).share
 
 
 def _deliverable_kwh(store: Store, first_kwh: float, kwh: Floats) -> list[float]:
     """At the start, then at the end of each hour. What lies below the floor never leaves."""
-    above_kwh = np.maximum(np.append(first_kwh, kwh) - store.floor_kwh, 0)
-    return list((above_kwh * store.discharge_efficiency).tolist())
+    return list(np.maximum(deliverable_kw(store, np.append(first_kwh, kwh)), 0).tolist())

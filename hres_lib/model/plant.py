@@ -1,23 +1,18 @@
-"""The equipment that a plan controls, and the state that it is in."""
+"""The plant that supplies a site over a run of steps, and the state that it is in."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Floats
-from hres_lib.clock import Horizon
-from hres_lib.model.generators import RESTED, Engines, engines_of
-from hres_lib.model.storage import HYDROGEN_KWH_PER_KG, Store, battery_store, hydrogen_store
-from hres_lib.site.model import Site
-from hres_lib.site.storage import Battery, Hydrogen
-from hres_lib.site.supply import Generator
+from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.compiling import equation
+from hres_lib.model.generators import Generators
+from hres_lib.model.storage import Store
 
 
-class GridHours(NamedTuple):
-    """The grid's terms, hour by hour. `max_import_kw` is infinite where there is no limit."""
+class GridConnection(NamedTuple):
+    """The grid's terms, by step. `max_import_kw` is infinite where there is no limit."""
 
     max_import_kw: Floats
     max_export_kw: Floats
@@ -26,75 +21,68 @@ class GridHours(NamedTuple):
     co2_kg_per_kwh: Floats
 
     @classmethod
-    def absent(cls, hours: int) -> "GridHours":
+    def absent(cls, steps: int) -> "GridConnection":
         """No grid: it gives and takes nothing."""
-        return cls(*np.zeros((len(cls._fields), hours)))
+        return cls(*np.zeros((len(cls._fields), steps)))
 
     @property
     def sellable_kw(self) -> Floats:
-        """What a rule may export: it does not pay to give a surplus away."""
-        return np.where(self.export_price_per_kwh < 0, 0.0, self.max_export_kw)
+        """What a rule may export, by step."""
+        return np.asarray(sellable_kw(self.max_export_kw, self.export_price_per_kwh))
 
-    def during(self, hours: slice) -> "GridHours":
-        """The terms of some of the hours."""
-        return GridHours(*(values[hours] for values in self))
+
+@equation
+def sellable_kw(max_export_kw: Any, price_per_kwh: Any) -> Any:
+    """What a rule may export: it does not pay to give a surplus away."""
+    return max_export_kw * (price_per_kwh >= 0)
+
+
+class Plant(NamedTuple):
+    """All that supplies the load. Compiled code takes it as it is. A plan's steps are hours."""
+
+    renewable_kw: Floats
+    """The power available in each step, before curtailment."""
+    battery: Store
+    tank: Store
+    """The hydrogen, which the electrolyser charges and the fuel cell discharges."""
+    generators: Generators
+    allowed: Bools
+    """When each generator may run, shaped (generator, step)."""
+    grid: GridConnection
+    generator_may_charge: bool = True
+    step_h: float = 1.0
+
+    @property
+    def steps(self) -> int:
+        return len(self.renewable_kw)
+
+    def during(self, steps: slice | Ints) -> "Plant":
+        """The same plant over some of the steps: a slice, or a list of their positions."""
+        return self._replace(
+            renewable_kw=self.renewable_kw[steps],
+            allowed=self.allowed[:, steps].copy(),
+            grid=GridConnection._make(values[steps] for values in self.grid),
+        )
+
+    def subdivided(self, parts: int) -> "Plant":
+        """The same plant with each step cut into equal parts."""
+        step_h, generators = self.step_h / parts, self.generators
+        return self.during(np.arange(self.steps).repeat(parts))._replace(
+            battery=self.battery.with_step(step_h),
+            tank=self.tank.with_step(step_h),
+            generators=generators._replace(
+                min_up_steps=generators.min_up_steps * parts,
+                min_down_steps=generators.min_down_steps * parts,
+            ),
+            step_h=step_h,
+        )
 
 
 @dataclass(frozen=True)
 class State:
-    """Where the plant stands between two hours. Absent equipment holds nothing."""
+    """Where the plant stands between two steps. Absent equipment holds nothing."""
 
     battery_kwh: float = 0.0
     hydrogen_kwh: float = 0.0
-    streaks: tuple[int, ...] = ()
-    """The hours that each generator has been running or, below zero, resting."""
-
-
-@dataclass(frozen=True, eq=False)
-class Plant:
-    """The stores, the generators and the grid, over a run of hours."""
-
-    battery: Battery | None
-    hydrogen: Hydrogen | None
-    generators: Mapping[str, Generator]
-    allowed: Bools
-    """When each generator may run, by generator and hour."""
-    grid: GridHours
-
-    @classmethod
-    def of(cls, site: Site, horizon: Horizon, grid: GridHours) -> "Plant":
-        """A site's plant."""
-        allowed = [horizon.within(generator.hours) for generator in site.generators.values()]
-        by_hour = np.array(allowed, dtype=np.bool_).reshape(len(allowed), len(horizon))
-        return cls(site.battery, site.hydrogen, site.generators, by_hour, grid)
-
-    def during(self, hours: slice) -> "Plant":
-        """The same plant over some of the hours."""
-        return replace(self, allowed=self.allowed[:, hours].copy(), grid=self.grid.during(hours))
-
-    @cached_property
-    def cells(self) -> Store:
-        """The battery, for compiled code."""
-        return battery_store(self.battery)
-
-    @cached_property
-    def tank(self) -> Store:
-        """The hydrogen store, for compiled code."""
-        return hydrogen_store(self.hydrogen)
-
-    @cached_property
-    def engines(self) -> Engines:
-        """The generators, for compiled code."""
-        return engines_of(list(self.generators.values()))
-
-    @property
-    def initial_state(self) -> State:
-        """The state that the site file gives, with every generator off and rested."""
-        battery_kwh = hydrogen_kg = 0.0
-        if self.battery:
-            battery_kwh = self.battery.initial_soc * self.battery.capacity_kwh
-        if self.hydrogen:
-            given = self.hydrogen.initial_kg
-            hydrogen_kg = self.hydrogen.min_kg if given is None else given
-        streaks = (RESTED,) * len(self.generators)
-        return State(float(battery_kwh), hydrogen_kg * HYDROGEN_KWH_PER_KG, streaks)
+    time_in_state: tuple[int, ...] = ()
+    """The steps for which each generator has been running or, below zero, resting."""

@@ -1,4 +1,4 @@
-"""What stored energy is worth."""
+"""What stored energy and unmet load are worth."""
 
 from math import inf
 from typing import NamedTuple
@@ -6,16 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.arrays import Floats
-from hres_lib.model.generators import Engines, fuel_l
+from hres_lib.model.generators import EACH_ROW, Generators, cost_per_h, full_load_cost_per_kwh
 from hres_lib.model.plant import Plant
-from hres_lib.model.storage import Store
+from hres_lib.model.storage import Store, charge_for, cost_to_store, value_of_stored
 
 _LOADINGS = np.linspace(0.5, 1, 6)
 """The shares of its rating at which a generator is taken to refill a store."""
+_LOST_LOAD_FACTOR = 100
+"""Unmet load that has no price costs this many times the dearest supply."""
 
 
 class StoredValue(NamedTuple):
-    """Money per kWh held in the cells and in the tank."""
+    """Money per kWh held in the battery and in the tank."""
 
     battery_per_kwh: float
     hydrogen_per_kwh: float
@@ -32,38 +34,50 @@ def replacement_value(plant: Plant) -> StoredValue:
     refill_per_kwh = float(prices[: -(-len(prices) // 4)].mean()) if len(prices) else inf
 
     def worth(store: Store) -> float:
-        delivered = (supply_per_kwh - store.wear_cost_per_kwh) * store.discharge_efficiency
-        put_back = refill_per_kwh / store.charge_efficiency if store.max_charge_kw else inf
-        return max(0.0, min(delivered, put_back))
+        put_back = cost_to_store(store, refill_per_kwh) if store.max_charge_kw else inf
+        return max(0.0, min(value_of_stored(store, supply_per_kwh), put_back))
 
-    return StoredValue(worth(plant.cells), worth(plant.tank))
+    return StoredValue(worth(plant.battery), worth(plant.tank))
 
 
 def backup_per_kwh(plant: Plant) -> float:
     """The cheapest generator's cost or the grid's mean price. Nothing at a site without either."""
     prices = _import_prices(plant)
-    costs = [*_best_per_kwh(plant.engines), *([prices.mean()] if len(prices) else [])]
+    costs = [*_best_per_kwh(plant.generators), *([prices.mean()] if len(prices) else [])]
     return float(min(costs, default=0.0))
 
 
+def dearest_per_kwh(plant: Plant) -> float:
+    """The dearest supply's price: an import, or a generator started for an hour at full load."""
+    generators = plant.generators
+    started = full_load_cost_per_kwh(generators) + generators.start_cost / generators.rated_kw
+    prices = np.append(started, plant.grid.import_price_per_kwh)
+    return float(abs(prices).max() + plant.battery.wear_cost_per_kwh) or 1.0
+
+
+def value_of_lost_load(plant: Plant, given_per_kwh: float | None) -> float:
+    """The site's price of unmet load or, without one, a price that no supply comes near."""
+    if given_per_kwh is None:
+        return _LOST_LOAD_FACTOR * dearest_per_kwh(plant)
+    return float(given_per_kwh)
+
+
 def generator_top_up_cost(plant: Plant, kwh: float, needs_start: bool) -> float:
-    """What the cheapest generator takes to put this much into the cells.
+    """What the cheapest generator takes to put this much into the battery.
 
     Less than a shortest run at full power bears only its share of a start.
     """
-    engines, made_kwh = plant.engines, kwh / plant.cells.charge_efficiency
-    runs = made_kwh / (engines.rated_kw * np.maximum(engines.min_run_hours, 1))
-    starting = engines.start_cost * np.minimum(runs, 1) * needs_start
-    return float((_best_per_kwh(engines) * made_kwh + starting).min())
+    generators, made_kwh = plant.generators, charge_for(plant.battery, kwh)
+    runs = made_kwh / (generators.rated_kw * generators.min_up_steps)
+    starting = generators.start_cost * np.minimum(runs, 1) * needs_start
+    return float((_best_per_kwh(generators) * made_kwh + starting).min())
 
 
 def _import_prices(plant: Plant) -> Floats:
     return np.sort(plant.grid.import_price_per_kwh[plant.grid.max_import_kw > 0])
 
 
-def _best_per_kwh(engines: Engines) -> Floats:
-    """By generator."""
-    kw = np.maximum(engines.rated_kw[:, None] * _LOADINGS, engines.min_kw[:, None])
-    fuel_cost = fuel_l(engines, kw, kw > 0) * engines.fuel_price_per_l[:, None]
-    per_kwh = (fuel_cost + engines.running_cost_per_h[:, None]) / kw
-    return np.asarray(per_kwh.min(axis=1) + engines.om_cost_per_kwh)
+def _best_per_kwh(generators: Generators) -> Floats:
+    """Each generator's least average cost."""
+    kw = np.maximum(generators.rated_kw[:, None] * _LOADINGS, generators.min_kw[:, None])
+    return np.asarray((cost_per_h(generators, EACH_ROW, kw) / kw).min(axis=1))

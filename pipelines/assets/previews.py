@@ -42,11 +42,11 @@ def load(inputs: Inputs) -> Row:
 
 
 def starting_state(inputs: Inputs) -> Row:
-    opening, battery = inputs.opening, inputs.site.battery
+    opening, battery = inputs.initial, inputs.site.battery
     return {
         "soc_source": opening.source,
         "soc": battery and opening.state.battery_kwh / battery.capacity_kwh,
-        "generators_running": sum(streak > 0 for streak in opening.state.streaks),
+        "generators_running": sum(streak > 0 for streak in opening.state.time_in_state),
     }
 
 

@@ -5,7 +5,7 @@ from datetime import date
 
 import pyarrow as pa
 
-from hres_lib.day.stored import StoredDay
+from hres_lib.day.previous_plans import PreviousPlan
 from pipelines.fleet import tasks
 from pipelines.fleet.day import FleetDay
 from pipelines.fleet.previous_plans import stored_days
@@ -26,7 +26,7 @@ def publish_actuals(plans: FleetDay) -> pa.Table:
     answers = runner.read("actuals", tasks.has_actuals, with_files)
     measured = [key for key, answer in answers.items() if answer.load()]
     days = [day for day in warehouse.days("day_states") if day <= plans.day][-EARLIER_DAYS - 1 :]
-    stored: dict[str, list[StoredDay]] = defaultdict(list)
+    stored: dict[str, list[PreviousPlan]] = defaultdict(list)
     for day in days if measured else ():
         for key, plan in stored_days(warehouse, day, measured, measured).items():
             stored[key].append(plan)

@@ -1,12 +1,11 @@
 """The stages of a fleet's day. Each is worked out once, when first asked for."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from typing import TypeAlias
 
-from hres_lib.day.chain import Day, with_dispatch, with_production, with_shifting
+from hres_lib.day.chain import DISPATCH, LOAD_SHIFTING, PRODUCTION, Day, Stage
 from hres_lib.day.inputs import Inputs, planning_horizon
 from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
 from pipelines.fleet import tasks
@@ -53,20 +52,20 @@ class FleetDay:
 
     @cached_property
     def production(self) -> Days:
-        return self._planned("production", with_production, self.profiles, needs="machines")
+        return self._planned(PRODUCTION, self.profiles)
 
     @cached_property
     def shifting(self) -> Days:
-        return self._planned("shifting", with_shifting, self.production, needs="flexible_loads")
+        return self._planned(LOAD_SHIFTING, self.production)
 
     @cached_property
     def dispatch(self) -> Days:
-        return self._planned("dispatch", with_dispatch, self.shifting)
+        return self._planned(DISPATCH, self.shifting)
 
     @cached_property
     def rules(self) -> dict[str, Pickled[tasks.PackedRows]]:
         days = self.having("generators", self.shifting)
-        arguments = {key: (day, self.inputs[key]) for key, day in days.items()}
+        arguments = {key: (day,) for key, day in days.items()}
         return self.runner.compute("rules", tasks.rules, arguments)
 
     @cached_property
@@ -78,7 +77,7 @@ class FleetDay:
     def plan_rows(self) -> dict[str, tasks.PlanRows]:
         """The whole plan of each site that came through every stage."""
         days, parts = self.dispatch, (self.rules, self.targets)
-        arguments = {key: (day, self.inputs[key]) for key, day in days.items()}
+        arguments = {key: (day,) for key, day in days.items()}
         tabulated = self.runner.compute("tables", tasks.tabulate, arguments)
         plan_rows = {key: plan.load() for key, plan in tabulated.items()}
         for part in parts:
@@ -90,12 +89,11 @@ class FleetDay:
         """The days of the sites that have this section in their file."""
         return {key: day for key, day in days.items() if getattr(self.runner.sites[key], section)}
 
-    def _planned(
-        self, stage: str, planner: Callable[[Day], Day], days: Days, needs: str | None = None
-    ) -> Days:
+    def _planned(self, stage: Stage, days: Days) -> Days:
         """The days after a planner. Those of the sites without what it needs pass unchanged."""
-        wanting = self.having(needs, days) if needs else days
-        planned = self.runner.compute(stage, planner, {key: (day,) for key, day in wanting.items()})
+        sites = self.runner.sites
+        wanting = {key: (stage, day) for key, day in days.items() if stage.applies_to(sites[key])}
+        planned = self.runner.compute(stage.name, tasks.plan, wanting)
         return {
             key: day for key, day in (days | planned).items() if key not in self.runner.failures
         }

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hres_lib.day.measured import Readings, drift
+from hres_lib.day.telemetry import SocReadings, drift
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.telemetry import soc_readings
 from hres_lib.site.model import Site
@@ -36,7 +36,7 @@ def replan_due(paths: Sequence[Path], warehouse: Warehouse, now: datetime) -> Re
         return None
     starts, instant = plan.hours.starts, int(now.timestamp())
     ahead = starts[starts >= instant]
-    readings = Readings(*soc_readings(site, Files()))
+    readings = SocReadings(*soc_readings(site, Files()))
     off_by = drift(site, readings, plan, _planned_from(site, day, starts, warehouse), instant)
     if not len(ahead) or off_by is None or abs(off_by) <= site.planning.replan_soc_margin:
         return None

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import pyarrow as pa
 
-from hres_lib.day.stored import Stored, StoredDay, StoredHours
+from hres_lib.day.previous_plans import PlannedHours, PreviousPlan, PreviousPlans
 from hres_lib.site.model import Site
 from warehouse.layout import Warehouse
 from warehouse.rows import by_site, read_day
@@ -15,28 +15,30 @@ from warehouse.tables.supply import FLOWS
 
 def previous_plans(
     warehouse: Warehouse, day: date, sites: Mapping[str, Site], replan: bool
-) -> dict[str, Stored]:
+) -> dict[str, PreviousPlans]:
     """The stored plans that bear on each site's day."""
     logged = {site_id for site_id, site in sites.items() if site.telemetry.soc}
-    earlier: dict[str, StoredDay] = {}
+    earlier: dict[str, PreviousPlan] = {}
     for planned in reversed(warehouse.days("day_states")):
         if planned < day and (wanted := sites.keys() - earlier.keys()):
             with_hours = logged if planned == day - timedelta(1) else ()
             earlier |= stored_days(warehouse, planned, wanted, with_hours)
     same_day = stored_days(warehouse, day, sites, sites) if replan else {}
-    return {site_id: Stored(earlier.get(site_id), same_day.get(site_id)) for site_id in sites}
+    return {
+        site_id: PreviousPlans(earlier.get(site_id), same_day.get(site_id)) for site_id in sites
+    }
 
 
 def stored_days(
     warehouse: Warehouse, day: date, site_ids: Collection[str], with_hours: Collection[str]
-) -> dict[str, StoredDay]:
+) -> dict[str, PreviousPlan]:
     """The day's plans of those of the sites that have one."""
     states = read_day(warehouse, "day_states", day, site_ids).to_pylist()
     hours = _hours(warehouse, day, with_hours) if states and with_hours else {}
-    return {row["site_id"]: StoredDay(day, row, hours.get(row["site_id"])) for row in states}
+    return {row["site_id"]: PreviousPlan(day, row, hours.get(row["site_id"])) for row in states}
 
 
-def _hours(warehouse: Warehouse, day: date, site_ids: Collection[str]) -> dict[str, StoredHours]:
+def _hours(warehouse: Warehouse, day: date, site_ids: Collection[str]) -> dict[str, PlannedHours]:
     balance = read_day(warehouse, "power_balance", day, site_ids)
     starts = balance["time"].cast(pa.int64()).to_numpy() // 10**6
     flows = {column.name: balance[column.name].to_numpy() for column in FLOWS}
@@ -54,7 +56,7 @@ def _hours(warehouse: Warehouse, day: date, site_ids: Collection[str]) -> dict[s
 
 def _with_devices(
     starts: np.ndarray, flows: dict[str, np.ndarray], schedules: pa.Table
-) -> StoredHours:
+) -> PlannedHours:
     """A device that was added in the course of the day has no rows for the hours before."""
     devices = list(zip(schedules["kind"].to_pylist(), schedules["device"].to_pylist(), strict=True))
     running = {device: np.zeros(len(starts), dtype=np.bool_) for device in devices}
@@ -63,4 +65,4 @@ def _with_devices(
     values = schedules["running"].to_pylist(), schedules["kw"].to_pylist()
     for device, hour, *row in zip(devices, hours.tolist(), *values, strict=True):
         running[device][hour], kw[device][hour] = row
-    return StoredHours(starts, flows, running, kw)
+    return PlannedHours(starts, flows, running, kw)

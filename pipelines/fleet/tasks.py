@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeAlias
 
 from hres_lib.arrays import Columns
 from hres_lib.day.actuals import may_be_measured, plan_beside_actual
-from hres_lib.day.chain import Day
+from hres_lib.day.chain import CONTROL_RULES, TARGETING, Day, Stage
+from hres_lib.day.initial_state import Overrides
 from hres_lib.day.inputs import Inputs, read_inputs
-from hres_lib.day.rows import plan_notes, plan_rows, rule_rows
-from hres_lib.day.stored import Stored, StoredDay
-from hres_lib.day.targets import target_rows
+from hres_lib.day.previous_plans import PreviousPlan, PreviousPlans
+from hres_lib.day.rows import plan_notes, plan_rows, rule_rows, target_rows
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.site_file.loading import load_site
 from hres_lib.messages import InputError, Note
@@ -48,20 +48,30 @@ def load(paths: Sequence[Path]) -> Site:
 
 
 def read(
-    site: Site, day: date, stored: Stored, forecasts: Path, soc: float | None, from_hour: int | None
+    site: Site,
+    day: date,
+    stored: PreviousPlans,
+    forecasts: Path,
+    soc: float | None,
+    from_hour: int | None,
 ) -> Inputs:
-    return read_inputs(site, day, files(), stored, forecasts, soc, from_hour)
+    overrides = Overrides(soc, from_hour, "--soc", "Run `hres plan --date {day}`")
+    return read_inputs(site, day, files(), stored, overrides, forecasts)
 
 
-def rules(day: Day, inputs: Inputs) -> PackedRows:
-    return pack_rows(day.site, rule_rows(day, inputs.history))
+def plan(stage: Stage, day: Day) -> Day:
+    return stage.entered(day, stage.plan(day))
+
+
+def rules(day: Day) -> PackedRows:
+    return pack_rows(day.site, rule_rows(plan(CONTROL_RULES, day)))
 
 
 def targets(day: Day) -> PackedRows:
-    return pack_rows(day.site, target_rows(day))
+    return pack_rows(day.site, target_rows(plan(TARGETING, day)))
 
 
-def tabulate(day: Day, inputs: Inputs) -> PlanRows:
+def tabulate(day: Day) -> PlanRows:
     """Tabulate a day, and hold its dispatch to the physics."""
     assert day.dispatch is not None
     problem = day.dispatch_problem
@@ -69,19 +79,19 @@ def tabulate(day: Day, inputs: Inputs) -> PlanRows:
         (law, f"At {problem.horizon.local_time(hour):%Y-%m-%d %H:%M}, {what}.")
         for law, hour, what in audit(problem.plant, problem.start, day.dispatch.flows)
     ]
-    notes = plan_notes(day, inputs.opening)
+    notes = plan_notes(day)
     if breaches:
         fault = f"{breaches[0][1]} That is an error in hres-fleet: please report it."
         notes.insert(0, Note(fault, degrades=True))
-    rows = pack_rows(day.site, plan_rows(day, inputs.opening))
-    return PlanRows(rows, notes, [*day.profiles.notes, *inputs.opening.notes], breaches)
+    rows = pack_rows(day.site, plan_rows(day))
+    return PlanRows(rows, notes, [*day.profiles.notes, *day.initial.notes], breaches)
 
 
 def has_actuals(site: Site, day: date) -> bool:
     return may_be_measured(site, day, files())
 
 
-def actuals(site: Site, plans: Sequence[StoredDay]) -> dict[date, PackedRows]:
+def actuals(site: Site, plans: Sequence[PreviousPlan]) -> dict[date, PackedRows]:
     return {
         plan.day: pack_rows(site, {"plan_vs_actual": plan_beside_actual(site, plan, files())})
         for plan in plans

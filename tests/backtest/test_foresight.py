@@ -5,19 +5,20 @@ from hres_lib.backtest import foresight
 from hres_lib.backtest.run import backtest, read_period
 from hres_lib.inputs.files import Files
 from hres_lib.model.audit import audit
-from hres_lib.model.merit_order import merit_order
-from hres_lib.model.policy import Policy
+from hres_lib.model.baselines import load_following
+from hres_lib.model.simulator import simulate
 from hres_lib.planners.dispatch.planner import plan_dispatch
 from hres_lib.planners.dispatch.problem import DispatchProblem
 from hres_lib.site.planning import DispatchSettings
+from hres_lib.site.plant import requirements_of
 from tests.backtest.support import DIESEL, day, logged_site, readings
 
 
 def foreseen(site, first, last):
     period = read_period(site, day(first), day(last), Files())
-    plant, start = period.plant, period.plant.initial_state
+    plant, start = period.plant, period.start
     flows = foresight.foresee(
-        period, merit_order(plant, start, period.renewable_kw, period.fixed_load_kw)
+        period, simulate(load_following(), plant, start, period.fixed_load_kw)
     )
     assert audit(plant, start, flows) == []
     return period, flows
@@ -37,10 +38,11 @@ def test_foresight_against_the_programme(tmp_path, monkeypatch, equipment, as_if
     period, flows = foreseen(
         logged_site(tmp_path, log | {"solar": 2 * log["solar"]}, **equipment), 0, 1
     )
-    plant, start = period.plant, period.plant.initial_state
-    policy = Policy.of(DispatchSettings(end_soc="free", method="solver"), plant, start)
+    plant, start = period.plant, period.start
+    settings = DispatchSettings(end_soc="free", method="solver")
+    requirements = requirements_of(settings, plant, start)
     task = DispatchProblem(
-        period.truth.horizon, plant, start, policy, flows.renewable_kw, flows.load_kw
+        period.truth.horizon, plant, start, requirements, flows.load_kw, settings
     )
     assert period.score(flows) == approx(period.score(plan_dispatch(task).flows), rel=within)
 

@@ -7,13 +7,13 @@ from pytest import approx
 from hres_lib.backtest.forecasts import Forecaster
 from hres_lib.backtest.run import backtest, read_period
 from hres_lib.clock import day_horizon
-from hres_lib.day.chain import open_day
+from hres_lib.day.chain import open_day, planned
+from hres_lib.day.initial_state import InitialState
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.history import read_history
 from hres_lib.inputs.profiles import read_profiles
 from hres_lib.messages import InputError
-from hres_lib.model.plant import Plant
-from hres_lib.planners.control.history import read_history
-from hres_lib.planners.control.planner import plan_rules
+from hres_lib.site.plant import default_state
 from tests.backtest.support import (
     DAYS_BEFORE,
     DIESEL,
@@ -78,9 +78,8 @@ def test_plan_follows_the_rows_that_the_daily_plan_would_have_published(tmp_path
     then = logged_site(tmp_path / "then", {name: values[:NOW] for name, values in log.items()})
     horizon, files = day_horizon(day(0), "UTC", 24), Files()
     profiles = read_profiles(then, horizon, files)
-    start = Plant.of(then, horizon, profiles.series.grid).initial_state
-    problem = open_day(then, profiles, start).dispatch_problem
-    rows = plan_rules(problem, profiles, read_history(then, horizon, files)).columns()
+    initial, history = InitialState(default_state(then)), read_history(then, horizon, files)
+    rows = planned(open_day(then, profiles, initial, history)).rules.columns(list(then.generators))
     net_load_kw = (log["load"].round(3) - log["solar"].round(3))[NOW : NOW + 24]
     read = list(read_rows(rows, then.battery, then.generators, 0.5, net_load_kw))
 

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from hres_lib.model.audit import Breach, audit
-from hres_lib.model.merit_order import merit_order
-from tests.support import kw, plant
+from tests.support import followed, kw, supply_problem
 
 BATTERY = dict(capacity_kwh=10, max_soc=0.8, max_charge_kw=3, max_discharge_kw=3)
 HYDROGEN = dict(tank_kg=1, initial_kg=0.5, electrolyser_kw=1, fuel_cell_kw=1)
@@ -16,11 +15,8 @@ DIESEL = dict(rated_kw=5, fuel_linear_l_per_kwh=0.25, fuel_price_per_l=1)
 
 def found(start=None, diesel=DIESEL, **changes):
     """The breaches in three idle hours, once changed."""
-    the_plant = plant(3, battery=BATTERY, hydrogen=HYDROGEN, generators={"diesel": diesel})
-    idle = merit_order(the_plant, the_plant.initial_state, kw(0, 0, 0), kw(0, 0, 0))
-    return audit(
-        the_plant, replace(the_plant.initial_state, **start or {}), replace(idle, **changes)
-    )
+    idle = supply_problem([0] * 3, battery=BATTERY, hydrogen=HYDROGEN, generators={"set": diesel})
+    return audit(idle.plant, replace(idle.start, **start or {}), replace(followed(idle), **changes))
 
 
 @pytest.mark.parametrize(
@@ -45,11 +41,11 @@ def test_breach_is_found_in_its_hour(column, value, law, what):
 
 def test_generator_that_is_off_gives_nothing():
     breaches = found(generator_kw=kw([0, 1, 0]), excess_kw=kw(0, 1, 0))
-    assert breaches == [Breach("generators", 1, "diesel gives more than it can")]
+    assert breaches == [Breach("generators", 1, "generator 1 gives more than it can")]
 
 
 @pytest.mark.parametrize(
-    ("limits", "streak", "running", "hours"),
+    ("limits", "time", "running", "hours"),
     [
         ({"min_run_hours": 3}, 1, [1, 0, 0], [1]),
         ({"min_run_hours": 3}, 1, [1, 1, 0], []),
@@ -57,9 +53,9 @@ def test_generator_that_is_off_gives_nothing():
         ({"hours": "0-2"}, 5, [1, 1, 1], [2]),
     ],
 )
-def test_run_rest_and_hours_count_from_the_day_before(limits, streak, running, hours):
-    breaches = found({"streaks": (streak,)}, DIESEL | limits, running=kw(running) > 0)
-    assert [breach.hour for breach in breaches] == hours
+def test_run_rest_and_hours_count_from_the_day_before(limits, time, running, hours):
+    breaches = found({"time_in_state": (time,)}, DIESEL | limits, running=kw(running) > 0)
+    assert [breach.step for breach in breaches] == hours
 
 
 @pytest.mark.parametrize("kwh", [0.5, 10])

@@ -4,9 +4,7 @@ import pytest
 from pytest import approx
 
 from hres_lib.model.kpis import day_kpis, load_following_cost
-from hres_lib.model.merit_order import merit_order
-from hres_lib.site.planning import DispatchSettings
-from tests.support import kw, plant
+from tests.support import followed, kw, supply_problem
 
 BATTERY = dict(capacity_kwh=10, min_soc=0.2, initial_soc=0.2)
 BATTERY |= dict(charge_efficiency=1, discharge_efficiency=1)
@@ -14,9 +12,9 @@ DIESEL = dict(rated_kw=5, min_kw=4, fuel_idle_l_per_h=1, fuel_linear_l_per_kwh=0
 DIESEL |= dict(fuel_price_per_l=2)
 
 
-def kpis(the_plant, renewable_kw, load_kw, share=None):
-    flows = merit_order(the_plant, the_plant.initial_state, renewable_kw, load_kw)
-    return day_kpis(the_plant, the_plant.initial_state, flows, share)
+def kpis(renewable_kw, load_kw, share=None, **keys):
+    task = supply_problem(load_kw, renewable_kw, **keys)
+    return day_kpis(task.plant, task.start, followed(task), share)
 
 
 def test_every_total_of_a_day_worked_by_hand():
@@ -25,7 +23,7 @@ def test_every_total_of_a_day_worked_by_hand():
     battery = BATTERY | dict(wear_cost_per_kwh=0.01, cycles_at_full_depth=800, cycle_exponent=1)
     sets = {"diesel": DIESEL | {"start_cost": 3}}
     # Hour 0 stores 8, sells 2 and wastes 1. Hour 1 takes the 8, buys 1, makes 5 and lacks 2.
-    assert kpis(plant(2, grid, battery=battery, generators=sets), kw(15, 0), kw(4, 16)) == approx(
+    assert kpis(kw(15, 0), kw(4, 16), grid=grid, battery=battery, generators=sets) == approx(
         {
             **dict(load_kwh=20, unmet_kwh=2, renewable_kwh=15, excess_kwh=1),
             **dict(import_kwh=1, export_kwh=2, generator_kwh=5, generator_hours=1),
@@ -40,7 +38,7 @@ def test_every_total_of_a_day_worked_by_hand():
 
 
 def test_what_does_not_apply_is_none():
-    absent = {key for key, value in kpis(plant(1), kw(1), kw(0)).items() if value is None}
+    absent = {key for key, value in kpis(kw(1), kw(0)).items() if value is None}
     assert absent == {
         *("soc_start", "soc_min", "soc_end", "battery_life_days", "diesel_only_fuel_cost"),
         *("renewable_fraction", "renewable_share_end"),
@@ -48,66 +46,62 @@ def test_what_does_not_apply_is_none():
 
 
 def test_diesel_that_passes_through_the_battery_is_not_renewable():
-    the_plant = plant(3, battery=BATTERY, generators={"diesel": DIESEL})
+    found = kpis(kw(0, 0, 1), kw(1, 3, 1), 1.0, battery=BATTERY, generators={"diesel": DIESEL})
     # The generator's 4 kWh serve the first two hours, whatever lies below the battery's floor.
-    assert kpis(the_plant, kw(0, 0, 1), kw(1, 3, 1), 1.0)["renewable_fraction"] == approx(1 / 5)
+    assert found["renewable_fraction"] == approx(1 / 5)
 
 
 @pytest.mark.parametrize(("given", "share"), [(0.25, 0.25), (None, 4 / 6)])
 def test_starting_charge_has_yesterdays_share_or_that_of_todays_supply(given, share):
-    the_plant = plant(2, {}, battery=BATTERY | {"initial_soc": 0.6})
-    found = kpis(the_plant, kw(0, 4), kw(6, 4), given)
+    found = kpis(kw(0, 4), kw(6, 4), given, grid={}, battery=BATTERY | {"initial_soc": 0.6})
     assert found["renewable_fraction"] == approx((4 * share + 4) / 10)
 
 
 def test_share_left_in_the_battery_mixes_old_and_new():
-    found = kpis(plant(1, battery=BATTERY | {"initial_soc": 0.5}), kw(1), kw(0), 0.0)
+    found = kpis(kw(1), kw(0), 0.0, battery=BATTERY | {"initial_soc": 0.5})
     assert found["renewable_share_end"] == approx(1 / 4)
 
 
 def test_hydrogen_made_from_the_sun_is_renewable():
     hydrogen = dict(tank_kg=1, electrolyser_kw=4, electrolyser_efficiency=0.5, fuel_cell_kw=5)
-    found = kpis(plant(2, {}, hydrogen=hydrogen), kw(4, 0), kw(0, 4), 0.0)
+    found = kpis(kw(4, 0), kw(0, 4), 0.0, grid={}, hydrogen=hydrogen)
     assert found["renewable_fraction"] == approx(1 / 4)
 
 
 def test_sun_that_a_minimum_load_pushes_out_serves_nothing():
-    assert kpis(plant(1, generators={"diesel": DIESEL}), kw(2), kw(3))["renewable_fraction"] == 0
+    assert kpis(kw(2), kw(3), generators={"diesel": DIESEL})["renewable_fraction"] == 0
 
 
 def test_diesel_only_takes_generators_in_turn_at_any_hour():
     sets = {"first": DIESEL | {"hours": "6-22"}, "second": DIESEL | {"fuel_price_per_l": 3}}
-    found = kpis(plant(3, generators=sets), kw(9, 9, 9), kw(0, 1, 6))
+    found = kpis(kw(9, 9, 9), kw(0, 1, 6), generators=sets)
     assert found["diesel_only_fuel_cost"] == approx(2 * 2 + (2.25 * 2 + 2 * 3))
 
 
 def test_an_emptier_battery_is_no_saving():
-    the_plant = plant(3, {"import_price_per_kwh": 0.3}, battery=BATTERY | {"initial_soc": 0.5})
-    start = the_plant.initial_state
-    rule = merit_order(the_plant, start, kw(0, 0, 0), kw(4, 0, 9)).during(slice(1))
+    task = supply_problem(
+        [4, 0, 9], grid={"import_price_per_kwh": 0.3}, battery=BATTERY | {"initial_soc": 0.5}
+    )
+    rule = followed(task).during(slice(1))
     spared = replace(rule, discharge_kw=kw(0), import_kw=kw(4), battery_kwh=kw(5))
-    assert load_following_cost(the_plant, start, rule, DispatchSettings()) == approx(1 * 0.3)
-    assert load_following_cost(the_plant, start, spared, DispatchSettings()) == approx(4 * 0.3)
+    assert load_following_cost(task.plant, task.start, rule) == approx(1 * 0.3)
+    assert load_following_cost(task.plant, task.start, spared) == approx(4 * 0.3)
 
 
 def test_the_rule_pays_for_the_charge_that_the_plan_has_made():
     # The plan makes 4 kWh in one run, for 1 to start and 2 in fuel, and the cells gain half.
     diesel = dict(rated_kw=4, fuel_linear_l_per_kwh=0.25, fuel_price_per_l=2, start_cost=1)
     battery = BATTERY | {"charge_efficiency": 0.5}
-    the_plant = plant(1, battery=battery, generators={"diesel": diesel})
-    start = the_plant.initial_state
-    idle = merit_order(the_plant, start, kw(0), kw(0))
+    task = supply_problem([0], battery=battery, generators={"diesel": diesel})
+    idle = followed(task)
     for gained_kwh, cost in ((2, 3), (1, 1.5)):
         charged = replace(idle, battery_kwh=kw(2 + gained_kwh))
-        assert load_following_cost(the_plant, start, charged, DispatchSettings()) == approx(cost)
+        assert load_following_cost(task.plant, task.start, charged) == approx(cost)
 
 
 def test_a_power_cut_is_no_saving_for_the_rule_or_the_plan():
-    the_plant = plant(2, {"import_price_per_kwh": 0.3, "max_import_kw": [5, 0]})
-    start = the_plant.initial_state
-    rule = merit_order(the_plant, start, kw(0, 0), kw(1, 2))
+    task = supply_problem([1, 2], grid={"import_price_per_kwh": 0.3, "max_import_kw": [5, 0]})
+    rule = followed(task)
     for unmet_kw, served_kwh in ((kw(0, 0), 3), (kw(0, 2), 1), (kw(1, 2), 0)):
         flows = replace(rule, unmet_kw=unmet_kw)
-        assert load_following_cost(the_plant, start, flows, DispatchSettings()) == approx(
-            0.3 * served_kwh
-        )
+        assert load_following_cost(task.plant, task.start, flows) == approx(0.3 * served_kwh)

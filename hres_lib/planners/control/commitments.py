@@ -10,9 +10,9 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import compiled
-from hres_lib.model.generators import Engines, may_run, must_run
+from hres_lib.model.commitment import may_start, must_run
+from hres_lib.model.generators import EACH_COLUMN, Generators, cost_per_h
 from hres_lib.model.plant import Plant
-from hres_lib.planners.control.costs import hourly_cost
 
 MAX_COMBINED = 3
 """Up to this many generators, every set of them is weighed. More are stacked by cost."""
@@ -50,7 +50,7 @@ class Commitments(NamedTuple):
 
 def commitments(plant: Plant) -> Commitments:
     """A plant's commitments over its hours."""
-    engines = plant.engines
+    engines = plant.generators
     if len(engines.rated_kw) <= MAX_COMBINED:
         modes = np.array(list(product([False, True], repeat=len(engines.rated_kw))))
         run_hours, rest_hours = _counted_hours(engines)
@@ -61,10 +61,11 @@ def commitments(plant: Plant) -> Commitments:
         tuple(map(tuple, modes.tolist())), run_hours, rest_hours
     )
     counted = engines._replace(
-        min_run_hours=np.array(run_hours), min_rest_hours=np.array(rest_hours)
+        min_up_steps=np.array(run_hours), min_down_steps=np.array(rest_hours)
     )
-    may_start = _may_start(engines, plant.allowed)
-    switch_cost = _switch_cost(counted, plant.allowed, may_start, modes, streaks)
+    switch_cost = _switch_cost(
+        counted, plant.allowed, may_start(engines, plant.allowed), modes, streaks
+    )
     return Commitments(
         modes,
         modes @ engines.min_kw,
@@ -78,18 +79,18 @@ def commitments(plant: Plant) -> Commitments:
     )
 
 
-def _counted_hours(engines: Engines) -> tuple[tuple[int, ...], tuple[int, ...]]:
+def _counted_hours(engines: Generators) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The minimum runs and rests, with the longest cut until the states are few enough."""
-    hours = np.array([engines.min_run_hours, engines.min_rest_hours])
+    hours = np.array([engines.min_up_steps, engines.min_down_steps])
     while prod(hours.sum(axis=0).tolist()) > MAX_STATES:
         hours.flat[hours.argmax()] -= 1
     return tuple(hours[0].tolist()), tuple(hours[1].tolist())
 
 
-def _stacks(engines: Engines, allowed: Bools) -> Bools:
+def _stacks(engines: Generators, allowed: Bools) -> Bools:
     """The cheapest generator, the cheapest two and so on, and the smallest alone."""
     full_kw = engines.rated_kw
-    by_cost = np.argsort(hourly_cost(engines, full_kw) / full_kw, kind="stable")
+    by_cost = np.argsort(cost_per_h(engines, EACH_COLUMN, full_kw) / full_kw, kind="stable")
     stacks = [np.zeros(len(full_kw), dtype=np.bool_), np.arange(len(full_kw)) == full_kw.argmin()]
     for available in np.unique(allowed, axis=1).T:
         order = by_cost[available[by_cost]]
@@ -131,18 +132,8 @@ def _states(
 
 
 @compiled
-def _may_start(engines: Engines, allowed: Bools) -> Bools:
-    """When each generator may start once it has rested, by generator and hour."""
-    fits = np.empty(allowed.shape, dtype=np.bool_)
-    for g in range(allowed.shape[0]):
-        for t in range(allowed.shape[1]):
-            fits[g, t] = may_run(-1, engines.min_run_hours[g], 1, allowed[g], t)
-    return fits
-
-
-@compiled
 def _switch_cost(
-    engines: Engines, allowed: Bools, may_start: Bools, modes: Bools, streaks: Ints
+    engines: Generators, allowed: Bools, may_start: Bools, modes: Bools, streaks: Ints
 ) -> Floats:
     cost = np.zeros((allowed.shape[1], len(streaks), len(modes)))
     for t in range(allowed.shape[1]):
@@ -151,11 +142,11 @@ def _switch_cost(
                 for g in range(len(allowed)):
                     streak = streaks[state, g]
                     if not modes[m, g]:
-                        legal = not must_run(streak, engines.min_run_hours[g], allowed[g, t])
+                        legal = not must_run(engines, allowed, g, t, streak)
                     elif streak > 0:
                         legal = allowed[g, t]
                     else:
-                        legal = may_start[g, t] and -streak >= engines.min_rest_hours[g]
+                        legal = may_start[g, t] and -streak >= engines.min_down_steps[g]
                         cost[t, state, m] += engines.start_cost[g]
                     if not legal:
                         cost[t, state, m] = np.inf

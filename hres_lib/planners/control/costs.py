@@ -6,7 +6,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.compiling import compiled
-from hres_lib.model.generators import Engines
+from hres_lib.model.generators import EACH_COLUMN, Generators, cost_per_h, marginal_cost_per_kwh
 from hres_lib.model.plant import Plant
 from hres_lib.model.storage import Store
 
@@ -14,8 +14,6 @@ CHORDS = 4
 """The straight pieces that stand for a bent fuel curve."""
 MAX_PIECES = 8
 """Of the joint curve of a set of generators."""
-_LOST_LOAD_FACTOR = 100
-"""Unmet load that has no price costs this many times the dearest supply."""
 
 
 class Curve(NamedTuple):
@@ -36,34 +34,6 @@ class Offer(NamedTuple):
     price_per_kwh: float = 0.0
 
 
-def hourly_cost(engines: Engines, kw: Floats) -> Floats:
-    """What an hour's running costs. The last axis of `kw` is the generator."""
-    litres = engines.idle_l_per_h + kw * (
-        engines.linear_l_per_kwh + engines.quadratic_l_per_kw2h * kw
-    )
-    upkeep = engines.running_cost_per_h + engines.om_cost_per_kwh * kw
-    return litres * engines.fuel_price_per_l + upkeep
-
-
-def marginal_cost(engines: Engines, kw: Floats) -> Floats:
-    """What one more kWh costs at this output. The last axis of `kw` is the generator."""
-    litres = engines.linear_l_per_kwh + 2 * engines.quadratic_l_per_kw2h * kw
-    return litres * engines.fuel_price_per_l + engines.om_cost_per_kwh
-
-
-def dearest_per_kwh(plant: Plant) -> float:
-    """The dearest supply's price: an import, or a generator started for an hour at full load."""
-    engines = plant.engines
-    started = (hourly_cost(engines, engines.rated_kw) + engines.start_cost) / engines.rated_kw
-    prices = np.append(started, plant.grid.import_price_per_kwh)
-    return float(abs(prices).max() + plant.cells.wear_cost_per_kwh) or 1.0
-
-
-def unmet_price_per_kwh(plant: Plant, given: float | None) -> float:
-    """The site's price of unmet load or, without one, a price that no supply comes near."""
-    return _LOST_LOAD_FACTOR * dearest_per_kwh(plant) if given is None else float(given)
-
-
 def supply_curves(
     plant: Plant, modes: Bools, most_kw: float, unmet_cost_per_kwh: float, fuel_cell: Offer
 ) -> Curve:
@@ -71,7 +41,7 @@ def supply_curves(
 
     `most_kw` is more than the bus can ever need, and stands for a grid's "no limit".
     """
-    engines, grid = plant.engines, plant.grid
+    engines, grid = plant.generators, plant.grid
     buy, sell = grid.import_price_per_kwh, grid.export_price_per_kwh
     export_kw = grid.sellable_kw
     # Selling less is a supply too. It comes before buying, since the two never share an hour.
@@ -91,7 +61,9 @@ def supply_curves(
     width_kw, price = np.take_along_axis(pieces[:2], order[None], axis=-1)
 
     least_kw = modes @ engines.min_kw - export_kw[:, None]
-    least_cost = modes @ hourly_cost(engines, engines.min_kw) - (export_kw * sell)[:, None]
+    least_cost = (
+        modes @ cost_per_h(engines, EACH_COLUMN, engines.min_kw) - (export_kw * sell)[:, None]
+    )
     return Curve(
         np.cumsum(np.dstack([least_kw, width_kw]), axis=-1),
         np.cumsum(np.dstack([least_cost, width_kw * price]), axis=-1),
@@ -99,12 +71,12 @@ def supply_curves(
     )
 
 
-def _generator_pieces(engines: Engines, modes: Bools) -> tuple[Floats, Floats]:
+def _generator_pieces(engines: Generators, modes: Bools) -> tuple[Floats, Floats]:
     """Each mode's output above its minimum, as widths and prices by mode and piece."""
     chords = CHORDS if engines.quadratic_l_per_kw2h.any() else 1
     chord_kw = (engines.rated_kw - engines.min_kw) / chords
     middles_kw = engines.min_kw + (np.arange(chords)[:, None] + 0.5) * chord_kw
-    price = marginal_cost(engines, middles_kw).ravel()
+    price = marginal_cost_per_kwh(engines, EACH_COLUMN, middles_kw).ravel()
     order = np.argsort(price, kind="stable")
     width_kw, price = np.tile(modes * chord_kw, chords)[:, order], price[order]
     if len(price) <= MAX_PIECES:

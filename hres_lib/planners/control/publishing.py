@@ -3,11 +3,10 @@
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.model.generators import Engines
+from hres_lib.model.generators import EACH_COLUMN, Generators, cost_per_h
 from hres_lib.model.plant import Plant
 from hres_lib.model.storage import Store
 from hres_lib.planners.control.bands import Bands
-from hres_lib.planners.control.costs import hourly_cost
 from hres_lib.planners.control.fitting import Fit
 from hres_lib.planners.control.table import BandRules, GeneratorRules
 from hres_lib.planners.control.trading import Trade
@@ -45,14 +44,14 @@ def generator_rules(
     plant: Plant, bands: Bands, socs: Floats, backup_kw: Floats, fit: Fit
 ) -> GeneratorRules:
     """Each generator's part. `backup_kw` is what the grid and the fuel cell can give, by hour."""
-    engines, hours = plant.engines, len(fit.target)
+    engines, hours = plant.generators, len(fit.target)
     mean_kw = bands.net_load_kw[:hours]
     least_kw = np.column_stack([np.full(hours, -np.inf), bands.edges_kw[:hours]])
     call_order = _call_order(engines, mean_kw)
     sooner = call_order[..., None, :] < call_order[..., None]
     others_kw = sooner @ engines.rated_kw + backup_kw[:, None, None]
     for_mean, for_least = (
-        _needed_soc(plant.cells, kw[..., None] - others_kw) for kw in (mean_kw, least_kw)
+        _needed_soc(plant.battery, kw[..., None] - others_kw) for kw in (mean_kw, least_kw)
     )
 
     midway = np.concatenate([[0], (socs[1:] + socs[:-1]) / 2, [1]])
@@ -66,10 +65,10 @@ def generator_rules(
     )
 
 
-def _call_order(engines: Engines, net_load_kw: Floats) -> Ints:
+def _call_order(engines: Generators, net_load_kw: Floats) -> Ints:
     """The generators ranked by what a kWh of this net load would cost from each alone."""
     served_kw = np.clip(net_load_kw[..., None], 1e-3 * engines.rated_kw.min(), engines.rated_kw)
-    price = hourly_cost(engines, np.maximum(served_kw, engines.min_kw)) / served_kw
+    price = cost_per_h(engines, EACH_COLUMN, np.maximum(served_kw, engines.min_kw)) / served_kw
     return np.argsort(np.argsort(price, kind="stable"), kind="stable") + 1
 
 

@@ -1,5 +1,6 @@
 """The rules as they are published."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -37,16 +38,15 @@ class GeneratorRules(NamedTuple):
 class Rules:
     """All that a controller is told. The fields are the columns of `generator_rules`."""
 
-    names: tuple[str, ...]
     bands: BandRules
     generators: GeneratorRules
 
-    def columns(self) -> Columns:
-        """The rows of the `generator_rules` table."""
+    def columns(self, names: Sequence[str]) -> Columns:
+        """The rows of the `generator_rules` table, given the generators' names."""
         hour, band, generator = np.indices(self.generators.setpoint_kw.shape).reshape(3, -1)
         return {
             "hour": hour,
-            "generator": [self.names[g] for g in generator.tolist()],
+            "generator": [names[g] for g in generator.tolist()],
             "band": band,
             **{name: values[hour, band] for name, values in self.bands._asdict().items()},
             **{name: values.ravel() for name, values in self.generators._asdict().items()},

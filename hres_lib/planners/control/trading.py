@@ -6,9 +6,10 @@ import numpy as np
 
 from hres_lib.arrays import Floats, Ints
 from hres_lib.compiling import compiled
+from hres_lib.model.generators import EACH_COLUMN, marginal_cost_per_kwh
 from hres_lib.model.plant import Plant
-from hres_lib.model.valuation import replacement_value
-from hres_lib.planners.control.costs import Offer, dearest_per_kwh, marginal_cost
+from hres_lib.model.valuation import dearest_per_kwh, replacement_value
+from hres_lib.planners.control.costs import Offer
 
 FUEL_CELL_HOURS = 8
 """The rules count on no more from the fuel cell than the tank can keep up for this long."""
@@ -33,7 +34,7 @@ class Trade(NamedTuple):
     @classmethod
     def of(cls, plant: Plant, most_kw: float, fuel_cell: Offer) -> "Trade":
         """The terms of a plant's hours. `most_kw` stands for a grid's "no limit"."""
-        engines, cells, grid = plant.engines, plant.cells, plant.grid
+        engines, cells, grid = plant.generators, plant.battery, plant.grid
         buy, sell = grid.import_price_per_kwh, grid.export_price_per_kwh
         import_kw, export_kw = np.minimum(grid.max_import_kw, most_kw), grid.sellable_kw
         prices, tie = np.full((len(buy), 5), np.nan), _TIE * dearest_per_kwh(plant)
@@ -45,9 +46,11 @@ class Trade(NamedTuple):
         if import_kw.any() or export_kw.any():
             prices[:, 0], prices[:, 1] = buy / into + tie, (buy - wear) * out_of + tie
             prices[:, 2], prices[:, 3] = sell / into - tie, (sell - wear) * out_of - tie
-        if plant.hydrogen:
+        if plant.tank:
             prices[:, 4] = (fuel_cell.price_per_kwh - wear) * out_of + tie
-        own = marginal_cost(engines, (engines.min_kw + engines.rated_kw) / 2).min()
+        own = marginal_cost_per_kwh(
+            engines, EACH_COLUMN, (engines.min_kw + engines.rated_kw) / 2
+        ).min()
         grid_kw = np.where(sell > own, -export_kw, np.where(buy < own, import_kw, 0.0))
         return cls(import_kw, export_kw, grid_kw, prices)
 

@@ -8,7 +8,8 @@ import numpy as np
 from hres_lib.arrays import Floats
 from hres_lib.model.flows import Flows
 from hres_lib.model.plant import Plant
-from hres_lib.planners.dispatch.problem import DispatchProblem
+from hres_lib.model.requirements import operating_reserve_kw
+from hres_lib.planners.problem import SupplyProblem
 
 
 class Aims(NamedTuple):
@@ -22,14 +23,14 @@ class Aims(NamedTuple):
     end_hydrogen_kwh: float
 
     @classmethod
-    def of(cls, problem: DispatchProblem) -> "Aims":
+    def of(cls, problem: SupplyProblem) -> "Aims":
         """What the site asks for."""
-        policy = problem.policy
+        requirements = problem.requirements
         return cls(
-            policy.reserve_kw(problem.load_kw),
-            policy.reserve_kwh,
-            policy.end_battery_kwh,
-            policy.end_hydrogen_kwh,
+            requirements.reserve_kw(problem.load_kw),
+            requirements.reserve_kwh,
+            requirements.end_battery_kwh,
+            requirements.end_hydrogen_kwh,
         )
 
     @property
@@ -40,7 +41,7 @@ class Aims(NamedTuple):
 
     def missed_by(self, plant: Plant, flows: Flows) -> "Aims":
         """How far the flows fall short of each."""
-        short_kw = np.maximum(self.spare_kw - spare_kw(plant, flows), 0)
+        short_kw = np.maximum(self.spare_kw - operating_reserve_kw(plant, flows), 0)
         return Aims(
             np.where(self.spare_kw > 0, short_kw, 0.0),
             np.maximum(self.battery_kwh - flows.battery_kwh, 0),
@@ -53,19 +54,3 @@ class Aims(NamedTuple):
         pairs: Iterable[tuple[Any, Any]] = zip(self, missed, strict=True)
         lowered = (np.subtract(aim, short).clip(0) for aim, short in pairs)
         return Aims._make(lowered)
-
-
-def spare_kw(plant: Plant, flows: Flows) -> Floats:
-    """The extra power that running generators, the battery and the grid could give for an hour.
-
-    Unmet load counts against it, so that dropping load never makes a reserve.
-    """
-    cells = plant.cells
-    held_kw = np.maximum(flows.battery_kwh - cells.floor_kwh, 0) * cells.discharge_efficiency
-    return np.asarray(
-        plant.engines.rated_kw @ flows.running
-        - flows.generator_kw.sum(axis=0)
-        + np.minimum(cells.max_discharge_kw - flows.discharge_kw, held_kw)
-        + (plant.grid.max_import_kw - flows.import_kw)
-        - flows.unmet_kw
-    )

@@ -49,7 +49,7 @@ def fallback_note(what_the_solver_did: str) -> Note:
 def _unmet_load(problem: DispatchProblem, flows: Flows, unmet: Bools) -> Iterator[Note]:
     horizon, today = problem.horizon, problem.horizon.day_index == 0
     remedy = "Add supply or storage, widen the generators' hours, or cut the load."
-    if problem.policy.settings.unmet_cost_per_kwh is not None:
+    if problem.requirements.unmet_cost_per_kwh is not None:
         remedy = "Supply is short, or costs more than planning.dispatch.unmet_cost_per_kwh."
     if (unmet & today).any():
         kwh, asked_kwh = flows.unmet_kw[today].sum(), flows.load_kw[today].sum()
@@ -85,7 +85,7 @@ def _reserves(problem: DispatchProblem, aims: Aims, missed: Aims, least: float) 
 def _end_states(problem: DispatchProblem, aims: Aims, missed: Aims, least: float) -> Iterator[Note]:
     if missed.end_battery_kwh > least:
         aim_kwh, short_kwh = aims.end_battery_kwh, missed.end_battery_kwh
-        pct_per_kwh = 100 / problem.plant.cells.capacity_kwh
+        pct_per_kwh = 100 / problem.plant.battery.capacity_kwh
         yield Note(
             f"The battery ends the horizon at {amount((aim_kwh - short_kwh) * pct_per_kwh)}%, "
             f"{amount(short_kwh)} kWh short of the {amount(aim_kwh * pct_per_kwh)}% that end_soc "
@@ -102,7 +102,7 @@ def _end_states(problem: DispatchProblem, aims: Aims, missed: Aims, least: float
 
 
 def _battery_remedy(problem: DispatchProblem, aim_kwh: float, key: str) -> str:
-    if aim_kwh > problem.plant.cells.ceiling_kwh:
+    if aim_kwh > problem.plant.battery.ceiling_kwh:
         return f"It is never charged above battery.max_soc: change that or planning.dispatch.{key}."
     return f"Add supply or change planning.dispatch.{key}."
 

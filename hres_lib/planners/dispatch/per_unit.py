@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.model.generators import RESTED, Engines, may_run
+from hres_lib.model import generators as plant_generators
+from hres_lib.model.commitment import may_start
 from hres_lib.model.storage import Store
 from hres_lib.model.valuation import StoredValue
 from hres_lib.planners.dispatch.aims import Aims
@@ -58,6 +59,7 @@ class Model(NamedTuple):
     hydrogen_start: float
     generators: Generators
     allowed: Bools
+    startable: Bools
     streaks: tuple[int, ...]
     generator_may_charge: bool
     max_import: Floats
@@ -76,8 +78,7 @@ class Model(NamedTuple):
 
     def may_start(self, g: int) -> Bools:
         """The hours in which a generator that has rested can begin a run."""
-        run_hours, allowed = int(self.generators.min_run_hours[g]), self.allowed[g]
-        return np.array([may_run(RESTED, run_hours, 1, allowed, t) for t in range(len(allowed))])
+        return np.asarray(self.startable[g])
 
     @property
     def must_choose_trade(self) -> bool:
@@ -110,10 +111,10 @@ def per_unit(problem: DispatchProblem, aims: Aims, unmet_cost_per_kwh: float | N
     plant, grid, start = problem.plant, problem.plant.grid, problem.start
     unit_kw = unit_kw_of(problem)
     unit_price, dearest = _prices(problem, unit_kw)
-    load, renewable = problem.load_kw / unit_kw, problem.renewable_kw / unit_kw
-    cells = _store(plant.cells, start.battery_kwh, unit_kw, unit_price)
+    load, renewable = problem.load_kw / unit_kw, problem.plant.renewable_kw / unit_kw
+    cells = _store(plant.battery, start.battery_kwh, unit_kw, unit_price)
     tank = _store(plant.tank, start.hydrogen_kwh, unit_kw, unit_price)
-    generators = _generators(plant.engines, unit_kw, unit_price)
+    generators = _generators(plant.generators, unit_kw, unit_price)
     aims = Aims._make(aim / unit_kw for aim in aims)
 
     most_use = load + cells.max_charge_kw + tank.max_charge_kw + aims.spare_kw
@@ -135,8 +136,9 @@ def per_unit(problem: DispatchProblem, aims: Aims, unmet_cost_per_kwh: float | N
         hydrogen_start=start.hydrogen_kwh / unit_kw,
         generators=generators,
         allowed=plant.allowed,
-        streaks=start.streaks,
-        generator_may_charge=problem.policy.settings.generator_may_charge,
+        startable=may_start(plant.generators, plant.allowed),
+        streaks=start.time_in_state,
+        generator_may_charge=problem.plant.generator_may_charge,
         max_import=np.minimum(grid.max_import_kw / unit_kw, most_use),
         max_export=np.minimum(grid.max_export_kw / unit_kw, most_supply) * worth_selling,
         import_price=grid.import_price_per_kwh / unit_price + _TIE_BREAK,
@@ -146,7 +148,7 @@ def per_unit(problem: DispatchProblem, aims: Aims, unmet_cost_per_kwh: float | N
         dearest=max(dearest / unit_price, unmet_price or 0.0),
         discount=1 - _DISCOUNT * np.arange(len(load)) / len(load),
         end_value=StoredValue._make(
-            value / unit_price * (1 - _DISCOUNT) for value in problem.policy.end_value
+            value / unit_price * (1 - _DISCOUNT) for value in problem.requirements.end_value
         ),
         aims=aims,
     )
@@ -155,7 +157,9 @@ def per_unit(problem: DispatchProblem, aims: Aims, unmet_cost_per_kwh: float | N
 def unit_kw_of(problem: DispatchProblem) -> float:
     """The site's size: its peak load, unless that is tiny beside its equipment."""
     plant = problem.plant
-    largest = max(plant.cells.capacity_kwh, problem.renewable_kw.max(), *plant.engines.rated_kw)
+    largest = max(
+        plant.battery.capacity_kwh, problem.plant.renewable_kw.max(), *plant.generators.rated_kw
+    )
     return float(max(problem.load_kw.max(), largest / _LARGEST)) or 1.0
 
 
@@ -165,35 +169,37 @@ def _prices(problem: DispatchProblem, unit_kw: float) -> tuple[float, float]:
     The unit is near the usual price of backup, so that one very dear hour does not blur the rest.
     """
     plant, grid = problem.plant, problem.plant.grid
-    sets = _generators(plant.engines, 1.0, 1.0, tie_break=0.0)
+    sets = _generators(plant.generators, 1.0, 1.0, tie_break=0.0)
     kw = np.clip(unit_kw, sets.minimum, sets.rated)
     generated = (sets.per_hour + sets.linear * kw + sets.quadratic * kw**2) / unit_kw
     bought = np.sort(abs(grid.import_price_per_kwh[grid.max_import_kw > 0])).tolist()
     sold = abs(grid.export_price_per_kwh[grid.max_export_kw > 0]).tolist()
     started = (generated + sets.per_start / unit_kw).tolist()
-    dearest = max([*started, *bought, *sold, plant.cells.wear_cost_per_kwh])
-    dearest = dearest or problem.policy.settings.unmet_cost_per_kwh or 1.0
+    dearest = max([*started, *bought, *sold, plant.battery.wear_cost_per_kwh])
+    dearest = dearest or problem.requirements.unmet_cost_per_kwh or 1.0
     usual = [price for price in (*generated.tolist(), *bought[len(bought) // 2 :]) if price]
     return float(np.clip(3 * min(usual, default=dearest), dearest / _WIDEST, dearest)), dearest
 
 
 def _generators(
-    engines: Engines, unit_kw: float, unit_price: float, tie_break: float = _TIE_BREAK
+    engines: plant_generators.Generators,
+    unit_kw: float,
+    unit_price: float,
+    tie_break: float = _TIE_BREAK,
 ) -> Generators:
-    fuel_price, unit_cost = engines.fuel_price_per_l, unit_kw * unit_price
-    per_hour = fuel_price * engines.idle_l_per_h + engines.running_cost_per_h
-    linear = fuel_price * engines.linear_l_per_kwh + engines.om_cost_per_kwh
-    untimed = np.maximum(engines.min_run_hours, engines.min_rest_hours) == 1
+    per_hour, linear = engines.no_load_cost_per_h, engines.linear_cost_per_kwh
+    unit_cost = unit_kw * unit_price
+    untimed = np.maximum(engines.min_up_steps, engines.min_down_steps) == 1
     continuous = untimed & (engines.min_kw + per_hour + engines.start_cost == 0)
     return Generators(
         rated=engines.rated_kw / unit_kw,
         minimum=engines.min_kw / unit_kw,
         per_hour=per_hour / unit_cost + tie_break * ~continuous,
         linear=linear / unit_price + 2 * tie_break,
-        quadratic=fuel_price * engines.quadratic_l_per_kw2h * unit_kw / unit_price,
+        quadratic=engines.quadratic_cost_per_kw2h * unit_kw / unit_price,
         per_start=engines.start_cost / unit_cost,
-        min_run_hours=engines.min_run_hours,
-        min_rest_hours=engines.min_rest_hours,
+        min_run_hours=engines.min_up_steps,
+        min_rest_hours=engines.min_down_steps,
         continuous=continuous,
     )
 

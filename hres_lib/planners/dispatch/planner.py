@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from hres_lib.model.audit import audit
-from hres_lib.model.merit_order import merit_order
+from hres_lib.model.baselines import load_following
+from hres_lib.model.simulator import simulate
 from hres_lib.planners.dispatch.aims import Aims
 from hres_lib.planners.dispatch.notes import fallback_note, shortfall_notes, time_limit_note
 from hres_lib.planners.dispatch.per_unit import NOTICEABLE, Model, per_unit, unit_kw_of
@@ -36,8 +37,8 @@ def _optimum(problem: DispatchProblem, gap: float) -> Dispatch:
 
     So where any is dropped, the aims are lowered to what a plan that serves it can reach.
     """
-    settings, aims = problem.policy.settings, Aims.of(problem)
-    price, limit_s = settings.unmet_cost_per_kwh, settings.time_limit_s
+    settings, aims = problem.settings, Aims.of(problem)
+    price, limit_s = problem.requirements.unmet_cost_per_kwh, settings.time_limit_s
     dispatch = _solve(problem, per_unit(problem, aims, price), limit_s, gap)
     if price is None or not aims.total or not dispatch.flows.unmet_kw.any():
         return dispatch
@@ -53,7 +54,7 @@ def _optimum(problem: DispatchProblem, gap: float) -> Dispatch:
 
 def _solve(problem: DispatchProblem, model: Model, limit_s: float, gap: float) -> Dispatch:
     """By the recursion where that is exact, else by the programme."""
-    fast = problem.policy.settings.method == "auto" and suits_recursion(model)
+    fast = problem.settings.method == "auto" and suits_recursion(model)
     flows = by_recursion(problem, model) if fast else None
     if flows is None or audit(problem.plant, problem.start, flows):
         return _by_programme(problem, model, limit_s, gap)
@@ -78,8 +79,5 @@ def _by_programme(problem: DispatchProblem, model: Model, limit_s: float, gap: f
 
 
 def _by_merit_order(problem: DispatchProblem, why: str) -> Dispatch:
-    may_charge = problem.policy.settings.generator_may_charge
-    flows = merit_order(
-        problem.plant, problem.start, problem.renewable_kw, problem.load_kw, may_charge
-    )
+    flows = simulate(load_following(), problem.plant, problem.start, problem.load_kw)
     return Dispatch(flows, "merit_order", None, (fallback_note(why),))

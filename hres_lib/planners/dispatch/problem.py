@@ -2,25 +2,18 @@
 
 from dataclasses import dataclass
 
-from hres_lib.arrays import Floats
-from hres_lib.clock import Horizon
 from hres_lib.messages import Note
 from hres_lib.model.flows import Flows
-from hres_lib.model.plant import Plant, State
-from hres_lib.model.policy import Policy
+from hres_lib.planners.problem import SupplyProblem
+from hres_lib.site.planning import DispatchSettings
 
 
 @dataclass(frozen=True, eq=False)
-class DispatchProblem:
-    """The hours still to plan: the day, or the rest of it, and the look-ahead."""
+class DispatchProblem(SupplyProblem):
+    """The load is all the scheduled demand."""
 
-    horizon: Horizon
-    plant: Plant
-    start: State
-    policy: Policy
-    renewable_kw: Floats
-    load_kw: Floats
-    """All scheduled demand."""
+    settings: DispatchSettings
+    """The method and its time limit. The rest is in the plant and the requirements."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.model.flows import Flows
-from hres_lib.planners.dispatch.aims import spare_kw
+from hres_lib.model.requirements import operating_reserve_kw
 from hres_lib.planners.dispatch.commitment import (
     States,
     every_commitment,
@@ -67,7 +67,9 @@ def judged_reserve_rightly(problem: DispatchProblem, model: Model, flows: Flows)
     asked = model.aims.spare_kw > 0
     if not asked.any():
         return True
-    short = np.maximum(model.aims.spare_kw - spare_kw(problem.plant, flows) / model.unit_kw, 0)
+    short = np.maximum(
+        model.aims.spare_kw - operating_reserve_kw(problem.plant, flows) / model.unit_kw, 0
+    )
     return bool(abs(short - foreseen_shortfall(model, flows))[asked].max() <= NOTICEABLE)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats
 from hres_lib.compiling import compiled
 from hres_lib.model.flows import Flows
-from hres_lib.model.storage import Store, can_give_kw, can_take_kw, stored_after
-from hres_lib.planners.dispatch.aims import spare_kw
+from hres_lib.model.requirements import operating_reserve_kw
+from hres_lib.model.storage import Store, charge_limit_kw, discharge_limit_kw, energy_after
 from hres_lib.planners.dispatch.per_unit import Decisions, Model
 from hres_lib.planners.dispatch.problem import DispatchProblem
 
@@ -32,27 +32,27 @@ def settle(problem: DispatchProblem, model: Model, decisions: Decisions) -> Flow
     least_kw, most_kw = np.zeros((2, *supply_kw.shape))
     least_kw[:, _GRID], most_kw[:, _GRID] = -grid.max_export_kw, grid.max_import_kw
     least_kw[:, _EXCESS], most_kw[:, _UNMET] = -np.inf, problem.load_kw
-    least_kw[:, _GENERATORS:] = running.T * plant.engines.min_kw
-    most_kw[:, _GENERATORS:] = running.T * plant.engines.rated_kw
+    least_kw[:, _GENERATORS:] = running.T * plant.generators.min_kw
+    most_kw[:, _GENERATORS:] = running.T * plant.generators.rated_kw
     supply_kw[:, _GRID:] = supply_kw.clip(least_kw, most_kw)[:, _GRID:]
     least_kw[:, _GRID] = -grid.sellable_kw
     battery_kwh, hydrogen_kwh = _play(
         supply_kw,
         least_kw,
         most_kw,
-        plant.cells,
+        plant.battery,
         plant.tank,
         float(problem.start.battery_kwh),
         float(problem.start.hydrogen_kwh),
-        np.asarray(problem.renewable_kw - problem.load_kw, dtype=np.float64),
-        problem.renewable_kw + (np.inf if model.generator_may_charge else 0.0),
+        np.asarray(problem.plant.renewable_kw - problem.load_kw, dtype=np.float64),
+        problem.plant.renewable_kw + (np.inf if model.generator_may_charge else 0.0),
         grid.import_price_per_kwh < 0,
         _CRUMB * model.unit_kw,
     )
     given_kw = np.where(supply_kw > 0, supply_kw, 0.0).T.copy()
     taken_kw = np.where(supply_kw < 0, -supply_kw, 0.0).T.copy()
     flows = Flows(
-        renewable_kw=problem.renewable_kw,
+        renewable_kw=problem.plant.renewable_kw,
         load_kw=problem.load_kw,
         generator_kw=given_kw[_GENERATORS:],
         running=running,
@@ -74,7 +74,9 @@ def _without_idling(problem: DispatchProblem, model: Model, flows: Flows) -> Flo
     """A continuous generator that gives nothing is off, unless the reserve needs it."""
     asked = model.aims.spare_kw
     for g in np.flatnonzero(model.generators.continuous)[::-1]:
-        others_kw = spare_kw(problem.plant, flows) - problem.plant.engines.rated_kw[g]
+        others_kw = (
+            operating_reserve_kw(problem.plant, flows) - problem.plant.generators.rated_kw[g]
+        )
         needed = (asked > 0) & (others_kw / model.unit_kw < asked - _CRUMB)
         running = flows.running.copy()
         running[g] &= (flows.generator_kw[g] > 0) | needed
@@ -100,10 +102,10 @@ def _play(
     stored_kwh = np.empty((2, len(supply_kw)))
     for t in range(len(supply_kw)):
         kw, least, most = supply_kw[t], least_kw[t], most_kw[t]
-        take_kw = min(can_take_kw(cells, battery_kwh), may_charge_kw[t] + max(kw[_GRID], 0.0))
-        least[_BATTERY], most[_BATTERY] = -take_kw, can_give_kw(cells, battery_kwh)
-        least[_HYDROGEN] = -can_take_kw(tank, hydrogen_kwh)
-        most[_HYDROGEN] = can_give_kw(tank, hydrogen_kwh)
+        take_kw = min(charge_limit_kw(cells, battery_kwh), may_charge_kw[t] + max(kw[_GRID], 0.0))
+        least[_BATTERY], most[_BATTERY] = -take_kw, discharge_limit_kw(cells, battery_kwh)
+        least[_HYDROGEN] = -charge_limit_kw(tank, hydrogen_kwh)
+        most[_HYDROGEN] = discharge_limit_kw(tank, hydrogen_kwh)
         over_kw = surplus_kw[t]
         for source in range(len(kw)):
             if source < _GRID:
@@ -113,10 +115,10 @@ def _play(
             _spend(kw, least, over_kw, may_charge_kw[t], paid_to_import[t], crumb_kw)
         else:
             _cover(kw, most, -over_kw, crumb_kw)
-        battery_kwh = stored_after(
+        battery_kwh = energy_after(
             cells, battery_kwh, max(-kw[_BATTERY], 0.0), max(kw[_BATTERY], 0.0)
         )
-        hydrogen_kwh = stored_after(
+        hydrogen_kwh = energy_after(
             tank, hydrogen_kwh, max(-kw[_HYDROGEN], 0.0), max(kw[_HYDROGEN], 0.0)
         )
         stored_kwh[0, t], stored_kwh[1, t] = battery_kwh, hydrogen_kwh

@@ -4,25 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from hres_lib.arrays import Bools, Floats
-from hres_lib.clock import Horizon
 from hres_lib.messages import Note
-from hres_lib.model.plant import Plant, State
-from hres_lib.model.policy import Policy
+from hres_lib.planners.problem import SupplyProblem
 from hres_lib.site.loads import FlexibleLoad
 from hres_lib.site.planning import ShiftingSettings
 
 
 @dataclass(frozen=True, eq=False)
-class ShiftingProblem:
-    """The hours still to plan: the day, or the rest of it, and the look-ahead."""
+class ShiftingProblem(SupplyProblem):
+    """The load is the fixed loads and the machines."""
 
-    horizon: Horizon
-    plant: Plant
-    start: State
-    policy: Policy
-    renewable_kw: Floats
-    load_kw: Floats
-    """The fixed loads and the machines."""
     loads: Mapping[str, FlexibleLoad]
     """At least one."""
     past: Bools

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Floats
+from hres_lib.arrays import Floats
 from hres_lib.compiling import compiled
-from hres_lib.model.generators import fuel_l, may_run
-from hres_lib.model.merit_order import balance_hour
+from hres_lib.model.balance import Bus, balance_flat_out
+from hres_lib.model.commitment import available
+from hres_lib.model.generators import full_load_cost_per_kwh
 from hres_lib.model.plant import Plant
 from hres_lib.model.storage import Store
 from hres_lib.planners.load_shifting.problem import ShiftingProblem
@@ -48,20 +49,20 @@ class Supply(NamedTuple):
 def supply_of(problem: ShiftingProblem) -> Supply:
     """The supply over the hours still to plan."""
     plant, start = problem.plant, problem.start
-    generator_kw = plant.engines.rated_kw[:, None] * _available(plant, start.streaks)
+    generator_kw = plant.generators.rated_kw[:, None] * available(plant, start.time_in_state)
     backup_kw = np.vstack([plant.grid.max_import_kw, generator_kw])
     return Supply(
-        plant.cells,
+        plant.battery,
         plant.tank,
         float(start.battery_kwh),
         float(start.hydrogen_kwh),
-        np.array(problem.renewable_kw, dtype=np.float64),
+        np.array(problem.plant.renewable_kw, dtype=np.float64),
         np.array(problem.load_kw, dtype=np.float64),
         backup_kw,
         _prices(plant),
-        problem.policy.settings.generator_may_charge,
+        problem.plant.generator_may_charge,
         *_to_keep(problem),
-        float(problem.policy.end_hydrogen_kwh),
+        float(problem.requirements.end_hydrogen_kwh),
     )
 
 
@@ -77,26 +78,11 @@ def least_unmet_kw(supply: Supply) -> Floats:
         generator_kw = 0.0
         for source in range(1, len(supply.backup_kw)):
             generator_kw += supply.backup_kw[source, t]
-        if not supply.generator_may_charge:
-            generator_kw = min(generator_kw, load_kw)
-        net_kw = load_kw - supply.renewable_kw[t] - supply.backup_kw[0, t] - generator_kw
-        hour = balance_hour(
-            supply.cells, supply.tank, battery_kwh, hydrogen_kwh, net_kw, 0.0, 0.0, 0.0, np.inf
-        )
+        limits = supply.renewable_kw[t], supply.backup_kw[0, t], 0.0, supply.generator_may_charge
+        bus = Bus(supply.cells, supply.tank, *limits)
+        hour = balance_flat_out(bus, battery_kwh, hydrogen_kwh, load_kw, generator_kw)
         unmet_kw[t], battery_kwh, hydrogen_kwh = hour.unmet_kw, hour.battery_kwh, hour.hydrogen_kwh
     return unmet_kw
-
-
-def _available(plant: Plant, streaks: tuple[int, ...]) -> Bools:
-    """When each generator could be running: not in its quiet hours, nor before it has rested."""
-    available = plant.allowed.copy()
-    for g, streak in enumerate(streaks):
-        run_hours, rest_hours = plant.engines.min_run_hours[g], plant.engines.min_rest_hours[g]
-        for t in range(available.shape[1]):
-            if streak <= 0 or not available[g, t]:
-                available[g, t] = may_run(streak, run_hours, rest_hours, plant.allowed[g], t)
-                streak = 1 if available[g, t] else min(streak, 0) - 1
-    return available
 
 
 def _prices(plant: Plant) -> Floats:
@@ -104,10 +90,7 @@ def _prices(plant: Plant) -> Floats:
 
     Prices of zero or less become nominal ones, in the same order.
     """
-    engines, tariff = plant.engines, plant.grid.import_price_per_kwh
-    rated_kw = engines.rated_kw[:, None]
-    per_hour = fuel_l(engines, rated_kw, rated_kw > 0)[:, 0] * engines.fuel_price_per_l
-    per_kwh = (per_hour + engines.running_cost_per_h) / engines.rated_kw + engines.om_cost_per_kwh
+    per_kwh, tariff = full_load_cost_per_kwh(plant.generators), plant.grid.import_price_per_kwh
     price: Floats = np.vstack([tariff, np.outer(per_kwh, np.ones(len(tariff)))])
     if (price > 0).any():
         price /= price[price > 0].min()
@@ -119,12 +102,16 @@ def _to_keep(problem: ShiftingProblem) -> tuple[Floats, Floats]:
 
     A battery too low to give the operating reserve would have dispatch start a generator for it.
     """
-    policy, cells, horizon = problem.policy, problem.plant.cells, problem.horizon
+    requirements, cells, horizon = problem.requirements, problem.plant.battery, problem.horizon
     flexible_kw = np.zeros((2, len(horizon)))
     flexible_kw[1] = sum(load.kw * horizon.within(load.hours) for load in problem.loads.values())
-    reserve_kw = policy.reserve_kw(problem.load_kw + flexible_kw) - problem.plant.grid.max_import_kw
+    reserve_kw = (
+        requirements.reserve_kw(problem.load_kw + flexible_kw) - problem.plant.grid.max_import_kw
+    )
     reserve_kw = np.clip(reserve_kw, 0, cells.max_discharge_kw)
     keep_kwh = cells.floor_kwh * (reserve_kw[1] > 0) + reserve_kw / cells.discharge_efficiency
-    keep_kwh[:, -1] = np.maximum(keep_kwh[:, -1], policy.end_battery_kwh)
-    none_kwh, all_kwh = np.minimum(np.maximum(keep_kwh, policy.reserve_kwh), cells.ceiling_kwh)
+    keep_kwh[:, -1] = np.maximum(keep_kwh[:, -1], requirements.end_battery_kwh)
+    none_kwh, all_kwh = np.minimum(
+        np.maximum(keep_kwh, requirements.reserve_kwh), cells.ceiling_kwh
+    )
     return none_kwh, (all_kwh - none_kwh) / np.where(flexible_kw[1] > 0, flexible_kw[1], 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.compiling import compiled
-from hres_lib.model.storage import can_give_kw, can_take_kw, stored_after
+from hres_lib.model.storage import charge_limit_kw, discharge_limit_kw, energy_after
 from hres_lib.planners.load_shifting.problem import ShiftingProblem
 from hres_lib.planners.load_shifting.supply import Supply
 
@@ -39,10 +39,10 @@ def with_peak_kept(problem: ShiftingProblem, supply: Supply, running: Bools) -> 
 
 def _bargains(problem: ShiftingProblem, supply: Supply, needs_backup: Bools) -> Bools:
     """The hours in which one more kWh of backup costs less than the charge that it saves."""
-    plant, cells, engines = problem.plant, supply.cells, problem.plant.engines
-    saves = problem.policy.end_value.battery_per_kwh / cells.discharge_efficiency
+    plant, cells, engines = problem.plant, supply.cells, problem.plant.generators
+    saves = problem.requirements.end_value.battery_per_kwh / cells.discharge_efficiency
     dear = (saves + cells.wear_cost_per_kwh) * (1 - 1e-9)
-    marginal = engines.linear_l_per_kwh * engines.fuel_price_per_l + engines.om_cost_per_kwh
+    marginal = engines.linear_cost_per_kwh
     needs_generator = needs_backup & np.isfinite(supply.backup_kw[0])
     from_grid = (supply.backup_kw[0] > 0) & (plant.grid.import_price_per_kwh < dear)
     bargains: Bools = from_grid | (needs_generator & (marginal < dear).any())
@@ -57,9 +57,9 @@ def _lowest_levels(supply: Supply) -> tuple[Floats, Bools]:
     needs_backup = np.empty(len(supply.load_kw), dtype=np.bool_)
     for t in range(len(supply.load_kw)):
         deficit_kw = supply.load_kw[t] - supply.renewable_kw[t]
-        discharge_kw = min(max(deficit_kw, 0.0), can_give_kw(cells, kwh))
-        charge_kw = min(max(-deficit_kw, 0.0), can_take_kw(cells, kwh))
-        kwh = stored_after(cells, kwh, charge_kw, discharge_kw)
+        discharge_kw = min(max(deficit_kw, 0.0), discharge_limit_kw(cells, kwh))
+        charge_kw = min(max(-deficit_kw, 0.0), charge_limit_kw(cells, kwh))
+        kwh = energy_after(cells, kwh, charge_kw, discharge_kw)
         short = max(deficit_kw - discharge_kw, supply.keep_kwh[t] - kwh)
         needs_backup[t] = short > 1e-9 * cells.capacity_kwh
         levels_kwh[t] = kwh = max(kwh, supply.keep_kwh[t])

@@ -10,8 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hres_lib.arrays import Floats
-from hres_lib.model.battery_life import IDLE_SHARE
-from hres_lib.model.storage import Store
+from hres_lib.model.storage import IDLE_TOLERANCE, Store
 from hres_lib.planners.machines import scoring
 from hres_lib.planners.machines.aims import LESS, MORE, Aims, Limit
 from hres_lib.planners.machines.pruning import Rules, Terms
@@ -55,7 +54,7 @@ def rules_for(day: Workday, aims: Aims) -> Rules:
         _terms(limits, day.hours),
         _terms([(*key, keys[key]) for key in in_order], day.hours),
         safe_kwh,
-        cells.ceiling_kwh - IDLE_SHARE * cells.capacity_kwh if overfull else inf,
+        cells.ceiling_kwh - IDLE_TOLERANCE * cells.capacity_kwh if overfull else inf,
         further_depth,
     )
 
@@ -166,6 +165,6 @@ def _further_depth(day: Workday, overfull: bool) -> Floats:
     depths = [0.0]
     for gain in reversed(_gains_kwh(cells, _busiest_kw(day)[1:])):
         share = gain / (cells.capacity_kwh or 1)
-        charges = share > IDLE_SHARE and not overfull
+        charges = share > IDLE_TOLERANCE and not overfull
         depths.append(0.0 if charges else depths[-1] + max(-share, 0.0))
     return np.array(depths[::-1])

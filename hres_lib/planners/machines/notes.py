@@ -33,7 +33,7 @@ def _passed_over(problem: ProductionProblem, method: str) -> Iterator[Note]:
             f"The exact front of {len(problem.machines)} machines was too large to search, so "
             "NSGA-II chose their schedule. Narrow their hours, or set fewer objectives."
         )
-    if problem.plant.battery is None and "soc_end" in (settings.constraints or {}):
+    if not problem.plant.battery and "soc_end" in (settings.constraints or {}):
         yield Note(f"{_CONSTRAINTS}.soc_end was passed over, as the site has no battery.")
 
 
@@ -97,7 +97,7 @@ def _held_back(problem: ProductionProblem, day: Workday, outcome: Outcome, m: in
 
 
 def _missed_constraints(problem: ProductionProblem, aims: Aims, chosen: Floats) -> Iterator[Note]:
-    capacity_kwh = problem.plant.cells.capacity_kwh
+    capacity_kwh = problem.plant.battery.capacity_kwh
     for measure, bounds in (problem.settings.constraints or {}).items():
         for side, limit in limits_on(measure, bounds, capacity_kwh).items():
             if aims.meets(limit, chosen)[0]:

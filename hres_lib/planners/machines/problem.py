@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from hres_lib.arrays import Bools, Columns, Floats
-from hres_lib.clock import Horizon
 from hres_lib.messages import Note
 from hres_lib.model.plant import Plant, State
-from hres_lib.model.policy import Policy
+from hres_lib.planners.problem import SupplyProblem
 from hres_lib.site.production import Machine, ProductionSettings
 
 
@@ -18,24 +17,16 @@ class Earlier:
     plant: Plant
     start: State
     """At midnight."""
-    renewable_kw: Floats
     load_kw: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class ProductionProblem:
-    """The hours still to plan: the day, or the rest of it, and the look-ahead.
+class ProductionProblem(SupplyProblem):
+    """The load is the fixed loads and, in their usual hours, the firm flexible ones.
 
     Machines are scheduled and scored over the day's hours only.
     """
 
-    horizon: Horizon
-    plant: Plant
-    start: State
-    policy: Policy
-    renewable_kw: Floats
-    load_kw: Floats
-    """The fixed loads and, in their usual hours, the flexible loads that may not be shed."""
     machines: Mapping[str, Machine]
     output_per_hour: Floats
     """By machine and hour of the whole day, from midnight."""

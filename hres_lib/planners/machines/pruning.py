@@ -6,7 +6,7 @@ import numpy as np
 
 from hres_lib.arrays import Floats, Ints
 from hres_lib.compiling import compiled
-from hres_lib.model.battery_life import life_used
+from hres_lib.model.storage import life_used
 from hres_lib.planners.machines.pareto import undominated
 from hres_lib.planners.machines.scoring import (
     AWKWARDNESS,
@@ -83,9 +83,7 @@ def _weigh_cycles(supply: Supply, rules: Rules, scores: Floats, hour: int) -> No
         kwh, depth = scores[row, BATTERY], scores[row, DEPTH] + rules.further_depth[hour]
         safe = rules.safe_kwh[hour] <= kwh <= rules.brim_kwh
         scores[row, LEVEL_AT_RISK] = -1.0 if safe else kwh
-        scores[row, WEAR_AT_WORST] = scores[row, PAST_WEAR] + life_used(
-            depth, supply.cycles_at_full_depth, supply.cycle_exponent
-        )
+        scores[row, WEAR_AT_WORST] = scores[row, PAST_WEAR] + life_used(supply.cells, depth)
 
 
 @compiled

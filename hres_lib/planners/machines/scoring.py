@@ -5,15 +5,12 @@ A schedule, whole or in part, is one row of a `scores` array, with the columns n
 
 from typing import NamedTuple
 
-import numpy as np
-
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import compiled
-from hres_lib.model.battery_life import IDLE_SHARE, life_used
-from hres_lib.model.generators import Engines
-from hres_lib.model.merit_order import NEGLIGIBLE, balance_hour
-from hres_lib.model.plant import GridHours
-from hres_lib.model.storage import Store
+from hres_lib.model.balance import SHORTFALL_TOLERANCE, Bus, Setpoints, balance, balance_flat_out
+from hres_lib.model.generators import Generators, cost_per_h, fuel_l_per_h
+from hres_lib.model.plant import GridConnection
+from hres_lib.model.storage import IDLE_TOLERANCE, Store, life_used
 
 # The measures. SHARE is the mean share of the targets, and WEAR is 1 / battery_life_days.
 RUN_COST, OUTPUT, SHARE, ENERGY_COST, UNMET, EXCESS, WEAR, BATTERY, CO2 = range(9)
@@ -44,23 +41,21 @@ class Supply(NamedTuple):
 
     cells: Store
     tank: Store
-    cycles_at_full_depth: float
-    cycle_exponent: float
-    engines: Engines
+    engines: Generators
     allowed: Bools
     levelled: bool
     """Whether dispatch can run the generators at full load and store what is over."""
     stored_backup_per_kwh: float
     """The cost of a shortfall that dispatch forestalls by charging the battery from backup."""
-    grid: GridHours
+    grid: GridConnection
     net_load_kw: Floats
     """Without the machines."""
     may_fall_short: bool
     """Whether the defaults have to watch SHORT_AT_BEST."""
     backup_kw: Floats
-    """The most that the grid and the generators can give."""
-    storable_kw: Floats
-    """The most that may go into the stores."""
+    """The most that the generators can give."""
+    renewable_kw: Floats
+    generator_may_charge: bool
     reserve_kwh: Floats
 
 
@@ -116,21 +111,12 @@ def serve(supply: Supply, scores: Floats, hour: int) -> None:
     cells, tank, grid, engines = supply.cells, supply.tank, supply.grid, supply.engines
     max_import_kw, max_export_kw = grid.max_import_kw[hour], grid.max_export_kw[hour]
     import_price, export_price = grid.import_price_per_kwh[hour], grid.export_price_per_kwh[hour]
-    idle_kw = IDLE_SHARE * cells.capacity_kwh
+    bus = Bus(cells, tank, 0.0, max_import_kw, max_export_kw, True)
+    idle_kw = IDLE_TOLERANCE * cells.capacity_kwh
     for row in range(len(scores)):
         net_kw = supply.net_load_kw[hour] + scores[row, DRAWN]
         battery_kwh, hydrogen_kwh = scores[row, BATTERY], scores[row, HYDROGEN]
-        flow = balance_hour(
-            cells,
-            tank,
-            battery_kwh,
-            hydrogen_kwh,
-            net_kw,
-            0.0,
-            max_import_kw,
-            max_export_kw,
-            np.inf,
-        )
+        flow = balance(bus, battery_kwh, hydrogen_kwh, net_kw, 0.0, Setpoints(0.0, 0.0))
         sales = export_price * flow.export_kw
         scores[row, BATTERY], scores[row, HYDROGEN] = flow.battery_kwh, flow.hydrogen_kwh
         scores[row, EXCESS] += flow.export_kw + flow.excess_kw
@@ -146,16 +132,13 @@ def serve(supply: Supply, scores: Floats, hour: int) -> None:
         short_kw = flow.unmet_kw
         for g in range(len(engines.rated_kw)):
             if short_kw and supply.allowed[g, hour]:
-                rated_kw, idle_l = engines.rated_kw[g], engines.idle_l_per_h[g]
-                linear, quadratic = engines.linear_l_per_kwh[g], engines.quadratic_l_per_kw2h[g]
-                kw = min(short_kw, rated_kw)
-                short_kw = short_kw - kw if short_kw - kw > NEGLIGIBLE * net_kw else 0.0
-                litres = idle_l + (linear + quadratic * kw) * kw
+                kw = min(short_kw, engines.rated_kw[g])
+                short_kw = short_kw - kw if short_kw - kw > SHORTFALL_TOLERANCE * net_kw else 0.0
+                litres = fuel_l_per_h(engines, g, kw, 1.0)
                 scores[row, ENERGY_COST] += engines.fuel_price_per_l[g] * litres
                 scores[row, CO2] += engines.co2_kg_per_l[g] * litres
-                if supply.levelled:
-                    litres -= idle_l * (1 - kw / rated_kw)
-                scores[row, BACKUP_COST] += engines.fuel_price_per_l[g] * litres
+                running = kw / engines.rated_kw[g] if supply.levelled else 1.0
+                scores[row, BACKUP_COST] += cost_per_h(engines, g, kw, running)
         scores[row, UNMET] += short_kw
         scores[row, BACKUP_COST] += supply.stored_backup_per_kwh * short_kw
 
@@ -165,9 +148,7 @@ def serve(supply: Supply, scores: Floats, hour: int) -> None:
             scores[row, DEPTH] += (
                 flow.discharge_kw / cells.discharge_efficiency / cells.capacity_kwh
             )
-            scores[row, WEAR] = scores[row, PAST_WEAR] + life_used(
-                scores[row, DEPTH], supply.cycles_at_full_depth, supply.cycle_exponent
-            )
+            scores[row, WEAR] = scores[row, PAST_WEAR] + life_used(cells, scores[row, DEPTH])
 
 
 @compiled
@@ -175,15 +156,12 @@ def serve_at_best(supply: Supply, scores: Floats, hour: int) -> None:
     """Serve the same load with the backup flat out, as dispatch would to avoid a shortfall."""
     if not supply.may_fall_short:
         return
-    cells, tank = supply.cells, supply.tank
-    spare_kw, storable_kw = (
-        supply.backup_kw[hour] - supply.net_load_kw[hour],
-        supply.storable_kw[hour],
-    )
+    renewable_kw, import_kw = supply.renewable_kw[hour], supply.grid.max_import_kw[hour]
+    bus = Bus(supply.cells, supply.tank, renewable_kw, import_kw, 0.0, supply.generator_may_charge)
     for row in range(len(scores)):
-        net_kw = max(scores[row, DRAWN] - spare_kw, -storable_kw)
+        load_kw = supply.net_load_kw[hour] + renewable_kw + scores[row, DRAWN]
         battery_kwh, hydrogen_kwh = scores[row, BATTERY_AT_BEST], scores[row, HYDROGEN_AT_BEST]
-        flow = balance_hour(cells, tank, battery_kwh, hydrogen_kwh, net_kw, 0.0, 0.0, 0.0, np.inf)
+        flow = balance_flat_out(bus, battery_kwh, hydrogen_kwh, load_kw, supply.backup_kw[hour])
         scores[row, BATTERY_AT_BEST] = flow.battery_kwh
         scores[row, HYDROGEN_AT_BEST] = flow.hydrogen_kwh
         scores[row, SHORT_AT_BEST] += flow.unmet_kw

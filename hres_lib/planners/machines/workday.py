@@ -7,8 +7,9 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import day_horizon
-from hres_lib.model.generators import Engines, fuel_l, may_run, next_streak
-from hres_lib.model.plant import GridHours, Plant, State
+from hres_lib.model.commitment import available
+from hres_lib.model.generators import Generators, full_load_cost_per_kwh
+from hres_lib.model.plant import GridConnection, Plant, State
 from hres_lib.planners.machines import scoring
 from hres_lib.planners.machines.problem import ProductionProblem
 from hres_lib.planners.machines.scoring import Machines, Supply, column_of, play
@@ -19,7 +20,6 @@ NIGHT_ENDS_HOUR = 12
 """The defaults look at least this far into the next day, by when the sun has taken over."""
 
 _UNUSUAL_AWKWARDNESS = 0.01
-_BOUNDLESS_KW = 1e15
 _PATTERNS = slice(column_of(0, scoring.PATTERN), None, scoring.PER_MACHINE)
 
 
@@ -94,38 +94,37 @@ def _bits(hours: int) -> Ints:
 
 
 def _supply(problem: ProductionProblem) -> Supply:
-    plant, policy, earlier = problem.plant, problem.policy, problem.earlier
-    may_charge = policy.settings.generator_may_charge
-    reserve_kwh = policy.reserve_kwh.copy()
-    reserve_kwh[-1] = max(reserve_kwh[-1], policy.end_battery_kwh)
-    hourly = _hourly(plant, problem.start, problem.renewable_kw, problem.load_kw, reserve_kwh)
+    plant, requirements, earlier = problem.plant, problem.requirements, problem.earlier
+    may_charge = plant.generator_may_charge
+    reserve_kwh = requirements.reserve_kwh.copy()
+    reserve_kwh[-1] = max(reserve_kwh[-1], requirements.end_battery_kwh)
+    hourly = _hourly(plant, problem.start, problem.load_kw, reserve_kwh)
     if now := problem.past.shape[1]:
         before = np.zeros((len(hourly), now))
         if earlier:
-            given = earlier.plant, earlier.start, earlier.renewable_kw, earlier.load_kw
+            given = earlier.plant, earlier.start, earlier.load_kw
             before = _hourly(*given, np.zeros(now))
         hourly = np.hstack([before, hourly])
     hourly = hourly.take(_hours_judged(problem), axis=1)
     net_load_kw, renewable_kw, backup_kw, reserve_kwh = hourly[:4]
-    grid = GridHours(*hourly[4:9])
-    battery, cells, engines = plant.battery, plant.cells, plant.engines
+    grid = GridConnection(*hourly[4:9])
+    cells, engines = plant.battery, plant.generators
     most_kw = sum(machine.kw for machine in problem.machines.values())
-    storable_kw = np.minimum(renewable_kw + grid.max_import_kw, _BOUNDLESS_KW)
     round_trip = cells.charge_efficiency * cells.discharge_efficiency
     return Supply(
         cells=cells,
         tank=plant.tank,
-        cycles_at_full_depth=float(battery.cycles_at_full_depth) if battery else 1.0,
-        cycle_exponent=float(battery.cycle_exponent) if battery else 1.0,
         engines=engines,
         allowed=hourly[9:] > 0,
-        levelled=may_charge and battery is not None,
+        levelled=may_charge and bool(cells),
         stored_backup_per_kwh=_dearest_per_kwh(engines, grid) / round_trip,
         grid=grid,
         net_load_kw=net_load_kw,
-        may_fall_short=_has_defaults(problem) and bool((net_load_kw + most_kw > backup_kw).any()),
+        may_fall_short=_has_defaults(problem)
+        and bool((net_load_kw + most_kw > backup_kw + grid.max_import_kw).any()),
         backup_kw=backup_kw,
-        storable_kw=np.full(len(backup_kw), _BOUNDLESS_KW) if may_charge else storable_kw,
+        renewable_kw=renewable_kw,
+        generator_may_charge=may_charge,
         reserve_kwh=reserve_kwh,
     )
 
@@ -134,38 +133,20 @@ def _has_defaults(problem: ProductionProblem) -> bool:
     return problem.settings.objectives is None or problem.settings.constraints is None
 
 
-def _dearest_per_kwh(engines: Engines, grid: GridHours) -> float:
-    """The highest of the import prices and the generators' fuel costs at full load."""
-    rated_kw = engines.rated_kw[:, None]
-    litres = fuel_l(engines, rated_kw, rated_kw > 0) / rated_kw
-    prices = np.append(litres[:, 0] * engines.fuel_price_per_l, grid.import_price_per_kwh)
+def _dearest_per_kwh(engines: Generators, grid: GridConnection) -> float:
+    """The highest of the import prices and the generators' costs at full load."""
+    prices = np.append(full_load_cost_per_kwh(engines), grid.import_price_per_kwh)
     return float(prices.max(initial=0.0))
 
 
-def _hourly(
-    plant: Plant, start: State, renewable_kw: Floats, load_kw: Floats, reserve_kwh: Floats
-) -> Floats:
+def _hourly(plant: Plant, start: State, load_kw: Floats, reserve_kwh: Floats) -> Floats:
     """Everything that varies by the hour, as the rows of one table."""
-    backup_kw = plant.grid.max_import_kw
-    if plant.generators:
-        backup_kw = backup_kw + _flat_out_kw(plant, start)
+    backup_kw = plant.generators.rated_kw @ available(plant, start.time_in_state)
+    renewable_kw = plant.renewable_kw
     grid = plant.grid._replace(max_export_kw=plant.grid.sellable_kw)
     return np.array(
         [load_kw - renewable_kw, renewable_kw, backup_kw, reserve_kwh, *grid, *plant.allowed]
     )
-
-
-def _flat_out_kw(plant: Plant, start: State) -> Floats:
-    """The generators' power when they run in every hour that their minimum run and rest allow."""
-    engines = plant.engines
-    kw = np.zeros(plant.allowed.shape[1])
-    for g, streak in enumerate(start.streaks):
-        run_hours, rest_hours = engines.min_run_hours[g], engines.min_rest_hours[g]
-        for hour in range(len(kw)):
-            running = may_run(streak, run_hours, rest_hours, plant.allowed[g], hour)
-            kw[hour] += running * engines.rated_kw[g]
-            streak = next_streak(streak, running)
-    return kw
 
 
 def _hours_judged(problem: ProductionProblem) -> Ints:

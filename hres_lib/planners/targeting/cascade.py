@@ -7,7 +7,7 @@ import numpy as np
 from hres_lib.arrays import Floats
 from hres_lib.compiling import compiled
 from hres_lib.model.storage import Store
-from hres_lib.planners.targeting.devices import NEGLIGIBLE, Devices
+from hres_lib.planners.targeting.devices import SHORTFALL_TOLERANCE, Devices
 
 _PRECISION = 1e-13
 """A flow is a difference of two levels, so it is known only to this share of them."""
@@ -43,7 +43,7 @@ def pinch(cascade: Cascade) -> int | None:
     if len(outsourcing):
         since = outsourcing[-1]
     elif stored_kwh.any():
-        since = np.argmax(stored_kwh >= (1 - NEGLIGIBLE) * stored_kwh.max())
+        since = np.argmax(stored_kwh >= (1 - SHORTFALL_TOLERANCE) * stored_kwh.max())
     else:
         return None
     wait = np.concatenate((stored_kwh[since:], stored_kwh[:since])).argmin()

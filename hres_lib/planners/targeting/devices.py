@@ -9,7 +9,7 @@ import numpy as np
 from hres_lib.arrays import Floats
 from hres_lib.planners.targeting.problem import TargetingProblem
 
-NEGLIGIBLE = 1e-10
+SHORTFALL_TOLERANCE = 1e-10
 """An energy below this share of the site's busiest hour is rounding error."""
 
 
@@ -38,7 +38,7 @@ class Devices:
     @property
     def dust_kwh(self) -> float:
         """The most energy that counts as none."""
-        return NEGLIGIBLE * self.peak_kw
+        return SHORTFALL_TOLERANCE * self.peak_kw
 
 
 def _stack(kw: Mapping[str, Floats], hours: int) -> Floats:

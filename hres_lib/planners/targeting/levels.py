@@ -12,7 +12,7 @@ import numpy as np
 
 from hres_lib.arrays import Floats
 from hres_lib.compiling import compiled
-from hres_lib.model.storage import Store, can_give_kw, can_take_kw, stored_after
+from hres_lib.model.storage import Store, charge_limit_kw, discharge_limit_kw, energy_after
 from hres_lib.planners.targeting.scenarios import Scenario
 
 
@@ -59,9 +59,9 @@ def _fill(store: Store, net_kw: Floats, start_kwh: float) -> tuple[Floats, Float
     usable_kw = np.empty(len(net_kw))
     kwh[0] = start_kwh
     for t in range(len(net_kw)):
-        usable_kw[t] = max(net_kw[t], -can_give_kw(store, kwh[t]))
-        charge_kw = min(max(net_kw[t], 0.0), can_take_kw(store, kwh[t]))
-        kwh[t + 1] = max(0.0, stored_after(store, kwh[t], charge_kw, max(-usable_kw[t], 0.0)))
+        usable_kw[t] = max(net_kw[t], -discharge_limit_kw(store, kwh[t]))
+        charge_kw = min(max(net_kw[t], 0.0), charge_limit_kw(store, kwh[t]))
+        kwh[t + 1] = max(0.0, energy_after(store, kwh[t], charge_kw, max(-usable_kw[t], 0.0)))
     return kwh, usable_kw
 
 
@@ -74,6 +74,6 @@ def _needed(store: Store, net_kw: Floats, end_kwh: float, most_kwh: Floats) -> F
     kwh = np.empty(len(net_kw) + 1)
     kwh[-1] = end_kwh
     for t in range(len(net_kw) - 1, -1, -1):
-        gain_kwh = stored_after(store, 0.0, max(net_kw[t], 0.0), max(-net_kw[t], 0.0))
+        gain_kwh = energy_after(store, 0.0, max(net_kw[t], 0.0), max(-net_kw[t], 0.0))
         kwh[t] = min(max(0.0, (kwh[t + 1] - gain_kwh) / store.retention), most_kwh[t])
     return kwh

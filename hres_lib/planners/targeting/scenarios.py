@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
-from hres_lib.model.storage import Store, battery_store
+from hres_lib.model.storage import Store
+from hres_lib.site.plant import battery_store
 from hres_lib.site.storage import Battery
 
 

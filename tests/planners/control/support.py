@@ -1,14 +1,9 @@
 """Small problems for the rules, and a second controller written from the manual alone."""
 
-import numpy as np
-
 from hres_lib.model.accounts import account
-from hres_lib.model.policy import Policy
 from hres_lib.planners.control.bands import Bands
 from hres_lib.planners.control.planner import rules_within
-from hres_lib.planners.dispatch.problem import DispatchProblem
-from hres_lib.site.planning import DispatchSettings
-from tests.support import hours, plant
+from tests.support import supply_problem
 
 IDEAL = dict(capacity_kwh=10, min_soc=0, initial_soc=0, charge_efficiency=1, discharge_efficiency=1)
 
@@ -19,18 +14,12 @@ def diesel(**keys):
     return dict(rated_kw=8, **burn) | keys
 
 
-def problem(load_kw, renewable_kw=0.0, reserve_soc=0.0, settings=None, **equipment):
-    load_kw = np.array(load_kw, dtype=float)
-    the_plant = plant(len(load_kw), **{"generators": {"diesel": diesel()}} | equipment)
-    start = the_plant.initial_state
-    asked = DispatchSettings(**{"end_soc": "free"} | (settings or {}))
-    policy = Policy.of(asked, the_plant, start, np.array(reserve_soc))
-    renewable_kw = np.zeros(len(load_kw)) + renewable_kw
-    return DispatchProblem(hours(len(load_kw)), the_plant, start, policy, renewable_kw, load_kw)
+def problem(load_kw, renewable_kw=0.0, **keys):
+    return supply_problem(load_kw, renewable_kw, **{"generators": {"diesel": diesel()}} | keys)
 
 
 def certain_rules(task):
-    return rules_within(task, Bands.certain(task.load_kw - task.renewable_kw))
+    return rules_within(task, Bands.certain(task.load_kw - task.plant.renewable_kw))
 
 
 def cost(task, flows):

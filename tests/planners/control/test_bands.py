@@ -1,8 +1,8 @@
 import numpy as np
 from pytest import approx
 
+from hres_lib.inputs.scenarios import persistent_errors
 from hres_lib.planners.control.bands import EDGES, Bands
-from hres_lib.planners.control.outcomes import persistent_errors
 
 
 def test_errors_have_unit_size_and_persist():

@@ -1,24 +1,25 @@
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from hres_lib.model.audit import audit
 from hres_lib.planners.control.bands import Bands
-from hres_lib.planners.control.controller import follow_rules
+from hres_lib.planners.control.controller import following
 from hres_lib.planners.control.planner import rules_within
 from tests.planners.control.support import IDEAL, certain_rules, diesel, problem, read_rows
-from tests.support import kw
+from tests.support import followed, kw, site
 
 
 def uncertain_rules(task, random):
     errors_kw = random.normal(size=(56, len(task.load_kw))).cumsum(axis=1) / 2
-    return rules_within(task, Bands.of(task.load_kw - task.renewable_kw + errors_kw))
+    return rules_within(task, Bands.of(task.load_kw - task.plant.renewable_kw + errors_kw))
 
 
 def test_load_that_nobody_expected_starts_the_generator():
     task = problem([0, 0], battery=IDEAL)
-    flows = follow_rules(certain_rules(task), task.plant, task.start, kw(0, 0), kw(0, 5))
+    flows = followed(replace(task, load_kw=kw(0, 5)), following(certain_rules(task)))
     assert flows.running[0].tolist() == [False, True]
     assert flows.unmet_kw.sum() == 0
 
@@ -31,8 +32,9 @@ def test_rows_alone_reproduce_the_controller():
     }
     task = problem(random.uniform(1, 9, 24), battery={"capacity_kwh": 20}, generators=sets)
     rules, load_kw = uncertain_rules(task, random), task.load_kw * random.uniform(0.5, 1.5, 24)
-    flows = follow_rules(rules, task.plant, task.start, task.renewable_kw, load_kw)
-    read = list(read_rows(rules.columns(), task.plant.battery, task.plant.generators, 0.5, load_kw))
+    flows = followed(replace(task, load_kw=load_kw), following(rules))
+    own = site(battery={"capacity_kwh": 20}, generators=sets)
+    read = list(read_rows(rules.columns(list(sets)), own.battery, own.generators, 0.5, load_kw))
     assert flows.running.any(axis=1).all()
     assert flows.generator_kw == approx(np.array([[o.get(g, 0) for o, _ in read] for g in sets]))
     assert flows.battery_kwh / 20 == approx([soc for _, soc in read])
@@ -90,10 +92,12 @@ def test_any_plant_keeps_the_physics(battery, hydrogen, grid, sets, may_charge, 
         grid=grid,
         generators={str(n): diesel(**keys) for n, keys in enumerate(sets)},
     )
-    renewable_kw, load_kw = random.uniform(0, 2, (2, 12)) * [task.renewable_kw, task.load_kw]
+    renewable_kw, load_kw = random.uniform(0, 2, (2, 12)) * [task.plant.renewable_kw, task.load_kw]
     rules = uncertain_rules(task, random)
-    flows = follow_rules(rules, task.plant, task.start, renewable_kw, load_kw, may_charge)
-    assert audit(task.plant, task.start, flows) == []
+    actual = replace(task, plant=task.plant._replace(renewable_kw=renewable_kw), load_kw=load_kw)
+    flows = followed(actual, following(rules))
     assert may_charge or (flows.charge_kw <= renewable_kw + flows.import_kw + 1e-9).all()
-    flat_out = task.plant.engines.rated_kw @ flows.running <= flows.generator_kw.sum(axis=0) + 1e-9
+    flat_out = (
+        task.plant.generators.rated_kw @ flows.running <= flows.generator_kw.sum(axis=0) + 1e-9
+    )
     assert flat_out[flows.unmet_kw > 1e-7].all()

@@ -4,25 +4,20 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from hres_lib.model.audit import audit
-from hres_lib.model.merit_order import merit_order
+from hres_lib.model.requirements import operating_reserve_kw
 from hres_lib.planners.control.bands import Bands
-from hres_lib.planners.control.controller import follow_rules
+from hres_lib.planners.control.controller import following
 from hres_lib.planners.control.planner import rules_within
-from hres_lib.planners.dispatch.aims import spare_kw
 from hres_lib.planners.dispatch.planner import plan_dispatch
 from tests.planners.control.support import IDEAL, certain_rules, cost, diesel, problem
+from tests.support import followed
 from warehouse.tables.rules import GENERATOR_RULES
 
 CLOSE = dict(abs=0.05)
 
 
 def follow(task, rules=None):
-    may_charge = task.policy.settings.generator_may_charge
-    rules = rules or certain_rules(task)
-    flows = follow_rules(rules, task.plant, task.start, task.renewable_kw, task.load_kw, may_charge)
-    assert audit(task.plant, task.start, flows) == []
-    return flows
+    return followed(task, following(rules or certain_rules(task)))
 
 
 def test_one_hard_hour_replaces_four_light_ones():
@@ -91,7 +86,7 @@ def test_fuel_cell_starts_early_enough_to_spare_the_generator():
     # Merit order empties the battery in two hours, and then 1 kW of fuel cell is too little.
     tank = dict(tank_kg=10, initial_kg=10, fuel_cell_kw=1)
     task = problem([2] * 4, battery=IDEAL | {"initial_soc": 0.45}, hydrogen=tank)
-    assert merit_order(task.plant, task.start, task.renewable_kw, task.load_kw).running.any()
+    assert followed(task).running.any()
     assert not follow(task).running.any()
 
 
@@ -104,7 +99,7 @@ def test_operating_reserve_keeps_a_generator_running():
     battery = IDEAL | {"initial_soc": 1, "max_discharge_kw": 4}
     assert not follow(problem([3], battery=battery)).running.any()
     task = problem([3], battery=battery, settings={"reserve": {"load": 0.5}})
-    assert spare_kw(task.plant, follow(task))[0] >= 1.5
+    assert operating_reserve_kw(task.plant, follow(task))[0] >= 1.5
 
 
 def test_end_state_is_reached():
@@ -142,7 +137,7 @@ def test_rows_are_as_declared(count):
     task = problem([5.0] * 30, battery=IDEAL, generators=sets)
     outcomes_kw = task.load_kw + np.random.default_rng(0).normal(size=(56, 30))
     rules = pickle.loads(pickle.dumps(rules_within(task, Bands.of(outcomes_kw))))
-    rows = rules.columns()
+    rows = rules.columns(list(sets))
     assert set(rows) == {"hour", *(column.name for column in GENERATOR_RULES.own_columns)}
     assert {len(values) for values in rows.values()} == {24 * 9 * count}
     assert (rules.bands.expected.sum(axis=1) == 1).all()

@@ -7,11 +7,8 @@ import yaml
 
 from hres_lib.model.accounts import account
 from hres_lib.model.audit import audit
-from hres_lib.model.policy import Policy
 from hres_lib.planners.dispatch.planner import plan_dispatch
-from hres_lib.planners.dispatch.problem import DispatchProblem
-from hres_lib.site.planning import DispatchSettings
-from tests.support import CASES, hours, plant
+from tests.support import CASES, supply_problem
 
 BATTERY = dict(capacity_kwh=10, min_soc=0, initial_soc=0)
 BATTERY |= dict(charge_efficiency=1, discharge_efficiency=1)
@@ -23,22 +20,9 @@ def diesel(**changes):
     return {"diesel": DIESEL | changes}
 
 
-def problem(load_kw, renewable_kw=0, *, streaks=None, reserve_soc=0, settings=None, **equipment):
-    """The renewable power counts as PV, and stores may end empty unless `settings` says not."""
-    load_kw = np.array(load_kw, dtype=float)
-    renewable_kw = np.zeros(len(load_kw)) + renewable_kw
-    the_plant = plant(len(load_kw), **equipment)
-    start = the_plant.initial_state
-    if streaks is not None:
-        start = replace(start, streaks=streaks)
-    settings = DispatchSettings(**{"end_soc": "free", **(settings or {})})
-    policy = Policy.of(settings, the_plant, start, np.array(reserve_soc), renewable_kw)
-    return DispatchProblem(hours(len(load_kw)), the_plant, start, policy, renewable_kw, load_kw)
-
-
 def village(name):
     keys = yaml.safe_load((CASES / f"{name}.yaml").read_text())
-    return problem(
+    return supply_problem(
         keys["loads"]["village"]["kw"],
         np.sum([source["kw"] for source in keys["sources"].values()], axis=0),
         settings=keys["planning"]["dispatch"],
@@ -47,8 +31,7 @@ def village(name):
 
 
 def with_settings(the_problem, **changes):
-    settings = the_problem.policy.settings.model_copy(update=changes)
-    return replace(the_problem, policy=replace(the_problem.policy, settings=settings))
+    return replace(the_problem, settings=the_problem.settings.model_copy(update=changes))
 
 
 def planned(the_problem, method="auto", **changes):

@@ -8,10 +8,9 @@ import pytest
 from pytest import approx
 
 from benchmarks.dispatch_accuracy import random_problem
-from hres_lib.model.merit_order import merit_order
 from hres_lib.planners.dispatch import programme
-from tests.planners.dispatch.problems import BATTERY, diesel, planned, problem, village
-from tests.support import hours
+from tests.planners.dispatch.problems import BATTERY, diesel, planned, village
+from tests.support import followed, hours, supply_problem
 
 BAND = BATTERY | {"min_soc": 0.3, "max_soc": 0.8}
 
@@ -22,14 +21,14 @@ def only_note(dispatch):
 
 
 def test_battery_found_below_its_band_gives_nothing_until_it_is_back(method):
-    case = problem([1, 0, 1, 0, 3], [0, 1, 0, 3, 0], battery=BAND | {"initial_soc": 0.05})
+    case = supply_problem([1, 0, 1, 0, 3], [0, 1, 0, 3, 0], battery=BAND | {"initial_soc": 0.05})
     flows = planned(case, method).flows
     assert flows.battery_kwh == approx([0.5, 1.5, 1.5, 4.5, 3])
     assert flows.unmet_kw == approx([1, 0, 1, 0, 1.5])
 
 
 def test_battery_found_above_its_band_takes_nothing_until_it_is_back(method):
-    case = problem([0, 1, 0, 3, 0], [1, 0, 1, 0, 5], battery=BAND | {"initial_soc": 1})
+    case = supply_problem([0, 1, 0, 3, 0], [1, 0, 1, 0, 5], battery=BAND | {"initial_soc": 1})
     dispatch = planned(case, method)
     assert dispatch.flows.battery_kwh == approx([10, 9, 9, 6, 8])
     assert dispatch.notes == ()
@@ -37,12 +36,12 @@ def test_battery_found_above_its_band_takes_nothing_until_it_is_back(method):
 
 def test_battery_may_leak_below_its_floor_without_starting_a_generator(method):
     battery = BAND | {"initial_soc": 0.3, "self_discharge_per_hour": 0.1}
-    flows = planned(problem([0, 0], battery=battery, generators=diesel()), method).flows
+    flows = planned(supply_problem([0, 0], battery=battery, generators=diesel()), method).flows
     assert flows.battery_kwh == approx([2.7, 2.43])
 
 
 def test_end_state_out_of_reach_gives_the_closest_plan(method):
-    case = problem([3, 3], battery=BATTERY, generators=diesel(), settings={"end_soc": 0.9})
+    case = supply_problem([3, 3], battery=BATTERY, generators=diesel(), settings={"end_soc": 0.9})
     dispatch = planned(case, method)
     assert dispatch.flows.battery_kwh == approx([2, 4])
     assert only_note(dispatch).degrades
@@ -50,13 +49,13 @@ def test_end_state_out_of_reach_gives_the_closest_plan(method):
 
 
 def test_end_state_above_the_band_names_the_cause(method):
-    case = problem([0], [9], battery=BAND | {"initial_soc": 0.5}, settings={"end_soc": 1})
+    case = supply_problem([0], [9], battery=BAND | {"initial_soc": 0.5}, settings={"end_soc": 1})
     assert "never charged above battery.max_soc" in only_note(planned(case, method)).text
 
 
 def test_hydrogen_that_the_load_needs_ends_short():
     hydrogen = dict(tank_kg=1, initial_kg=1, fuel_cell_kw=5)
-    dispatch = planned(problem([3.333], hydrogen=hydrogen, settings={"end_soc": "start"}))
+    dispatch = planned(supply_problem([3.333], hydrogen=hydrogen, settings={"end_soc": "start"}))
     assert not dispatch.flows.unmet_kw.any()
     assert "0.2 kg short" in only_note(dispatch).text
 
@@ -74,7 +73,7 @@ def test_no_aim_is_reached_at_the_price_of_unmet_load(method, price, aim, words)
     settings = {"unmet_cost_per_kwh": price, **aim}
     battery, storm = BATTERY | {"initial_soc": 0.5}, aim.get("reserve_soc", 0)
     dispatch = planned(
-        problem([2, 2], battery=battery, reserve_soc=storm, settings=settings), method
+        supply_problem([2, 2], battery=battery, reserve_soc=storm, settings=settings), method
     )
     assert not dispatch.flows.unmet_kw.any()
     assert only_note(dispatch).degrades
@@ -85,7 +84,9 @@ def test_no_aim_is_reached_at_the_price_of_unmet_load(method, price, aim, words)
     "extra", [{}, {"reserve_soc": 0.5}, {"settings": {"unmet_cost_per_kwh": 5}}]
 )
 def test_too_little_supply_gives_unmet_load_as_late_as_possible(method, extra):
-    case = problem([7] * 4, battery=BATTERY | {"initial_soc": 0.5}, generators=diesel(), **extra)
+    case = supply_problem(
+        [7] * 4, battery=BATTERY | {"initial_soc": 0.5}, generators=diesel(), **extra
+    )
     dispatch = planned(case, method)
     assert dispatch.flows.unmet_kw == approx([0, 0, 1, 2])
     assert dispatch.notes[0].degrades
@@ -93,7 +94,7 @@ def test_too_little_supply_gives_unmet_load_as_late_as_possible(method, extra):
 
 
 def test_load_unmet_only_in_the_look_ahead_is_a_warning():
-    from_22 = replace(problem([1] * 4, [1, 1, 1, 0]), horizon=hours(26)[22:])
+    from_22 = replace(supply_problem([1] * 4, [1, 1, 1, 0]), horizon=hours(26)[22:])
     note = only_note(planned(from_22))
     assert not note.degrades
     assert "01:00-02:00 on 2027-03-02" in note.text
@@ -118,7 +119,9 @@ def test_solver_at_its_limit_gives_its_best_plan_and_its_gap(monkeypatch):
 def test_solver_that_runs_out_of_time_on_the_cost_still_serves_all_it_can(monkeypatch):
     clock = iter([0, 0, 0])
     monkeypatch.setattr(programme, "monotonic", lambda: next(clock, 1e6))
-    case = problem([1, 1, 12], battery=BATTERY | {"max_discharge_kw": 6}, generators=diesel())
+    case = supply_problem(
+        [1, 1, 12], battery=BATTERY | {"max_discharge_kw": 6}, generators=diesel()
+    )
     dispatch = planned(case, "solver")
     assert dispatch.flows.unmet_kw == approx([0, 0, 1])
     assert (dispatch.method, dispatch.gap) == ("milp", None)
@@ -139,7 +142,7 @@ def test_solver_that_fails_gives_the_merit_order(monkeypatch):
     case = village("village-grid-hydrogen")
     dispatch, rule = (
         planned(case),
-        merit_order(case.plant, case.start, case.renewable_kw, case.load_kw),
+        followed(case),
     )
     assert (dispatch.method, dispatch.notes[-1].degrades) == ("merit_order", True)
     assert dispatch.flows.battery_kwh == approx(rule.battery_kwh)
@@ -147,7 +150,9 @@ def test_solver_that_fails_gives_the_merit_order(monkeypatch):
 
 def test_negative_price_burns_nothing_in_the_battery(method):
     battery = BATTERY | {"initial_soc": 0.9, "charge_efficiency": 0.5}
-    flows = planned(problem([1], battery=battery, grid={"import_price_per_kwh": -1}), method).flows
+    flows = planned(
+        supply_problem([1], battery=battery, grid={"import_price_per_kwh": -1}), method
+    ).flows
     assert (flows.import_kw, flows.charge_kw, flows.discharge_kw, flows.excess_kw) == approx(
         (3, 2, 0, 0)
     )
@@ -155,7 +160,7 @@ def test_negative_price_burns_nothing_in_the_battery(method):
 
 def test_surplus_is_stored_even_if_room_would_be_paid_for_later(method):
     grid = {"import_price_per_kwh": [0.2, -1]}
-    flows = planned(problem([1, 1], [7, 3], battery=BATTERY, grid=grid), method).flows
+    flows = planned(supply_problem([1, 1], [7, 3], battery=BATTERY, grid=grid), method).flows
     assert flows.charge_kw == approx([6, 4])
     # Once the battery is full, the sun gives way to imports that pay.
     assert (flows.import_kw.tolist(), flows.excess_kw.tolist()) == (approx([0, 5]), approx([0, 3]))
@@ -163,7 +168,7 @@ def test_surplus_is_stored_even_if_room_would_be_paid_for_later(method):
 
 def test_surplus_that_no_hour_needs_still_fills_both_stores():
     hydrogen = dict(tank_kg=1, electrolyser_kw=2)
-    flows = planned(problem([1, 1], [9, 9], battery=BATTERY, hydrogen=hydrogen)).flows
+    flows = planned(supply_problem([1, 1], [9, 9], battery=BATTERY, hydrogen=hydrogen)).flows
     for hour in np.flatnonzero(flows.excess_kw):
         assert (flows.battery_kwh[hour], flows.electrolyser_kw[hour]) == approx((10, 2))
     assert flows.excess_kw.sum() >= 16 - 10 - 4

@@ -9,10 +9,10 @@ import pytest
 from pytest import approx
 
 from benchmarks.dispatch_accuracy import compare, random_problem
-from hres_lib.model.storage import can_take_kw
+from hres_lib.model.storage import charge_limit_kw
 from hres_lib.planners.dispatch.piecewise import convolved, lower_envelope, simplified, undominated
-from tests.planners.dispatch.problems import DIESEL, planned, problem
-from tests.support import ROOT
+from tests.planners.dispatch.problems import DIESEL, planned
+from tests.support import ROOT, supply_problem
 
 
 def at_negative_prices(seed):
@@ -20,7 +20,7 @@ def at_negative_prices(seed):
         seed += 1000
     price = case.plant.grid.import_price_per_kwh
     grid = case.plant.grid._replace(import_price_per_kwh=price - np.median(price) * 1.05)
-    return replace(case, plant=replace(case.plant, grid=grid))
+    return replace(case, plant=case.plant._replace(grid=grid))
 
 
 @pytest.mark.parametrize(
@@ -43,8 +43,8 @@ def test_random_sites_obey_the_physics_and_waste_nothing():
         flows, slack = planned(case).flows, 1e-7 * case.load_kw.max()
         before_kwh = np.append(case.start.battery_kwh, flows.battery_kwh)
         for hour in np.flatnonzero(flows.excess_kw > slack):
-            room_kw = can_take_kw(case.plant.cells, before_kwh[hour])
-            if not case.policy.settings.generator_may_charge:
+            room_kw = charge_limit_kw(case.plant.battery, before_kwh[hour])
+            if not case.plant.generator_may_charge:
                 room_kw = min(room_kw, flows.renewable_kw[hour] + flows.import_kw[hour])
             assert flows.charge_kw[hour] == approx(room_kw, abs=slack), seed
             assert flows.discharge_kw[hour] == flows.unmet_kw[hour] == 0, seed
@@ -52,7 +52,7 @@ def test_random_sites_obey_the_physics_and_waste_nothing():
 
 def test_too_many_states_go_to_the_programme():
     slow = DIESEL | {"min_run_hours": 24, "min_rest_hours": 24}
-    assert planned(problem([1, 1], generators={"a": slow, "b": slow})).method == "milp"
+    assert planned(supply_problem([1, 1], generators={"a": slow, "b": slow})).method == "milp"
 
 
 def test_fast_path_does_not_import_cvxpy():

@@ -3,10 +3,8 @@
 import numpy as np
 
 from hres_lib.clock import day_horizon
-from hres_lib.model.plant import GridHours, Plant
-from hres_lib.model.policy import Policy
 from hres_lib.planners.load_shifting.problem import ShiftingProblem
-from tests.support import hours, site
+from tests.support import hours, site, supply_problem
 
 DIESEL = {"rated_kw": 10, "fuel_linear_l_per_kwh": 0.3, "fuel_price_per_l": 1}
 LOSSLESS = {"capacity_kwh": 10, "min_soc": 0, "charge_efficiency": 1, "discharge_efficiency": 1}
@@ -29,22 +27,16 @@ def problem(
     """A day as long as the longest list given, or `count` hours, or the whole of `day`."""
     count = count or max(np.size(renewable_kw), np.size(load_kw))
     horizon = day_horizon(day, timezone) if day else hours(count)
-    hourly = np.zeros(len(horizon))
-    planning = {"dispatch": dispatch or {}, "shifting": {"method": method}}
-    described = site(flexible_loads=loads, planning=planning, **keys)
-    terms = GridHours.absent(len(horizon))
-    if grid is not None:
-        given = {"max_import_kw": np.inf, **grid}
-        terms = terms._replace(**{key: hourly + value for key, value in given.items()})
-    plant = Plant.of(described, horizon, terms)
-    start = plant.initial_state
+    described = site(flexible_loads=loads, planning={"shifting": {"method": method}})
+    keys |= dict(horizon=horizon, grid=grid, reserve_soc=reserve_soc)
+    settings = {"end_soc": "valued"} | (dispatch or {})
+    supply = supply_problem(load_kw, renewable_kw, settings=settings, **keys)
     return ShiftingProblem(
         horizon,
-        plant,
-        start,
-        Policy.of(described.planning.dispatch, plant, start, hourly + reserve_soc),
-        hourly + renewable_kw,
-        hourly + load_kw,
+        supply.plant,
+        supply.start,
+        supply.requirements,
+        supply.load_kw,
         described.flexible_loads,
         np.zeros((len(loads), 0), dtype=bool),
         described.planning.shifting,

@@ -7,7 +7,7 @@ BATTERY = dict(capacity_kwh=10, max_soc=0.9, charge_efficiency=0.5, discharge_ef
 
 
 def test_the_curve_has_losses_but_no_limits():
-    cells = plant(4, battery=BATTERY | {"max_charge_kw": 1}).cells
-    curve = pinch_curve(cells, 5, kw(8, 4, -7.2, -4))
+    battery = plant(4, battery=BATTERY | {"max_charge_kw": 1}).battery
+    curve = pinch_curve(battery, 5, kw(8, 4, -7.2, -4))
     assert curve == pytest.approx([0.9, 1.1, 0.2, -0.3])
-    assert violations(cells, curve) == (1, 1)
+    assert violations(battery, curve) == (1, 1)

@@ -1,14 +1,14 @@
 """The front by brute force, from the site's own simulator and none of the planner's code."""
 
-from dataclasses import replace
 from itertools import groupby, product
 from math import inf, isclose
 
 import numpy as np
 
 from hres_lib.model.accounts import account
-from hres_lib.model.battery_life import life_days
-from hres_lib.model.merit_order import merit_order
+from hres_lib.model.baselines import load_following
+from hres_lib.model.simulator import simulate
+from hres_lib.model.storage import life_days
 
 MORE_IS_BETTER = {"production", "excess_kwh", "battery_life_days", "soc_end"}
 MEASURES = sorted({*MORE_IS_BETTER, "production_cost", "energy_cost", "unmet_kwh", "co2_kg"})
@@ -30,16 +30,16 @@ def every_schedule(problem):
         [p for p in product([0, 1], repeat=len(clock)) if keeps_its_rules(machine, p, clock)]
         for machine in problem.machines.values()
     ]
-    unbound = {"min_kw": 0, "min_run_hours": 0, "min_rest_hours": 0}
-    generators = {n: g.model_copy(update=unbound) for n, g in problem.plant.generators.items()}
-    plant = replace(problem.plant, generators=generators)
+    ones = np.ones_like(problem.plant.generators.min_up_steps)
+    unbound = dict(min_kw=0.0 * ones, min_up_steps=ones, min_down_steps=ones)
+    plant = problem.plant._replace(generators=problem.plant.generators._replace(**unbound))
     return [_measures(problem, plant, np.array(running)) for running in product(*patterns)]
 
 
 def _measures(problem, plant, running):
     machines, battery, grid = problem.machines.values(), plant.battery, plant.grid
     load_kw = problem.load_kw + np.array([m.kw for m in machines]) @ running
-    flows = merit_order(plant, problem.start, problem.renewable_kw, load_kw)
+    flows = simulate(load_following(), plant, problem.start, load_kw)
     accounts = account(plant, problem.start, flows)
     trade = (
         grid.import_price_per_kwh @ flows.import_kw - grid.export_price_per_kwh @ flows.export_kw

@@ -7,10 +7,8 @@ import yaml
 
 from hres_lib.inputs.renewables.water_maker import water_l_per_h
 from hres_lib.model.plant import State
-from hres_lib.model.policy import Policy
 from hres_lib.planners.machines.problem import Earlier, ProductionProblem
-from hres_lib.site.planning import DispatchSettings
-from tests.support import CASES, hours, plant, site
+from tests.support import CASES, hours, site, supply_problem
 
 LOSSLESS = dict(min_soc=0, charge_efficiency=1, discharge_efficiency=1)
 DIESEL = dict(rated_kw=20, fuel_idle_l_per_h=1.6, fuel_linear_l_per_kwh=0.25, fuel_price_per_l=1)
@@ -28,19 +26,15 @@ def problem(renewable_kw, load_kw, machines, dispatch=None, horizon=None, **keys
         machines={name: machine | {"output_per_hour": 1} for name, machine in machines.items()},
         planning={"production": settings},
     )
-    dispatch = dispatch or {}
-    the_plant = plant(len(horizon), **keys)
-    start = the_plant.initial_state
-    policy = Policy.of(
-        DispatchSettings(**dispatch), the_plant, start, dispatch.get("reserve_soc", 0)
-    )
+    dispatch = {"end_soc": "valued"} | (dispatch or {})
+    keys |= dict(horizon=horizon, settings=dispatch, reserve_soc=dispatch.get("reserve_soc", 0))
+    supply = supply_problem(load_kw, renewable_kw, **keys)
     return ProductionProblem(
         horizon,
-        the_plant,
-        start,
-        policy,
-        np.array(renewable_kw, dtype=float),
-        np.zeros(len(horizon)) + load_kw,
+        supply.plant,
+        supply.start,
+        supply.requirements,
+        supply.load_kw,
         described.machines,
         np.array(outputs),
         np.zeros((len(machines), 0), dtype=bool),
@@ -73,14 +67,11 @@ def replan(whole, *past, start=None):
         whole,
         horizon=whole.horizon[ahead],
         plant=whole.plant.during(ahead),
-        start=start or State(streaks=whole.start.streaks),
-        policy=whole.policy.during(ahead),
-        renewable_kw=whole.renewable_kw[ahead],
+        start=start or State(time_in_state=whole.start.time_in_state),
+        requirements=whole.requirements.during(ahead),
         load_kw=whole.load_kw[ahead],
         past=np.array([[mark == "1" for mark in pattern] for pattern in past]),
-        earlier=Earlier(
-            whole.plant.during(gone), whole.start, whole.renewable_kw[gone], whole.load_kw[gone]
-        ),
+        earlier=Earlier(whole.plant.during(gone), whole.start, whole.load_kw[gone]),
     )
 
 

@@ -129,7 +129,7 @@ def test_dropping_partial_schedules_loses_nothing_on_longer_days(hours, machines
     wanted = np.arange(2**12)[:, None] >> np.arange(12) & 1 > 0
     everything = day.lawful(wanted.reshape(-1, machines, hours))
     some = day.score(everything[rng.integers(2**12, size=5)])
-    capacity_kwh = site.plant.cells.capacity_kwh
+    capacity_kwh = site.plant.battery.capacity_kwh
     values = np.nan_to_num([measured(m, some, capacity_kwh) for m in MEASURES], nan=inf)
     own = with_random_aims(rng, site, [dict(zip(MEASURES, row, strict=True)) for row in values.T])
     mixed = replace(own, settings=own.settings.model_copy(update={"constraints": None}))

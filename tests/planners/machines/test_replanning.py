@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from hres_lib.model.merit_order import merit_order
 from hres_lib.model.plant import State
 from hres_lib.planners.machines.planner import plan_production
 from tests.planners.machines.problems import LOSSLESS, chosen, problem, pump, replan, water_maker
+from tests.support import followed
 
 RISING_PRICES = {"import_price_per_kwh": [1, 2, 3, 4, 5, 0.5]}
 
@@ -65,9 +65,7 @@ def test_replanning_every_hour_with_nothing_changed_ends_as_planned():
     whole = water_maker("water-maker-table", constraints=constraints)
     production = planned = plan_production(whole)
     for hour in range(1, 24):
-        flows = merit_order(
-            whole.plant, whole.start, whole.renewable_kw, 9.6 * production.running[0]
-        )
+        flows = followed(replace(whole, load_kw=9.6 * production.running[0]))
         state = flows.during(slice(hour)).end_state(whole.start)
         production = plan_production(replan(whole, chosen(production)[:hour], start=state))
         assert production.options["feasible"]

@@ -8,51 +8,51 @@ import numpy as np
 
 from hres_lib.arrays import Floats, Ints
 from hres_lib.clock import HOUR_S
-from hres_lib.day.stored import Stored, StoredDay
+from hres_lib.day.previous_plans import PreviousPlan, PreviousPlans
 from hres_lib.messages import Note, amount
-from hres_lib.model.storage import battery_store
 from hres_lib.site.model import Site
+from hres_lib.site.plant import battery_store
 
 FRESH_HOURS = 24
 """An older reading is stale."""
 
 
-class Readings(NamedTuple):
+class SocReadings(NamedTuple):
     """States of charge as they were logged, in order of time."""
 
     instants: Ints
     socs: Floats
 
-    def between(self, first: float, last: float) -> "Readings":
+    def between(self, first: float, last: float) -> "SocReadings":
         """Those in a period, both ends included."""
         chosen = (self.instants >= first) & (self.instants <= last) & ~np.isnan(self.socs)
-        return Readings(self.instants[chosen], self.socs[chosen])
+        return SocReadings(self.instants[chosen], self.socs[chosen])
 
     @property
-    def possible(self) -> "Readings":
+    def possible(self) -> "SocReadings":
         chosen = (self.socs >= 0) & (self.socs <= 1)
-        return Readings(self.instants[chosen], self.socs[chosen])
+        return SocReadings(self.instants[chosen], self.socs[chosen])
 
 
 def measured_soc(
-    site: Site, readings: Readings, instant: int, stored: Stored
+    site: Site, readings: SocReadings, instant: int, previous: PreviousPlans, soc_name: str
 ) -> tuple[float | None, list[Note]]:
     """The last fresh and possible reading, carried forward to `instant` along the stored plans."""
     known = readings.between(-np.inf, instant)
     fresh = known.between(instant - FRESH_HOURS * HOUR_S, instant)
     usable, notes = fresh.possible, []
     if not len(fresh.instants):
-        return None, [Note(_stale(site, known, instant))]
+        return None, [Note(_stale(site, known, instant, soc_name))]
     if not 0 <= fresh.socs[-1] <= 1:
         notes.append(Note(_impossible(site, int(fresh.instants[-1]), float(fresh.socs[-1]))))
-    plans = [plan for plan in (stored.earlier, stored.same_day) if plan]
+    plans = [plan for plan in (previous.earlier, previous.same_day) if plan]
     if not len(usable.instants) or any(_overruled(p, usable.instants[-1], instant) for p in plans):
         return None, notes
 
-    since, cells = int(usable.instants[-1]), battery_store(site.battery)
-    kwh, planned_s = float(usable.socs[-1]) * cells.capacity_kwh, 0
+    since, battery = int(usable.instants[-1]), battery_store(site.battery)
+    kwh, planned_s = float(usable.socs[-1]) * battery.capacity_kwh, 0
     for hours in (plan.hours for plan in plans if plan.hours):
-        kwh = hours.carry(cells, kwh, since, instant)
+        kwh = hours.carry(battery, kwh, since, instant)
         planned_s += max(0, min(instant, hours.starts[-1] + HOUR_S) - max(since, hours.starts[0]))
     if instant - since - planned_s > HOUR_S:
         notes.append(
@@ -61,10 +61,12 @@ def measured_soc(
                 "plan covers all the hours since. It is taken not to have changed in those."
             )
         )
-    return kwh / cells.capacity_kwh, notes
+    return kwh / battery.capacity_kwh, notes
 
 
-def drift(site: Site, readings: Readings, plan: StoredDay, since: int, until: int) -> float | None:
+def drift(
+    site: Site, readings: SocReadings, plan: PreviousPlan, since: int, until: int
+) -> float | None:
     """The last possible reading after `since` less the plan's value then, if there is one."""
     usable = readings.between(since + 1, until).possible
     if plan.hours is None or not len(usable.instants):
@@ -73,7 +75,7 @@ def drift(site: Site, readings: Readings, plan: StoredDay, since: int, until: in
     return None if np.isnan(planned) else float(usable.socs[-1] - planned)
 
 
-def _overruled(plan: StoredDay, reading: int, instant: int) -> bool:
+def _overruled(plan: PreviousPlan, reading: int, instant: int) -> bool:
     """Whether the operator has given the state of charge by hand since this reading."""
     hour = plan.states["soc_given_hour"]
     if hour is None or plan.hours is None:
@@ -81,7 +83,7 @@ def _overruled(plan: StoredDay, reading: int, instant: int) -> bool:
     return bool(reading <= plan.hours.starts[hour] <= instant)
 
 
-def _stale(site: Site, known: Readings, instant: int) -> str:
+def _stale(site: Site, known: SocReadings, instant: int, soc_name: str) -> str:
     if not len(known.instants):
         return (
             f"{_log(site)} has no state of charge up to {_clock(site, instant)}, so it is not used."
@@ -90,7 +92,7 @@ def _stale(site: Site, known: Readings, instant: int) -> str:
     return (
         f"The last state of charge in {_log(site)}, at {_clock(site, last)}, is stale: "
         f"{amount((instant - last) / HOUR_S)} hours old when the plan begins, against a limit of "
-        f"{FRESH_HOURS}. It is passed over. Check the logger, or give --soc."
+        f"{FRESH_HOURS}. It is passed over. Check the logger, or give {soc_name}."
     )
 
 

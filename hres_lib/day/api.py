@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from hres_lib.arrays import Columns
-from hres_lib.day.chain import with_dispatch, with_production, with_shifting
+from hres_lib.day.chain import planned
+from hres_lib.day.initial_state import Overrides
 from hres_lib.day.inputs import planning_horizon, read_inputs
-from hres_lib.day.rows import plan_notes, plan_rows, rule_rows
-from hres_lib.day.stored import Stored
-from hres_lib.day.targets import target_rows
+from hres_lib.day.previous_plans import PreviousPlans
+from hres_lib.day.rows import plan_notes, plan_rows, rule_rows, target_rows
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.site_file.loading import load_site, site_from
 from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
@@ -40,14 +40,14 @@ def plan_day(
 def _plan(site: Site, day: date, soc: float | None) -> dict[str, pd.DataFrame]:
     with tempfile.TemporaryDirectory() as forecasts:
         fetch_weather([(site, planning_horizon(site, day))], Path(forecasts))
-        inputs = read_inputs(site, day, Files(), Stored(), Path(forecasts), soc)
-    planned = with_dispatch(with_shifting(with_production(inputs.opened())))
-    status, message = summarise(plan_notes(planned, inputs.opening))
+        inputs = read_inputs(site, day, Files(), PreviousPlans(), Overrides(soc), Path(forecasts))
+    plan = planned(inputs.opened())
+    status, message = summarise(plan_notes(plan))
     tables = {
         "site_status": {"status": status, "message": message},
-        **plan_rows(planned, inputs.opening),
-        **rule_rows(planned, inputs.history),
-        **target_rows(planned),
+        **plan_rows(plan),
+        **rule_rows(plan),
+        **target_rows(plan),
     }
     return {name: _frame({"site_id": site.id, "date": day, **tables[name]}) for name in tables}
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.arrays import Floats, Ints
+from hres_lib.inputs.history import History, Measured
 from hres_lib.inputs.profiles import Profiles
 from hres_lib.inputs.renewables.wind import turbine_kw
 from hres_lib.inputs.series.record import Origin
-from hres_lib.planners.control.history import History, Measured
 
 COURSES = 63
 AUTOCORRELATION = 0.9

@@ -1,17 +1,14 @@
 from pytest import approx
 
-from hres_lib.backtest.cycle_charging import cycle_charging
-from hres_lib.model.audit import audit
+from hres_lib.model.baselines import cycle_charging
 from tests.planners.control.support import IDEAL, diesel, problem
+from tests.support import followed
 
 
 def cycle(setpoint_soc, load_kw, renewable_kw=0.0, may_charge=True, **equipment):
-    task = problem(load_kw, renewable_kw, **{"battery": IDEAL} | equipment)
-    flows = cycle_charging(
-        task.plant, task.start, task.renewable_kw, task.load_kw, setpoint_soc, may_charge
-    )
-    assert audit(task.plant, task.start, flows) == []
-    return flows.generator_kw
+    settings = {"generator_may_charge": may_charge}
+    task = problem(load_kw, renewable_kw, settings=settings, **{"battery": IDEAL} | equipment)
+    return followed(task, cycle_charging(setpoint_soc)).generator_kw
 
 
 def test_runs_hard_until_an_hour_ends_at_the_setpoint():

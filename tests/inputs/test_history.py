@@ -5,9 +5,9 @@ from pytest import approx
 
 from hres_lib.clock import day_horizon
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.history import DAYS, History, read_history
 from hres_lib.inputs.profiles import read_profiles
-from hres_lib.planners.control.history import DAYS, History, read_history
-from hres_lib.planners.control.outcomes import net_load_errors_kw
+from hres_lib.inputs.scenarios import net_load_errors_kw
 from tests.backtest.support import DAYS_BEFORE, DIESEL, WITH_WEATHER, day, logged_site, readings
 from tests.support import site
 

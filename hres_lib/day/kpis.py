@@ -7,45 +7,46 @@ import numpy as np
 
 from hres_lib.arrays import Columns, Floats
 from hres_lib.day.chain import Day
-from hres_lib.day.opening import Opening
 from hres_lib.model.audit import TOLERANCE
+from hres_lib.model.baselines import load_following
 from hres_lib.model.flows import Flows
 from hres_lib.model.kpis import day_kpis, load_following_cost
-from hres_lib.model.merit_order import merit_order
+from hres_lib.model.simulator import simulate
+from hres_lib.model.storage import energy_before
 from hres_lib.planners.load_shifting.pinch import pinch_curve, violations
 
 
-def score(day: Day, opening: Opening, curves: Columns | None) -> Columns:
+def score(day: Day, curves: Columns | None) -> Columns:
     """The day's row of `kpis`, and `renewable_share_end`. It covers the hours gone by too."""
     assert day.dispatch is not None
     battery = day.site.battery
-    kpis = day_kpis(day.plant, day.day_start, day.flows, opening.renewable_share)
+    kpis = day_kpis(day.plant, day.day_start, day.flows, day.initial.renewable_share)
     replan_soc = day.start.battery_kwh / battery.capacity_kwh if battery and day.past else None
     return {
         **kpis,
         "shed_kwh": float(day.shifting.shed_kw.sum()) if day.shifting else 0.0,
         "load_following_cost": _load_following_cost(day),
-        "soc_source": opening.midnight_source,
+        "soc_source": day.initial.midnight_source,
         "dispatch_method": day.dispatch.method,
         "dispatch_gap": day.dispatch.gap,
         **_violations(day, curves),
         **_critical_unmet(day),
         "replan_hour": day.past and int(day.horizon.clock_hour[day.ahead.start]),
         "replan_soc": replan_soc,
-        "replan_soc_source": day.past and opening.source,
+        "replan_soc_source": day.past and day.initial.source,
     }
 
 
 def pinch_curves(day: Day) -> Columns | None:
     """The power grand composite curves, at a site with flexible loads and a battery."""
-    battery, cells, flows = day.site.battery, day.plant.cells, day.flows
+    battery, store, flows = day.site.battery, day.plant.battery, day.flows
     if battery is None or day.shifting is None:
         return None
     corrections = np.cumsum(_corrections_kwh(day)) / battery.capacity_kwh
 
     def curve(load_kw: Floats) -> Floats:
         net_supply_kw = flows.renewable_kw - load_kw
-        return pinch_curve(cells, day.day_start.battery_kwh, net_supply_kw) + corrections
+        return pinch_curve(store, day.day_start.battery_kwh, net_supply_kw) + corrections
 
     return {
         "hour": np.arange(len(flows)),
@@ -59,7 +60,7 @@ def pinch_curves(day: Day) -> Columns | None:
 def _violations(day: Day, curves: Columns | None) -> Columns:
     found: Columns = {}
     for timing in ("usual", "planned"):
-        counts = violations(day.plant.cells, curves[f"soc_{timing}"]) if curves else (None, None)
+        counts = violations(day.plant.battery, curves[f"soc_{timing}"]) if curves else (None, None)
         found[f"upper_violations_{timing}"], found[f"lower_violations_{timing}"] = counts
     return found
 
@@ -74,11 +75,8 @@ def _critical_unmet(day: Day) -> Columns:
 
     usual = flows
     if day.shifting:
-        may_charge = day.policy.settings.generator_may_charge
-        plant = day.plant.during(day.today)
-        usual = merit_order(
-            plant, day.day_start, flows.renewable_kw, _usual_load_kw(day), may_charge
-        )
+        plant = day.plant.during(day.today)._replace(renewable_kw=flows.renewable_kw)
+        usual = simulate(load_following(), plant, day.day_start, _usual_load_kw(day))
     return {
         "critical_unmet_usual_kwh": unmet_kwh(usual),
         "critical_unmet_planned_kwh": unmet_kwh(flows),
@@ -98,18 +96,17 @@ def _load_following_cost(day: Day) -> float:
         state = flows.during(slice(first)).end_state(day.day_start)
         state = replace(state, battery_kwh=state.battery_kwh + float(corrections_kwh[first]))
         plant, part = day.plant.during(slice(first, None)), flows.during(slice(first, end))
-        cost += load_following_cost(plant, state, part, day.policy.settings)
+        cost += load_following_cost(plant, state, part)
     return cost
 
 
 def _corrections_kwh(day: Day) -> Floats:
     """How much more the battery held at the start of each hour than the hour before had left."""
-    cells, flows = day.plant.cells, day.flows
+    battery, flows = day.plant.battery, day.flows
     if day.past is None:
         return np.zeros(len(flows))
-    gain_kwh = (
-        flows.charge_kw * cells.charge_efficiency - flows.discharge_kw / cells.discharge_efficiency
-    )
     left_kwh = np.append(day.day_start.battery_kwh, flows.battery_kwh[:-1])
-    more_kwh = (flows.battery_kwh - gain_kwh) / cells.retention - left_kwh
-    return np.where(abs(more_kwh) > 10 * TOLERANCE * cells.capacity_kwh, more_kwh, 0.0)
+    more_kwh = (
+        energy_before(battery, flows.battery_kwh, flows.charge_kw, flows.discharge_kw) - left_kwh
+    )
+    return np.where(abs(more_kwh) > 10 * TOLERANCE * battery.capacity_kwh, more_kwh, 0.0)

@@ -1,0 +1,163 @@
+"""The state that a plan starts from: given, measured, planned earlier, or from the site file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from hres_lib.clock import Horizon
+from hres_lib.day.previous_plans import (
+    Past,
+    PreviousPlan,
+    PreviousPlans,
+    hours_gone_by,
+    what_changed,
+)
+from hres_lib.day.telemetry import SocReadings, measured_soc
+from hres_lib.inputs.files import Files
+from hres_lib.inputs.telemetry import soc_readings
+from hres_lib.messages import InputError, Note
+from hres_lib.model.commitment import RESTED
+from hres_lib.model.plant import State
+from hres_lib.model.storage import HYDROGEN_KWH_PER_KG
+from hres_lib.site.model import Site
+from hres_lib.site.plant import battery_store, default_state
+
+SocSource: TypeAlias = Literal["flag", "measured", "previous_plan", "initial"]
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What the operator says of a run, and the words in which messages ask for it."""
+
+    soc: float | None = None
+    from_hour: int | None = None
+    """The local hour from which to plan the day again."""
+    soc_name: str = "soc"
+    """What the caller calls `soc`."""
+    whole_day: str = "Plan {day}"
+    """How the caller plans a whole day, as the start of a sentence."""
+
+
+@dataclass(frozen=True, eq=False)
+class InitialState:
+    """Where planning begins: at midnight or, in a re-plan, after the hours in `past`."""
+
+    state: State
+    source: SocSource = "initial"
+    midnight_source: SocSource = "initial"
+    """The same as `source`, except in a re-plan."""
+    renewable_share: float | None = None
+    """Of the charge held at midnight. None without a plan for yesterday."""
+    loads_on: Sequence[str] | None = None
+    """The flexible loads that ran until midnight. None without a plan for yesterday."""
+    past: Past | None = None
+    soc_given_hour: int | None = None
+    """The position of the last hour whose starting state was given by hand."""
+    notes: tuple[Note, ...] = ()
+
+
+def find_initial_state(
+    site: Site, horizon: Horizon, previous: PreviousPlans, files: Files, overrides: Overrides
+) -> InitialState:
+    """The state at the start of the horizon's day, or at the hour from which it is re-planned."""
+    soc, soc_name = overrides.soc, overrides.soc_name
+    if overrides.from_hour is None:
+        initial = _at_midnight(site, horizon, previous.earlier, soc_name)
+    else:
+        whole_day = overrides.whole_day.format(day=horizon.day)
+        initial = _during_the_day(site, horizon, previous.same_day, overrides.from_hour, whole_day)
+    hour = len(initial.past.flows) if initial.past else 0
+    if site.battery is None:
+        unused = Note(f"The site has no battery, so {soc_name} is not used.")
+        return initial if soc is None else replace(initial, notes=(*initial.notes, unused))
+    if soc is not None:
+        return replace(_charged_to(initial, site, soc, "flag"), soc_given_hour=hour)
+    if site.telemetry.soc is not None:
+        try:
+            readings = SocReadings(*soc_readings(site, files))
+            soc, notes = measured_soc(site, readings, int(horizon.starts[hour]), previous, soc_name)
+        except InputError as error:
+            notes = [Note(f"{error} The plan starts without a measured state.", degrades=True)]
+        if soc is not None:
+            initial = _charged_to(initial, site, soc, "measured")
+        initial = replace(initial, notes=(*notes, *initial.notes))
+    return initial
+
+
+def _at_midnight(
+    site: Site, horizon: Horizon, earlier: PreviousPlan | None, soc_name: str
+) -> InitialState:
+    if earlier is None:
+        return InitialState(default_state(site))
+    states, age_days = earlier.states, (horizon.day - earlier.day).days
+    state = _state(site, states, "end")
+    new_battery = site.battery is not None and states["soc_end"] is None
+    source: SocSource = "initial" if new_battery else "previous_plan"
+    if age_days == 1:
+        return InitialState(
+            state, source, source, states["renewable_share_end"], states["loads_on_end"]
+        )
+    old = Note(
+        f"The starting state is {age_days} days old: it is where the plan for {earlier.day} ended. "
+        f"Give {soc_name}, or add telemetry, to start from the real state of charge."
+    )
+    rested = replace(state, time_in_state=default_state(site).time_in_state)
+    return InitialState(
+        rested, source, source, notes=(old,) if site.battery or site.hydrogen else ()
+    )
+
+
+def _during_the_day(
+    site: Site, horizon: Horizon, plan: PreviousPlan | None, from_hour: int, whole_day: str
+) -> InitialState:
+    if plan is None or plan.hours is None:
+        raise InputError(
+            f"{site.path}: there is no plan for {horizon.day} yet, so it cannot be planned again "
+            f"from {from_hour:02d}:00. {whole_day} first."
+        )
+    hour = int(np.count_nonzero(horizon.clock_hour[: horizon.day_hours] < from_hour))
+    hour = min(hour, horizon.day_hours - 1)
+    if change := what_changed(site, horizon, plan.hours, hour):
+        raise InputError(
+            f"{site.path}: {change} since {horizon.day} was planned, so the earlier hours cannot "
+            f"stand. {whole_day} to plan the whole day again."
+        )
+    past = hours_gone_by(site, _state(site, plan.states, "start"), plan.hours, hour)
+    state = past.flows.end_state(past.day_start)
+    if site.battery:
+        soc = plan.hours.soc_at(battery_store(site.battery), int(horizon.starts[hour]))
+        state = replace(state, battery_kwh=soc * battery_store(site.battery).capacity_kwh)
+    given = plan.states["soc_given_hour"]
+    return InitialState(
+        state,
+        "previous_plan",
+        plan.states["soc_source"],
+        plan.states["renewable_share_start"],
+        plan.states["loads_on_start"],
+        past,
+        given if given is not None and given <= hour else None,
+    )
+
+
+def _state(site: Site, states: Mapping[str, Any], when: Literal["start", "end"]) -> State:
+    """A stored state on today's plant. Equipment that is new starts as the site file says."""
+    state, soc, kg = default_state(site), states[f"soc_{when}"], states[f"hydrogen_{when}_kg"]
+    if soc is not None:
+        state = replace(state, battery_kwh=soc * battery_store(site.battery).capacity_kwh)
+    if kg is not None and site.hydrogen:
+        state = replace(state, hydrogen_kwh=min(kg, site.hydrogen.tank_kg) * HYDROGEN_KWH_PER_KG)
+    times = dict(zip(states["generators"], states[f"streaks_{when}"], strict=True))
+    return replace(state, time_in_state=tuple(times.get(name, RESTED) for name in site.generators))
+
+
+def _charged_to(initial: InitialState, site: Site, soc: float, source: SocSource) -> InitialState:
+    """The same with a better state of charge. What was said of the old one no longer holds."""
+    state = replace(initial.state, battery_kwh=soc * battery_store(site.battery).capacity_kwh)
+    initial = replace(initial, state=state, source=source, notes=())
+    if initial.past is None:
+        return replace(initial, midnight_source=source)
+    if len(initial.past.flows):
+        return initial
+    return replace(initial, midnight_source=source, past=replace(initial.past, day_start=state))

@@ -1,0 +1,159 @@
+"""The power balance of one step: who takes up what the generators leave, in merit order."""
+
+from typing import NamedTuple
+
+from hres_lib.compiling import compiled, equation
+from hres_lib.model.plant import Plant, sellable_kw
+from hres_lib.model.storage import Store, charge_limit_kw, discharge_limit_kw, energy_after
+
+SHORTFALL_TOLERANCE = 1e-9
+"""A shortfall below this share of the load is rounding error, and starts no generator."""
+
+
+class Bus(NamedTuple):
+    """The plant in one step, without its generators. It holds no arrays, so it is cheap to pass."""
+
+    battery: Store
+    tank: Store
+    renewable_kw: float
+    max_import_kw: float
+    max_export_kw: float
+    generator_may_charge: bool
+
+
+class Setpoints(NamedTuple):
+    """What a controller orders ahead of the merit order, which takes up the rest."""
+
+    grid_kw: float = 0.0
+    """An import or, below zero, an export. It is held within the grid's limits."""
+    fuel_cell_kw: float = 0.0
+
+
+class Balance(NamedTuple):
+    """A step's flows apart from the generators', and the stores' energy at its end."""
+
+    charge_kw: float
+    discharge_kw: float
+    electrolyser_kw: float
+    fuel_cell_kw: float
+    import_kw: float
+    export_kw: float
+    unmet_kw: float
+    excess_kw: float
+    battery_kwh: float
+    hydrogen_kwh: float
+
+
+@equation
+def bus_at(plant: Plant, t: int) -> Bus:
+    """The plant in step `t`."""
+    grid = plant.grid
+    return Bus(
+        plant.battery,
+        plant.tank,
+        plant.renewable_kw[t],
+        grid.max_import_kw[t],
+        float(sellable_kw(grid.max_export_kw[t], grid.export_price_per_kwh[t])),
+        plant.generator_may_charge,
+    )
+
+
+@equation
+def net_load_kw(bus: Bus, load_kw: float) -> float:
+    """The load less the renewable power."""
+    return load_kw - bus.renewable_kw
+
+
+@equation
+def battery_range_kw(bus: Bus, battery_kwh: float, import_kw: float) -> tuple[float, float]:
+    """The most that the battery can give to the bus and take from it, beside an ordered import."""
+    take_kw = charge_limit_kw(bus.battery, battery_kwh)
+    if not bus.generator_may_charge:
+        take_kw = min(take_kw, bus.renewable_kw + import_kw)
+    return discharge_limit_kw(bus.battery, battery_kwh), take_kw
+
+
+@equation
+def shortfall_kw(bus: Bus, battery_kwh: float, hydrogen_kwh: float, load_kw: float) -> float:
+    """What the stores and the grid would leave to the generators. Below zero, what they spare."""
+    give_kw, _ = battery_range_kw(bus, battery_kwh, 0.0)
+    stores_kw = give_kw + discharge_limit_kw(bus.tank, hydrogen_kwh)
+    return net_load_kw(bus, load_kw) - stores_kw - bus.max_import_kw
+
+
+@compiled
+def balance(
+    bus: Bus,
+    battery_kwh: float,
+    hydrogen_kwh: float,
+    load_kw: float,
+    generator_kw: float,
+    setpoints: Setpoints,
+) -> Balance:
+    """Balance a step in which the generators' output is given.
+
+    After the set-points, a deficit comes from the battery, the fuel cell and the grid, in that
+    order. The generators cover what is left. Anything over spares the battery, then charges it,
+    then spares the fuel cell and the grid. A surplus goes to the battery, the electrolyser and the
+    grid, and the rest is curtailed.
+    """
+    grid_kw = min(max(setpoints.grid_kw, -bus.max_export_kw), bus.max_import_kw)
+    max_fuel_cell_kw = discharge_limit_kw(bus.tank, hydrogen_kwh)
+    tank_kw = min(setpoints.fuel_cell_kw, max_fuel_cell_kw)
+    give_kw, take_kw = battery_range_kw(bus, battery_kwh, max(grid_kw, 0.0))
+    net_kw = net_load_kw(bus, load_kw) - tank_kw - grid_kw
+
+    deficit_kw = max(net_kw, 0.0)
+    battery_kw = min(deficit_kw, give_kw)
+    more_tank_kw = min(deficit_kw - battery_kw, max_fuel_cell_kw - tank_kw)
+    more_grid_kw = min(deficit_kw - battery_kw - more_tank_kw, bus.max_import_kw - grid_kw)
+    short_kw = deficit_kw - battery_kw - more_tank_kw - more_grid_kw - generator_kw
+
+    over_kw = max(-short_kw, 0.0) + max(-net_kw, 0.0)
+    battery_kw, over_kw = _lowered(battery_kw, -take_kw, over_kw)
+    more_tank_kw, over_kw = _lowered(more_tank_kw, 0.0, over_kw)
+    more_grid_kw, over_kw = _lowered(more_grid_kw, 0.0, over_kw)
+    max_electrolyser_kw = charge_limit_kw(bus.tank, hydrogen_kwh)
+    tank_kw, over_kw = _lowered(tank_kw + more_tank_kw, -max_electrolyser_kw, over_kw)
+    bought_to_charge_kw = 0.0 if bus.generator_may_charge else -battery_kw - bus.renewable_kw
+    least_grid_kw = bought_to_charge_kw if bought_to_charge_kw > 0 else -bus.max_export_kw
+    grid_kw, over_kw = _lowered(grid_kw + more_grid_kw, least_grid_kw, over_kw)
+
+    charge_kw, discharge_kw = max(0.0, -battery_kw), max(0.0, battery_kw)
+    electrolyser_kw, fuel_cell_kw = max(0.0, -tank_kw), max(0.0, tank_kw)
+    return Balance(
+        charge_kw,
+        discharge_kw,
+        electrolyser_kw,
+        fuel_cell_kw,
+        max(0.0, grid_kw),
+        max(0.0, -grid_kw),
+        short_kw if short_kw > SHORTFALL_TOLERANCE * deficit_kw else 0.0,
+        over_kw,
+        energy_after(bus.battery, battery_kwh, charge_kw, discharge_kw),
+        energy_after(bus.tank, hydrogen_kwh, electrolyser_kw, fuel_cell_kw),
+    )
+
+
+@compiled
+def balance_flat_out(
+    bus: Bus, battery_kwh: float, hydrogen_kwh: float, load_kw: float, generator_kw: float
+) -> Balance:
+    """Balance a step with the grid and `generator_kw` ahead of the stores, which they fill.
+
+    No way of running one store leaves less load unmet, now or later.
+    """
+    if not bus.generator_may_charge:
+        generator_kw = min(generator_kw, load_kw)
+    room_kw = charge_limit_kw(bus.battery, battery_kwh) + charge_limit_kw(bus.tank, hydrogen_kwh)
+    setpoints = Setpoints(min(bus.max_import_kw, load_kw + room_kw), 0.0)
+    return balance(bus, battery_kwh, hydrogen_kwh, load_kw - generator_kw, 0.0, setpoints)
+
+
+@equation
+def _lowered(supply_kw: float, least_kw: float, surplus_kw: float) -> tuple[float, float]:
+    """A supply lowered to take up a surplus, as far as it can go, and what is left of that."""
+    room_kw = supply_kw - least_kw
+    if surplus_kw < room_kw:
+        return supply_kw - surplus_kw, 0.0
+    return least_kw, surplus_kw - room_kw
