@@ -55,8 +55,8 @@ def test_overlapping_windows_find_the_same_optimum(tmp_path, monkeypatch):
 
 
 def test_optimum_that_is_out_of_reach_is_owned_up_to(tmp_path):
-    sets = {f"set {n}": DIESEL | {"rated_kw": 6, "min_kw": 1} for n in range(7)}
-    result = backtest(logged_site(tmp_path, generators=sets), day(0), day(1))
+    generators = {f"set {n}": DIESEL | {"rated_kw": 6, "min_kw": 1} for n in range(7)}
+    result = backtest(logged_site(tmp_path, generators=generators), day(0), day(1))
     assert "too many states" in result.notes[0].text
     assert (
         min(result.totals.values(), key=lambda t: t.priced_cost)

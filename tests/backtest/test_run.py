@@ -112,8 +112,13 @@ def test_shed_load_is_counted_and_told(tmp_path):
 
 
 def test_unmet_load_counts_at_the_sites_price(tmp_path):
-    sets, planning = {"diesel": DIESEL | {"hours": "9-12"}}, {"dispatch": {"unmet_cost_per_kwh": 4}}
-    result = backtest(logged_site(tmp_path, generators=sets, planning=planning), day(0), day(1))
+    generators, planning = (
+        {"diesel": DIESEL | {"hours": "9-12"}},
+        {"dispatch": {"unmet_cost_per_kwh": 4}},
+    )
+    result = backtest(
+        logged_site(tmp_path, generators=generators, planning=planning), day(0), day(1)
+    )
     totals = result.totals["load_following"]
     assert totals.unmet_kwh > 0
     assert totals.priced_cost == approx(totals.cost + 4 * totals.unmet_kwh)

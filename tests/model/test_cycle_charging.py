@@ -18,8 +18,8 @@ def test_runs_hard_until_an_hour_ends_at_the_setpoint():
 
 
 def test_keeps_its_minimum_load_in_a_surplus():
-    sets = {"diesel": diesel(min_kw=2)}
-    assert cycle(0.9, [3, 0, 0], [0, 9, 0], generators=sets)[0] == approx([8, 2, 0])
+    generators = {"diesel": diesel(min_kw=2)}
+    assert cycle(0.9, [3, 0, 0], [0, 9, 0], generators=generators)[0] == approx([8, 2, 0])
 
 
 def test_setpoint_above_the_ceiling_counts_as_the_ceiling():
@@ -32,8 +32,8 @@ def test_second_generator_starts_only_when_the_first_is_not_enough():
 
 
 def test_minimum_run_and_quiet_hours_are_kept():
-    sets = {"diesel": diesel(min_kw=1, min_run_hours=2, hours="0-2")}
-    assert cycle(0.3, [1, 9, 9, 9], generators=sets)[0] == approx([8, 8, 0, 0])
+    generators = {"diesel": diesel(min_kw=1, min_run_hours=2, hours="0-2")}
+    assert cycle(0.3, [1, 9, 9, 9], generators=generators)[0] == approx([8, 8, 0, 0])
 
 
 def test_generator_that_may_not_charge_gives_no_more_than_the_load():
