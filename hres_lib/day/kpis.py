@@ -75,7 +75,7 @@ def _critical_unmet(day: Day) -> Columns:
 
     usual = flows
     if day.shifting:
-        plant = day.plant.during(day.today)._replace(renewable_kw=flows.renewable_kw)
+        plant = day.plant.during(day.today).with_renewable(flows.renewable_kw)
         usual = simulate(load_following(), plant, day.day_start, _usual_load_kw(day))
     return {
         "critical_unmet_usual_kwh": unmet_kwh(usual),

@@ -27,7 +27,8 @@ from hres_lib.messages import Note
 from hres_lib.model.plant import Plant
 from hres_lib.site.model import Site
 from hres_lib.site.plant import plant_of
-from hres_lib.site.weather import SERIES_KEYS
+from hres_lib.site.supply import Source
+from hres_lib.site.weather import SERIES_KEYS, Pv, Turbine
 
 _ORIGIN_NAMES = np.array([origin.name.lower() for origin in Origin], dtype=object)
 
@@ -62,7 +63,12 @@ class Profiles:
 
     def plant(self, site: Site) -> Plant:
         """The site's plant over these hours."""
-        return plant_of(site, self.horizon, self.renewable_kw, self.series.grid)
+        dc_kw = self.total(
+            {name: self.pv_kw[name] for name in _dc_coupled(site.pv)},
+            {name: self.wind_kw[name] for name in _dc_coupled(site.wind)},
+            {name: self.series.sources_kw[name] for name in _dc_coupled(site.sources)},
+        )
+        return plant_of(site, self.horizon, self.renewable_kw, self.series.grid, dc_kw)
 
     def columns(self) -> Columns:
         """The rows of the `profiles` table: the day itself, without its look-ahead."""
@@ -127,6 +133,10 @@ def _pv_kw(site: Site, horizon: Horizon, weather: Weather) -> dict[str, Floats]:
             poa_w_m2[name] = poa_global_w_m2(tilt_deg, azimuth_deg, sky)
     air_c = np.where(np.isnan(weather.temp_air_c), NOCT_AIR_C, weather.temp_air_c)
     return {name: array_kw(pv, poa_w_m2[name], air_c) for name, pv in site.pv.items()}
+
+
+def _dc_coupled(devices: Mapping[str, Pv | Turbine | Source]) -> list[str]:
+    return [name for name, device in devices.items() if device.coupling == "dc"]
 
 
 def _named(origin: Ints) -> list[str]:

@@ -36,8 +36,9 @@ def audit(plant: Plant, start: State, flows: Flows) -> list[Breach]:
     slack = TOLERANCE * max(plant.battery.capacity_kwh, *(s.max(initial=1e-3) for s in sizes))
     battery = start.battery_kwh, flows.battery_kwh, flows.charge_kw, flows.discharge_kw
     hydrogen = start.hydrogen_kwh, flows.hydrogen_kwh, flows.electrolyser_kw, flows.fuel_cell_kw
+    covered = plant.during(slice(len(flows)))
     checks: dict[Law, list[tuple[str, Bools]]] = {
-        "balance": [*_balance(plant.during(slice(len(flows))), flows, slack)],
+        "balance": [*_balance(covered, flows, slack), *_inverter(covered, flows, slack)],
         "storage": [
             *_store("the battery", plant.battery, *battery, slack),
             *_store("the hydrogen store", plant.tank, *hydrogen, slack),
@@ -55,12 +56,26 @@ def audit(plant: Plant, start: State, flows: Flows) -> list[Breach]:
 def _balance(plant: Plant, f: Flows, slack: float) -> _Checks:
     generator_kw = f.generator_kw.sum(axis=0)
     supply = [f.renewable_kw, generator_kw, f.discharge_kw, f.fuel_cell_kw, f.import_kw, f.unmet_kw]
-    use = [f.load_kw, f.charge_kw, f.electrolyser_kw, f.export_kw, f.excess_kw]
+    use = [f.load_kw, f.charge_kw, f.electrolyser_kw, f.export_kw, f.excess_kw, f.inverter_loss_kw]
     yield "supply differs from use", ~(abs(np.sum(supply, 0) - np.sum(use, 0)) <= slack)
     yield "a flow is negative", np.min(supply + use, axis=0) < -slack
     yield "more is unmet than was asked for", f.unmet_kw > f.load_kw + slack
     yield "imports pass the grid's limit", f.import_kw > plant.grid.max_import_kw + slack
     yield "exports pass the grid's limit", f.export_kw > plant.grid.max_export_kw + slack
+
+
+def _inverter(plant: Plant, f: Flows, slack: float) -> _Checks:
+    """The flows do not say on which side power is curtailed, so any share that fits will do."""
+    rated_kw, charger_kw, efficiency = plant.inverter
+    most_kw = plant.dc_kw + f.discharge_kw - f.charge_kw
+    least_kw = most_kw - np.clip(f.excess_kw, 0, plant.dc_kw)
+    yield "the inverter gives more than its rating", least_kw * efficiency > rated_kw + slack
+    yield "the charger draws more than its rating", -most_kw / efficiency > charger_kw + slack
+    ends_kw = np.array([least_kw, most_kw]).clip(-charger_kw * efficiency, rated_kw / efficiency)
+    dc_kw = np.array([*ends_kw, np.clip(0, *ends_kw)])
+    loss_kw = np.where(dc_kw > 0, dc_kw * (1 - efficiency), dc_kw * (1 - 1 / efficiency))
+    possible_kw = f.inverter_loss_kw.clip(loss_kw.min(axis=0), loss_kw.max(axis=0))
+    yield "the inverter's loss does not fit its flow", abs(f.inverter_loss_kw - possible_kw) > slack
 
 
 def _store(

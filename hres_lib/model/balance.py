@@ -1,8 +1,10 @@
 """The power balance of one step: who takes up what the generators leave, in merit order."""
 
+from math import inf
 from typing import NamedTuple
 
 from hres_lib.compiling import compiled, equation
+from hres_lib.model.inverter import Converter, ac_output_kw, clipped_kw, dc_input_kw
 from hres_lib.model.plant import Plant, sellable_kw
 from hres_lib.model.storage import Store, charge_limit_kw, discharge_limit_kw, energy_after
 
@@ -15,7 +17,9 @@ class Bus(NamedTuple):
 
     battery: Store
     tank: Store
+    inverter: Converter
     renewable_kw: float
+    dc_kw: float
     max_import_kw: float
     max_export_kw: float
     generator_may_charge: bool
@@ -40,6 +44,7 @@ class Balance(NamedTuple):
     export_kw: float
     unmet_kw: float
     excess_kw: float
+    inverter_loss_kw: float
     battery_kwh: float
     hydrogen_kwh: float
 
@@ -51,7 +56,9 @@ def bus_at(plant: Plant, t: int) -> Bus:
     return Bus(
         plant.battery,
         plant.tank,
+        plant.inverter,
         plant.renewable_kw[t],
+        plant.dc_kw[t],
         grid.max_import_kw[t],
         float(sellable_kw(grid.max_export_kw[t], grid.export_price_per_kwh[t])),
         plant.generator_may_charge,
@@ -60,17 +67,40 @@ def bus_at(plant: Plant, t: int) -> Bus:
 
 @equation
 def net_load_kw(bus: Bus, load_kw: float) -> float:
-    """The load less the renewable power."""
-    return load_kw - bus.renewable_kw
+    """The load less the renewable power that can reach it."""
+    return float(load_kw - (bus.renewable_kw - bus.dc_kw) - ac_output_kw(bus.inverter, bus.dc_kw))
+
+
+@equation
+def max_charge_kw(bus: Bus, battery_kwh: float, import_kw: float) -> float:
+    """The most that the battery may take at its own terminals, beside an ordered import."""
+    permitted_kw = inf if bus.generator_may_charge else bus.renewable_kw + import_kw
+    return min(charge_limit_kw(bus.battery, battery_kwh), permitted_kw)
+
+
+@equation
+def bus_charge_kw(bus: Bus, net_charge_kw: float) -> float:
+    """What a charge takes from the AC bus, or below zero a discharge gives it, within the ratings.
+
+    DC-coupled power that the battery keeps from the inverter counts as taken from the bus.
+    """
+    idle_kw = ac_output_kw(bus.inverter, bus.dc_kw)
+    return float(idle_kw - ac_output_kw(bus.inverter, bus.dc_kw - net_charge_kw))
+
+
+@equation
+def terminal_charge_kw(bus: Bus, taken_kw: float) -> float:
+    """The most net charge that this power from the bus allows: the inverse of `bus_charge_kw`."""
+    idle_kw = ac_output_kw(bus.inverter, bus.dc_kw)
+    kept_kw = dc_input_kw(bus.inverter, idle_kw) - dc_input_kw(bus.inverter, idle_kw - taken_kw)
+    return float(clipped_kw(bus.inverter, bus.dc_kw) + kept_kw)
 
 
 @equation
 def battery_range_kw(bus: Bus, battery_kwh: float, import_kw: float) -> tuple[float, float]:
     """The most that the battery can give to the bus and take from it, beside an ordered import."""
-    take_kw = charge_limit_kw(bus.battery, battery_kwh)
-    if not bus.generator_may_charge:
-        take_kw = min(take_kw, bus.renewable_kw + import_kw)
-    return discharge_limit_kw(bus.battery, battery_kwh), take_kw
+    give_kw = -bus_charge_kw(bus, -discharge_limit_kw(bus.battery, battery_kwh))
+    return give_kw, bus_charge_kw(bus, max_charge_kw(bus, battery_kwh, import_kw))
 
 
 @equation
@@ -100,7 +130,9 @@ def balance(
     grid_kw = min(max(setpoints.grid_kw, -bus.max_export_kw), bus.max_import_kw)
     max_fuel_cell_kw = discharge_limit_kw(bus.tank, hydrogen_kwh)
     tank_kw = min(setpoints.fuel_cell_kw, max_fuel_cell_kw)
-    give_kw, take_kw = battery_range_kw(bus, battery_kwh, max(grid_kw, 0.0))
+    most_charge_kw = max_charge_kw(bus, battery_kwh, max(grid_kw, 0.0))
+    most_discharge_kw = discharge_limit_kw(bus.battery, battery_kwh)
+    give_kw, take_kw = -bus_charge_kw(bus, -most_discharge_kw), bus_charge_kw(bus, most_charge_kw)
     net_kw = net_load_kw(bus, load_kw) - tank_kw - grid_kw
 
     deficit_kw = max(net_kw, 0.0)
@@ -115,11 +147,20 @@ def balance(
     more_grid_kw, over_kw = _lowered(more_grid_kw, 0.0, over_kw)
     max_electrolyser_kw = charge_limit_kw(bus.tank, hydrogen_kwh)
     tank_kw, over_kw = _lowered(tank_kw + more_tank_kw, -max_electrolyser_kw, over_kw)
-    bought_to_charge_kw = 0.0 if bus.generator_may_charge else -battery_kw - bus.renewable_kw
+    offered_kw = terminal_charge_kw(bus, -battery_kw)
+    net_charge_kw = max(min(offered_kw, most_charge_kw), -most_discharge_kw)
+    bought_to_charge_kw = 0.0 if bus.generator_may_charge else net_charge_kw - bus.renewable_kw
     least_grid_kw = bought_to_charge_kw if bought_to_charge_kw > 0 else -bus.max_export_kw
     grid_kw, over_kw = _lowered(grid_kw + more_grid_kw, least_grid_kw, over_kw)
 
-    charge_kw, discharge_kw = max(0.0, -battery_kw), max(0.0, battery_kw)
+    # What is over is curtailed on the DC side first, where it is not converted for nothing.
+    offered_ac_kw = ac_output_kw(bus.inverter, bus.dc_kw) + battery_kw
+    ac_kw, over_kw = _lowered(offered_ac_kw, min(offered_ac_kw, 0.0), over_kw)
+    dc_kw = dc_input_kw(bus.inverter, ac_kw)
+    curtailed_kw = max(offered_kw - net_charge_kw, 0.0)
+    curtailed_kw += dc_input_kw(bus.inverter, offered_ac_kw) - dc_kw
+
+    charge_kw, discharge_kw = max(0.0, net_charge_kw), max(0.0, -net_charge_kw)
     electrolyser_kw, fuel_cell_kw = max(0.0, -tank_kw), max(0.0, tank_kw)
     return Balance(
         charge_kw,
@@ -129,7 +170,8 @@ def balance(
         max(0.0, grid_kw),
         max(0.0, -grid_kw),
         short_kw if short_kw > SHORTFALL_TOLERANCE * deficit_kw else 0.0,
-        over_kw,
+        over_kw + curtailed_kw,
+        dc_kw - ac_kw,
         energy_after(bus.battery, battery_kwh, charge_kw, discharge_kw),
         energy_after(bus.tank, hydrogen_kwh, electrolyser_kw, fuel_cell_kw),
     )
@@ -145,7 +187,7 @@ def balance_flat_out(
     """
     if not bus.generator_may_charge:
         generator_kw = min(generator_kw, load_kw)
-    room_kw = charge_limit_kw(bus.battery, battery_kwh) + charge_limit_kw(bus.tank, hydrogen_kwh)
+    room_kw = battery_range_kw(bus, battery_kwh, inf)[1] + charge_limit_kw(bus.tank, hydrogen_kwh)
     setpoints = Setpoints(min(bus.max_import_kw, load_kw + room_kw), 0.0)
     return balance(bus, battery_kwh, hydrogen_kwh, load_kw - generator_kw, 0.0, setpoints)
 

@@ -30,6 +30,7 @@ class Flows:
     unmet_kw: Floats
     excess_kw: Floats
     """Curtailed renewable power, and generators' output that is dumped."""
+    inverter_loss_kw: Floats
     battery_kwh: Floats
     hydrogen_kwh: Floats
 

@@ -54,7 +54,7 @@ def load_following_cost(plant: Plant, start: State, flows: Flows) -> float:
     emptier battery or a power cut. The flows cover the plant's first hours.
     """
     renewable_kw = np.append(flows.renewable_kw, plant.renewable_kw[len(flows) :])
-    plant, value = plant._replace(renewable_kw=renewable_kw), replacement_value(plant)
+    plant, value = plant.with_renewable(renewable_kw), replacement_value(plant)
     rule = simulate(load_following(), plant, start, flows.load_kw)
     more_kwh = flows.battery_kwh[-1] - rule.battery_kwh[-1]
     battery_cost = value.battery_per_kwh * more_kwh

@@ -8,6 +8,7 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import equation
 from hres_lib.model.generators import Generators
+from hres_lib.model.inverter import Converter, ac_output_kw
 from hres_lib.model.storage import Store
 
 
@@ -42,6 +43,9 @@ class Plant(NamedTuple):
 
     renewable_kw: Floats
     """The power available in each step, before curtailment."""
+    dc_kw: Floats
+    """The part of it that is on the inverter's DC side."""
+    inverter: Converter
     battery: Store
     tank: Store
     """The hydrogen, which the electrolyser charges and the fuel cell discharges."""
@@ -56,10 +60,21 @@ class Plant(NamedTuple):
     def steps(self) -> int:
         return len(self.renewable_kw)
 
+    @property
+    def bus_renewable_kw(self) -> Floats:
+        """The renewable power that can reach the AC bus, by step."""
+        return np.asarray(self.renewable_kw - self.dc_kw + ac_output_kw(self.inverter, self.dc_kw))
+
+    def with_renewable(self, renewable_kw: Floats) -> "Plant":
+        """The same plant with other renewable power, of which the same share is DC-coupled."""
+        given_kw = np.where(self.renewable_kw > 0, self.renewable_kw, 1.0)
+        return self._replace(renewable_kw=renewable_kw, dc_kw=self.dc_kw / given_kw * renewable_kw)
+
     def during(self, steps: slice | Ints) -> "Plant":
         """The same plant over some of the steps: a slice, or a list of their positions."""
         return self._replace(
             renewable_kw=self.renewable_kw[steps],
+            dc_kw=self.dc_kw[steps],
             allowed=self.allowed[:, steps].copy(),
             grid=GridConnection._make(values[steps] for values in self.grid),
         )

@@ -33,11 +33,11 @@ def replacement_value(plant: Plant) -> StoredValue:
     supply_per_kwh, prices = backup_per_kwh(plant), _import_prices(plant)
     refill_per_kwh = float(prices[: -(-len(prices) // 4)].mean()) if len(prices) else inf
 
-    def worth(store: Store) -> float:
-        put_back = cost_to_store(store, refill_per_kwh) if store.max_charge_kw else inf
-        return max(0.0, min(value_of_stored(store, supply_per_kwh), put_back))
+    def worth(store: Store, efficiency: float) -> float:
+        put_back = cost_to_store(store, refill_per_kwh / efficiency) if store.max_charge_kw else inf
+        return max(0.0, min(value_of_stored(store, supply_per_kwh * efficiency), put_back))
 
-    return StoredValue(worth(plant.battery), worth(plant.tank))
+    return StoredValue(worth(plant.battery, plant.inverter.efficiency), worth(plant.tank, 1.0))
 
 
 def backup_per_kwh(plant: Plant) -> float:
@@ -67,7 +67,10 @@ def generator_top_up_cost(plant: Plant, kwh: float, needs_start: bool) -> float:
 
     Less than a shortest run at full power bears only its share of a start.
     """
-    generators, made_kwh = plant.generators, charge_for(plant.battery, kwh)
+    generators, made_kwh = (
+        plant.generators,
+        charge_for(plant.battery, kwh) / plant.inverter.efficiency,
+    )
     runs = made_kwh / (generators.rated_kw * generators.min_up_steps)
     starting = generators.start_cost * np.minimum(runs, 1) * needs_start
     return float((_best_per_kwh(generators) * made_kwh + starting).min())

@@ -3,7 +3,7 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 from zoneinfo import available_timezones
 
 from pydantic import (
@@ -97,5 +97,8 @@ Positive: TypeAlias = Annotated[float, Field(gt=0, le=LARGEST)]
 Share: TypeAlias = Annotated[float, AfterValidator(_share)]
 Efficiency: TypeAlias = Annotated[float, Field(gt=0), AfterValidator(_share)]
 Hours: TypeAlias = Annotated[tuple[int, ...], BeforeValidator(_clock_hours)]
+Coupling: TypeAlias = Annotated[
+    Literal["ac", "dc"], Field(description="`dc` puts it on the battery's side of `inverter`.")
+]
 Zone: TypeAlias = Annotated[str, AfterValidator(_known_zone)]
 DataFile: TypeAlias = Annotated[Path, AfterValidator(_beside_site_file)]

@@ -11,7 +11,7 @@ from hres_lib.site.loads import FlexibleLoad, Load
 from hres_lib.site.planning import Planning
 from hres_lib.site.production import Machine
 from hres_lib.site.series import FileSeries
-from hres_lib.site.storage import Battery, Hydrogen
+from hres_lib.site.storage import Battery, Hydrogen, Inverter
 from hres_lib.site.supply import Generator, Grid, Source
 from hres_lib.site.weather import Pv, Turbine, WeatherSource
 
@@ -44,6 +44,7 @@ class Site(Section):
     wind: dict[str, Turbine] = Field(default={}, max_length=MAX_DEVICES)
     sources: dict[str, Source] = Field(default={}, max_length=MAX_DEVICES)
     battery: Battery | None = None
+    inverter: Inverter | None = None
     hydrogen: Hydrogen | None = None
     generators: dict[str, Generator] = Field(default={}, max_length=MAX_SCHEDULED)
     grid: Grid | None = None

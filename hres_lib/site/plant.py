@@ -9,21 +9,30 @@ from hres_lib.arrays import Floats
 from hres_lib.clock import Horizon
 from hres_lib.model.commitment import RESTED
 from hres_lib.model.generators import Generators
+from hres_lib.model.inverter import Converter
 from hres_lib.model.plant import GridConnection, Plant, State
 from hres_lib.model.requirements import Requirements
 from hres_lib.model.storage import HYDROGEN_KWH_PER_KG, Store
 from hres_lib.model.valuation import StoredValue, replacement_value
 from hres_lib.site.model import Site
 from hres_lib.site.planning import DispatchSettings
-from hres_lib.site.storage import Battery, Hydrogen
+from hres_lib.site.storage import Battery, Hydrogen, Inverter
 from hres_lib.site.supply import Generator
 
 
-def plant_of(site: Site, horizon: Horizon, renewable_kw: Floats, grid: GridConnection) -> Plant:
-    """A site's plant over a horizon."""
+def plant_of(
+    site: Site,
+    horizon: Horizon,
+    renewable_kw: Floats,
+    grid: GridConnection,
+    dc_kw: Floats | float = 0.0,
+) -> Plant:
+    """A site's plant over a horizon. `dc_kw` is the part of `renewable_kw` that is DC-coupled."""
     allowed = [horizon.within(generator.hours) for generator in site.generators.values()]
     return Plant(
         renewable_kw=np.array(renewable_kw, dtype=np.float64),
+        dc_kw=np.zeros(len(horizon)) + (dc_kw if site.inverter else 0.0),
+        inverter=_converter(site.inverter),
         battery=battery_store(site.battery),
         tank=hydrogen_store(site.hydrogen),
         generators=generators_of(site.generators.values()),
@@ -86,6 +95,13 @@ def battery_store(battery: Battery | None) -> Store:
         cycle_exponent=battery.cycle_exponent,
     )
     return Store._make(map(float, store))
+
+
+def _converter(inverter: Inverter | None) -> Converter:
+    if inverter is None:
+        return Converter()
+    charger_kw = inverter.rated_kw if inverter.charger_kw is None else inverter.charger_kw
+    return Converter(float(inverter.rated_kw), float(charger_kw), float(inverter.efficiency))
 
 
 def hydrogen_store(hydrogen: Hydrogen | None) -> Store:

@@ -1,4 +1,4 @@
-"""The battery and the hydrogen store, as a site file describes them."""
+"""The battery, its inverter and the hydrogen store, as a site file describes them."""
 
 from typing import Self
 
@@ -8,14 +8,18 @@ from hres_lib.site.fields import Amount, Efficiency, Positive, Section, Share
 
 
 class Battery(Section):
-    """The site's battery. Its powers are measured at the bus."""
+    """The site's battery. Its powers are measured at its terminals."""
 
     capacity_kwh: Positive = Field(description="Energy held when full.")
     min_soc: Share = Field(default=0.2, description="It never discharges below this.")
     max_soc: Share = Field(default=1, description="It never charges above this.")
     initial_soc: Share = Field(default=0.5, description="Used when nothing better is known.")
-    charge_efficiency: Efficiency = Field(default=0.95, description="From the bus to the cells.")
-    discharge_efficiency: Efficiency = Field(default=0.95, description="From the cells to the bus.")
+    charge_efficiency: Efficiency = Field(
+        default=0.95, description="From its terminals to the cells."
+    )
+    discharge_efficiency: Efficiency = Field(
+        default=0.95, description="From the cells to its terminals."
+    )
     max_charge_kw: Amount | None = Field(default=None, description="No limit when absent.")
     max_discharge_kw: Amount | None = Field(default=None, description="No limit when absent.")
     self_discharge_per_hour: float = Field(
@@ -37,6 +41,16 @@ class Battery(Section):
                 "but min_soc must be the lower."
             )
         return self
+
+
+class Inverter(Section):
+    """The inverter-charger that the battery and DC-coupled sources share. Without it, one bus."""
+
+    rated_kw: Positive = Field(description="The most AC power that they give together.")
+    charger_kw: Amount | None = Field(
+        default=None, description="The most AC power drawn to charge. Default: `rated_kw`."
+    )
+    efficiency: Efficiency = Field(default=0.95, description="Each way.")
 
 
 class Hydrogen(Section):

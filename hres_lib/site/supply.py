@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hres_lib.site.fields import ALL_DAY, Amount, Hours, Positive, Section
+from hres_lib.site.fields import ALL_DAY, Amount, Coupling, Hours, Positive, Section
 from hres_lib.site.series import AmountSeries, Series
 
 MAX_COMMITMENT_HOURS = 168
@@ -28,6 +28,7 @@ class Source(Section):
 
     kw: AmountSeries = Field(description="The power available.")
     hours: Hours = Field(default=ALL_DAY, description="It gives nothing outside these.")
+    coupling: Coupling = "ac"
 
 
 class Generator(Section):

@@ -4,7 +4,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from hres_lib.site.fields import Amount, DataFile, Efficiency, Positive, Section, Share, Zone
+from hres_lib.site.fields import (
+    Amount,
+    Coupling,
+    DataFile,
+    Efficiency,
+    Positive,
+    Section,
+    Share,
+    Zone,
+)
 from hres_lib.site.series import AmountSeries, Names, Series, between
 
 SERIES_KEYS = ("ghi_w_m2", "temp_air_c", "relative_humidity_pct", "wind_speed_m_s")
@@ -103,6 +112,7 @@ class Pv(Section):
     inverter_kw: Positive | None = Field(
         default=None, description="The most that reaches the bus. No limit when absent."
     )
+    coupling: Coupling = "ac"
 
     @model_validator(mode="after")
     def _has_one_size(self) -> Self:
@@ -143,6 +153,7 @@ class Turbine(Section):
     air_density_kg_m3: Positive = Field(default=1.225, description="At the site.")
     cut_in_m_s: Amount = Field(default=3, description="No power below this speed.")
     cut_out_m_s: Positive = Field(default=25, description="No power above this speed.")
+    coupling: Coupling = "ac"
 
     @model_validator(mode="after")
     def _has_a_model(self) -> Self:

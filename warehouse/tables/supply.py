@@ -14,6 +14,7 @@ FLOWS = (
     number("electrolyser_kw", "Use: hydrogen."),
     number("export_kw", "Use: the grid."),
     number("excess_kw", "Use: thrown away."),
+    number("inverter_loss_kw", "Use: lost in the inverter. 0 without one."),
     number("soc", "State of charge at the end of the hour, 0 to 1."),
     number("hydrogen_kg", "In the tank at the end of the hour."),
 )
