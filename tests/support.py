@@ -43,6 +43,7 @@ def supply_problem(
     load_kw,
     renewable_kw=0,
     *,
+    dc_kw=0,
     horizon=None,
     grid=None,
     time_in_state=None,
@@ -61,7 +62,7 @@ def supply_problem(
         given = {"max_import_kw": np.inf, **grid}
         terms = terms._replace(**{key: hourly + value for key, value in given.items()})
     described = site(planning={"dispatch": {"end_soc": "free", **(settings or {})}}, **keys)
-    the_plant = plant_of(described, horizon, hourly + renewable_kw, terms)
+    the_plant = plant_of(described, horizon, hourly + renewable_kw, terms, hourly + dc_kw)
     start, asked = default_state(described), described.planning.dispatch
     if time_in_state is not None:
         start = replace(start, time_in_state=time_in_state)

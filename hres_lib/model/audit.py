@@ -62,6 +62,12 @@ def _balance(plant: Plant, f: Flows, slack: float) -> _Checks:
     yield "more is unmet than was asked for", f.unmet_kw > f.load_kw + slack
     yield "imports pass the grid's limit", f.import_kw > plant.grid.max_import_kw + slack
     yield "exports pass the grid's limit", f.export_kw > plant.grid.max_export_kw + slack
+    if plant.export_renewables_only:
+        yield "more is sold than renewables give", f.export_kw > f.renewable_kw + slack
+    if not (plant.generator_may_charge and plant.grid_may_charge):
+        backup_kw = generator_kw * plant.generator_may_charge + f.import_kw * plant.grid_may_charge
+        forbidden = f.charge_kw > f.renewable_kw + backup_kw + slack
+        yield "the battery is charged from a supply that may not", forbidden
 
 
 def _inverter(plant: Plant, f: Flows, slack: float) -> _Checks:
@@ -88,11 +94,17 @@ def _store(
     yield f"{name} is drawn below its floor", kwh < np.minimum(kept, store.floor_kwh) - slack
     yield f"{name} is filled above its ceiling", kwh > np.maximum(kept, store.ceiling_kwh) + slack
     yield f"{name} charges too fast", put > store.max_charge_kw + slack
+    taper_kw = store.full_charge_kw + store.taper_kw_per_kwh * (store.capacity_kwh - kwh)
+    yield f"{name} charges faster than its taper allows", put > taper_kw + slack
     yield f"{name} discharges too fast", drawn > store.max_discharge_kw + slack
 
 
 def _generators(plant: Plant, start: State, f: Flows, slack: float) -> _Checks:
-    generators = plant.generators
+    generators, count = plant.generators, f.running.sum(axis=0)
+    if not plant.parallel_generators:
+        yield "generators run in parallel without a synchroniser", count > 1
+    if not plant.generator_with_grid:
+        yield "a generator runs beside the grid", (count > 0) & (f.import_kw + f.export_kw > slack)
     for g, time in enumerate(start.time_in_state):
         name, kw, running = f"generator {g + 1}", f.generator_kw[g], f.running[g]
         yield f"{name} runs below its minimum load", kw < generators.min_kw[g] * running - slack

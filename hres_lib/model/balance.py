@@ -23,6 +23,8 @@ class Bus(NamedTuple):
     max_import_kw: float
     max_export_kw: float
     generator_may_charge: bool
+    grid_may_charge: bool
+    generator_with_grid: bool
 
 
 class Setpoints(NamedTuple):
@@ -53,6 +55,7 @@ class Balance(NamedTuple):
 def bus_at(plant: Plant, t: int) -> Bus:
     """The plant in step `t`."""
     grid = plant.grid
+    max_export_kw = float(sellable_kw(grid.max_export_kw[t], grid.export_price_per_kwh[t]))
     return Bus(
         plant.battery,
         plant.tank,
@@ -60,9 +63,17 @@ def bus_at(plant: Plant, t: int) -> Bus:
         plant.renewable_kw[t],
         plant.dc_kw[t],
         grid.max_import_kw[t],
-        float(sellable_kw(grid.max_export_kw[t], grid.export_price_per_kwh[t])),
+        min(max_export_kw, plant.renewable_kw[t] if plant.export_renewables_only else inf),
         plant.generator_may_charge,
+        plant.grid_may_charge,
+        plant.generator_with_grid,
     )
+
+
+@equation
+def while_generating(bus: Bus) -> Bus:
+    """The bus in a step in which a generator runs: behind a changeover, it has no grid."""
+    return bus if bus.generator_with_grid else Bus(*bus[:5], 0.0, 0.0, *bus[7:])
 
 
 @equation
@@ -72,9 +83,18 @@ def net_load_kw(bus: Bus, load_kw: float) -> float:
 
 
 @equation
-def max_charge_kw(bus: Bus, battery_kwh: float, import_kw: float) -> float:
-    """The most that the battery may take at its own terminals, beside an ordered import."""
-    permitted_kw = inf if bus.generator_may_charge else bus.renewable_kw + import_kw
+def permitted_charge_kw(bus: Bus, import_kw: float, generator_kw: float) -> float:
+    """The most charge that the site's permissions allow, beside this import and generation."""
+    if bus.generator_may_charge and bus.grid_may_charge:
+        return inf
+    backup_kw = import_kw if bus.grid_may_charge else 0.0
+    return bus.renewable_kw + (generator_kw if bus.generator_may_charge else backup_kw)
+
+
+@equation
+def max_charge_kw(bus: Bus, battery_kwh: float, import_kw: float, generator_kw: float) -> float:
+    """The most that the battery may take at its terminals, beside this import and generation."""
+    permitted_kw = permitted_charge_kw(bus, import_kw, generator_kw)
     return min(charge_limit_kw(bus.battery, battery_kwh), permitted_kw)
 
 
@@ -98,9 +118,12 @@ def terminal_charge_kw(bus: Bus, taken_kw: float) -> float:
 
 @equation
 def battery_range_kw(bus: Bus, battery_kwh: float, import_kw: float) -> tuple[float, float]:
-    """The most that the battery can give to the bus and take from it, beside an ordered import."""
+    """The most that the battery can give to the bus and take from it.
+
+    It takes that much only with this import, and generators that give enough.
+    """
     give_kw = -bus_charge_kw(bus, -discharge_limit_kw(bus.battery, battery_kwh))
-    return give_kw, bus_charge_kw(bus, max_charge_kw(bus, battery_kwh, import_kw))
+    return give_kw, bus_charge_kw(bus, max_charge_kw(bus, battery_kwh, import_kw, inf))
 
 
 @equation
@@ -111,7 +134,7 @@ def shortfall_kw(bus: Bus, battery_kwh: float, hydrogen_kwh: float, load_kw: flo
     return net_load_kw(bus, load_kw) - stores_kw - bus.max_import_kw
 
 
-@compiled
+@equation
 def balance(
     bus: Bus,
     battery_kwh: float,
@@ -127,19 +150,56 @@ def balance(
     then spares the fuel cell and the grid. A surplus goes to the battery, the electrolyser and the
     grid, and the rest is curtailed.
     """
+    connected = while_generating(bus) if generator_kw > 0 else bus
+    return _balance(connected, battery_kwh, hydrogen_kwh, load_kw, 0.0, generator_kw, setpoints)
+
+
+@equation
+def balance_flat_out(
+    bus: Bus, battery_kwh: float, hydrogen_kwh: float, load_kw: float, generator_kw: float
+) -> Balance:
+    """Balance a step with the grid and `generator_kw` ahead of the stores, which they fill.
+
+    No way of running one store leaves less load unmet, now or later. Behind a changeover it takes
+    whichever of the two does better.
+    """
+    if not bus.generator_may_charge:
+        generator_kw = min(generator_kw, load_kw)
+    room_kw = battery_range_kw(bus, battery_kwh, inf)[1] + charge_limit_kw(bus.tank, hydrogen_kwh)
+    import_kw = min(bus.max_import_kw, load_kw + room_kw)
+    if not bus.generator_with_grid:
+        if generator_kw > (import_kw if bus.grid_may_charge else min(import_kw, load_kw)):
+            bus = while_generating(bus)
+        else:
+            generator_kw = 0.0
+    setpoints = Setpoints(import_kw, 0.0)
+    return _balance(bus, battery_kwh, hydrogen_kwh, load_kw, generator_kw, 0.0, setpoints)
+
+
+@compiled
+def _balance(
+    bus: Bus,
+    battery_kwh: float,
+    hydrogen_kwh: float,
+    load_kw: float,
+    first_kw: float,
+    last_kw: float,
+    setpoints: Setpoints,
+) -> Balance:
+    """Generators' output that counts before the stores is `first_kw`, and after them `last_kw`."""
     grid_kw = min(max(setpoints.grid_kw, -bus.max_export_kw), bus.max_import_kw)
     max_fuel_cell_kw = discharge_limit_kw(bus.tank, hydrogen_kwh)
     tank_kw = min(setpoints.fuel_cell_kw, max_fuel_cell_kw)
-    most_charge_kw = max_charge_kw(bus, battery_kwh, max(grid_kw, 0.0))
+    most_charge_kw = max_charge_kw(bus, battery_kwh, max(grid_kw, 0.0), first_kw + last_kw)
     most_discharge_kw = discharge_limit_kw(bus.battery, battery_kwh)
     give_kw, take_kw = -bus_charge_kw(bus, -most_discharge_kw), bus_charge_kw(bus, most_charge_kw)
-    net_kw = net_load_kw(bus, load_kw) - tank_kw - grid_kw
+    net_kw = net_load_kw(bus, load_kw) - first_kw - tank_kw - grid_kw
 
     deficit_kw = max(net_kw, 0.0)
     battery_kw = min(deficit_kw, give_kw)
     more_tank_kw = min(deficit_kw - battery_kw, max_fuel_cell_kw - tank_kw)
     more_grid_kw = min(deficit_kw - battery_kw - more_tank_kw, bus.max_import_kw - grid_kw)
-    short_kw = deficit_kw - battery_kw - more_tank_kw - more_grid_kw - generator_kw
+    short_kw = deficit_kw - battery_kw - more_tank_kw - more_grid_kw - last_kw
 
     over_kw = max(-short_kw, 0.0) + max(-net_kw, 0.0)
     battery_kw, over_kw = _lowered(battery_kw, -take_kw, over_kw)
@@ -149,8 +209,8 @@ def balance(
     tank_kw, over_kw = _lowered(tank_kw + more_tank_kw, -max_electrolyser_kw, over_kw)
     offered_kw = terminal_charge_kw(bus, -battery_kw)
     net_charge_kw = max(min(offered_kw, most_charge_kw), -most_discharge_kw)
-    bought_to_charge_kw = 0.0 if bus.generator_may_charge else net_charge_kw - bus.renewable_kw
-    least_grid_kw = bought_to_charge_kw if bought_to_charge_kw > 0 else -bus.max_export_kw
+    for_charge_kw = net_charge_kw - permitted_charge_kw(bus, 0.0, first_kw + last_kw)
+    least_grid_kw = min(for_charge_kw, grid_kw) if for_charge_kw > 0 else -bus.max_export_kw
     grid_kw, over_kw = _lowered(grid_kw + more_grid_kw, least_grid_kw, over_kw)
 
     # What is over is curtailed on the DC side first, where it is not converted for nothing.
@@ -175,21 +235,6 @@ def balance(
         energy_after(bus.battery, battery_kwh, charge_kw, discharge_kw),
         energy_after(bus.tank, hydrogen_kwh, electrolyser_kw, fuel_cell_kw),
     )
-
-
-@compiled
-def balance_flat_out(
-    bus: Bus, battery_kwh: float, hydrogen_kwh: float, load_kw: float, generator_kw: float
-) -> Balance:
-    """Balance a step with the grid and `generator_kw` ahead of the stores, which they fill.
-
-    No way of running one store leaves less load unmet, now or later.
-    """
-    if not bus.generator_may_charge:
-        generator_kw = min(generator_kw, load_kw)
-    room_kw = battery_range_kw(bus, battery_kwh, inf)[1] + charge_limit_kw(bus.tank, hydrogen_kwh)
-    setpoints = Setpoints(min(bus.max_import_kw, load_kw + room_kw), 0.0)
-    return balance(bus, battery_kwh, hydrogen_kwh, load_kw - generator_kw, 0.0, setpoints)
 
 
 @equation

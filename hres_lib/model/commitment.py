@@ -70,6 +70,12 @@ def available(plant: Plant, time_in_state: Sequence[int]) -> Bools:
     return _available(plant.generators, plant.allowed, np.array(time_in_state, dtype=np.int64))
 
 
+def max_generation_kw(plant: Plant, time_in_state: Sequence[int]) -> Floats:
+    """The most that the generators can give in each step: one alone, without a synchroniser."""
+    kw = plant.generators.rated_kw[:, None] * available(plant, time_in_state)
+    return np.asarray(kw.sum(axis=0) if plant.parallel_generators else kw.max(axis=0))
+
+
 @compiled
 def _available(generators: Generators, allowed: Bools, time_in_state: Ints) -> Bools:
     running = np.empty(allowed.shape, dtype=np.bool_)
@@ -106,11 +112,14 @@ class CommitmentStates(NamedTuple):
         return int(abs(known - counted).sum(axis=1).argmin())
 
 
-def every_commitment(switched: Bools) -> Bools:
+def every_commitment(switched: Bools, in_parallel: bool = True) -> Bools:
     """Every set of the generators marked in `switched`, shaped (commitment, generator).
 
-    In the first, nothing runs.
+    In the first, nothing runs. Unless they may run `in_parallel`, no set has more than one.
     """
+    if not in_parallel:
+        alone = np.eye(len(switched), dtype=np.bool_)[switched]
+        return np.vstack([np.zeros_like(switched), alone])
     sets = list(product(*([False, True] if free else [False] for free in switched)))
     return np.array(sets, dtype=np.bool_).reshape(len(sets), len(switched))
 

@@ -54,6 +54,13 @@ class Plant(NamedTuple):
     """When each generator may run, shaped (generator, step)."""
     grid: GridConnection
     generator_may_charge: bool = True
+    grid_may_charge: bool = True
+    export_renewables_only: bool = False
+    """The grid's `max_export_kw` already keeps to it, for the plant's own renewable power."""
+    generator_with_grid: bool = True
+    """False behind a changeover switch, which cuts the grid off while a generator runs."""
+    parallel_generators: bool = True
+    """False without a synchroniser: at most one generator runs."""
     step_h: float = 1.0
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import compiled
-from hres_lib.model.balance import Balance, Bus, Setpoints, balance, bus_at
+from hres_lib.model.balance import Balance, Bus, Setpoints, balance, bus_at, while_generating
 from hres_lib.model.commitment import next_time_in_state
 from hres_lib.model.flows import Flows
 from hres_lib.model.plant import Plant, State
@@ -82,11 +82,11 @@ def _compiled_for(decide: Decide) -> Callable[..., tuple[Floats, Bools, Floats]]
                 t, bus_at(plant, seen), load_kw[seen], battery_kwh, hydrogen_kwh, time_in_state
             )
             setpoints = decide(settings, plant, observation, running[t], generator_kw[t])
-            total_kw = 0.0
+            bus, total_kw = bus_at(plant, t), 0.0
             for g in range(len(time_in_state)):
-                total_kw += generator_kw[t, g]
+                if running[t, g]:
+                    bus, total_kw = while_generating(bus), total_kw + generator_kw[t, g]
                 time_in_state[g] = next_time_in_state(time_in_state[g], running[t, g])
-            bus = bus_at(plant, t)
             flows = balance(bus, battery_kwh, hydrogen_kwh, load_kw[t], total_kw, setpoints)
             for field in range(_BALANCE_FIELDS):
                 rest[field, t] = flows[field]

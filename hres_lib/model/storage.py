@@ -4,6 +4,7 @@ Powers are in kW at the store's terminals, and energies in kWh inside it. Unless
 that it takes numbers alone, it takes arrays too, and the linear ones take a solver's expressions.
 """
 
+from math import inf
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -36,6 +37,10 @@ class Store(NamedTuple):
     """Per kWh discharged."""
     cycles_at_full_depth: float = 1.0
     cycle_exponent: float = 1.0
+    full_charge_kw: float = inf
+    """The taper: the most charge in a step that ends full. Infinite without a taper."""
+    taper_kw_per_kwh: float = 0.0
+    """How that limit rises for each kWh of room that is left at the step's end."""
     step_h: float = 1.0
 
     def __bool__(self) -> bool:
@@ -110,9 +115,19 @@ def level_to_deliver(store: Store, discharge_kw: Value) -> Value:
 
 
 @equation
+def taper_limit_kw(store: Store, end_kwh: Any) -> Any:
+    """The most charge that the taper allows in a step that ends with this energy."""
+    return store.full_charge_kw + store.taper_kw_per_kwh * (store.capacity_kwh - end_kwh)
+
+
+@equation
 def charge_limit_kw(store: Store, kwh: float) -> float:
     """The most that a store which holds `kwh` can take for a step. Numbers alone."""
-    room_kw = charge_for(store, store.ceiling_kwh - kwh * store.retention)
+    kept_kwh = kwh * store.retention
+    room_kw = charge_for(store, store.ceiling_kwh - kept_kwh)
+    if store.taper_kw_per_kwh:  # Each kW of the charge itself tightens the limit.
+        tightening = stored_kwh(store, store.taper_kw_per_kwh)
+        room_kw = min(room_kw, taper_limit_kw(store, kept_kwh) / (1 + tightening))
     return max(0.0, min(store.max_charge_kw, room_kw))
 
 

@@ -12,7 +12,7 @@ from hres_lib.site.planning import Planning
 from hres_lib.site.production import Machine
 from hres_lib.site.series import FileSeries
 from hres_lib.site.storage import Battery, Hydrogen, Inverter
-from hres_lib.site.supply import Generator, Grid, Source
+from hres_lib.site.supply import Generator, Grid, Source, Switchgear
 from hres_lib.site.weather import Pv, Turbine, WeatherSource
 
 MAX_DEVICES = 200
@@ -48,6 +48,7 @@ class Site(Section):
     hydrogen: Hydrogen | None = None
     generators: dict[str, Generator] = Field(default={}, max_length=MAX_SCHEDULED)
     grid: Grid | None = None
+    switchgear: Switchgear = Switchgear()
     loads: dict[str, Load] = Field(default={}, max_length=MAX_DEVICES)
     flexible_loads: dict[str, FlexibleLoad] = Field(default={}, max_length=MAX_SCHEDULED)
     machines: dict[str, Machine] = Field(default={}, max_length=MAX_SCHEDULED)

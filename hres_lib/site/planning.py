@@ -38,7 +38,13 @@ class DispatchSettings(Section):
         description="At the end of the look-ahead: `valued`, `start`, `free`, or a least share.",
     )
     generator_may_charge: bool = Field(
-        default=True, description="If false, only renewables and imports charge the battery."
+        default=True, description="If false, the generators do not charge the battery."
+    )
+    grid_may_charge: bool = Field(
+        default=True, description="If false, imports do not charge the battery."
+    )
+    export_renewables_only: bool = Field(
+        default=False, description="If true, an hour's export is at most its renewable power."
     )
     unmet_cost_per_kwh: Amount | None = Field(
         default=None, description="When absent, load is never dropped to save money."

@@ -29,6 +29,9 @@ def plant_of(
 ) -> Plant:
     """A site's plant over a horizon. `dc_kw` is the part of `renewable_kw` that is DC-coupled."""
     allowed = [horizon.within(generator.hours) for generator in site.generators.values()]
+    settings, switchgear = site.planning.dispatch, site.switchgear
+    if settings.export_renewables_only:
+        grid = grid._replace(max_export_kw=np.minimum(grid.max_export_kw, renewable_kw))
     return Plant(
         renewable_kw=np.array(renewable_kw, dtype=np.float64),
         dc_kw=np.zeros(len(horizon)) + (dc_kw if site.inverter else 0.0),
@@ -38,7 +41,11 @@ def plant_of(
         generators=generators_of(site.generators.values()),
         allowed=np.array(allowed, dtype=np.bool_).reshape(len(allowed), len(horizon)),
         grid=GridConnection(*np.array(grid, dtype=np.float64)),
-        generator_may_charge=site.planning.dispatch.generator_may_charge,
+        generator_may_charge=settings.generator_may_charge,
+        grid_may_charge=settings.grid_may_charge,
+        export_renewables_only=settings.export_renewables_only,
+        generator_with_grid=switchgear.generator_with_grid or not site.generators,
+        parallel_generators=switchgear.parallel_generators or len(site.generators) < 2,
     )
 
 
@@ -94,6 +101,10 @@ def battery_store(battery: Battery | None) -> Store:
         cycles_at_full_depth=battery.cycles_at_full_depth,
         cycle_exponent=battery.cycle_exponent,
     )
+    if taper := battery.charge_taper:
+        span_kwh = (1 - taper.from_soc) * battery.capacity_kwh
+        slope = (store.max_charge_kw - taper.kw_at_full) / span_kwh
+        store = store._replace(full_charge_kw=taper.kw_at_full, taper_kw_per_kwh=slope)
     return Store._make(map(float, store))
 
 

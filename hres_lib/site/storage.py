@@ -7,6 +7,19 @@ from pydantic import Field, model_validator
 from hres_lib.site.fields import Amount, Efficiency, Positive, Section, Share
 
 
+class ChargeTaper(Section):
+    """The charge limit falls in a straight line, from `max_charge_kw` to `kw_at_full`."""
+
+    from_soc: Share = Field(description="Where it begins to fall.")
+    kw_at_full: Amount = Field(description="The limit at a state of charge of 1.")
+
+    @model_validator(mode="after")
+    def _begins_before_full(self) -> Self:
+        if self.from_soc == 1:
+            raise ValueError("has from_soc 1, but a taper begins below that, as at 0.8.")
+        return self
+
+
 class Battery(Section):
     """The site's battery. Its powers are measured at its terminals."""
 
@@ -14,13 +27,10 @@ class Battery(Section):
     min_soc: Share = Field(default=0.2, description="It never discharges below this.")
     max_soc: Share = Field(default=1, description="It never charges above this.")
     initial_soc: Share = Field(default=0.5, description="Used when nothing better is known.")
-    charge_efficiency: Efficiency = Field(
-        default=0.95, description="From its terminals to the cells."
-    )
-    discharge_efficiency: Efficiency = Field(
-        default=0.95, description="From the cells to its terminals."
-    )
+    charge_efficiency: Efficiency = Field(default=0.95, description="From terminals to cells.")
+    discharge_efficiency: Efficiency = Field(default=0.95, description="From cells to terminals.")
     max_charge_kw: Amount | None = Field(default=None, description="No limit when absent.")
+    charge_taper: ChargeTaper | None = None
     max_discharge_kw: Amount | None = Field(default=None, description="No limit when absent.")
     self_discharge_per_hour: float = Field(
         default=0, ge=0, lt=1, description="Share of the charge lost each hour."
@@ -39,6 +49,19 @@ class Battery(Section):
             raise ValueError(
                 f"has min_soc {self.min_soc:g} and max_soc {self.max_soc:g}, "
                 "but min_soc must be the lower."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _taper_falls(self) -> Self:
+        if self.charge_taper is None:
+            return self
+        if self.max_charge_kw is None:
+            raise ValueError("has a charge_taper, which needs max_charge_kw to fall from.")
+        if self.charge_taper.kw_at_full > self.max_charge_kw:
+            raise ValueError(
+                f"has charge_taper.kw_at_full {self.charge_taper.kw_at_full:g}, above its "
+                f"max_charge_kw {self.max_charge_kw:g}. The limit falls as the battery fills."
             )
         return self
 

@@ -1,4 +1,4 @@
-"""Generators, the grid and directly given sources, as a site file describes them."""
+"""Generators, the grid, switchgear and directly given sources, as a site file describes them."""
 
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -121,6 +121,18 @@ class Grid(Section):
     import_price_per_kwh: Series = Field(default=0, description="It may be negative.")
     export_price_per_kwh: Series = Field(default=0, description="It may be negative.")
     co2_kg_per_kwh: AmountSeries = Field(default=0, description="Of imported energy.")
+
+
+class Switchgear(Section):
+    """What may be connected at the same time."""
+
+    generator_with_grid: bool = Field(
+        default=True,
+        description="If false, a changeover switch cuts the grid off while a generator runs.",
+    )
+    parallel_generators: bool = Field(
+        default=True, description="If false, there is no synchroniser, and one generator runs."
+    )
 
 
 def longest_stretch(hours: tuple[int, ...]) -> int:
