@@ -64,6 +64,7 @@ def settle(problem: DispatchProblem, model: Model, decisions: Decisions) -> Flow
         export_kw=taken_kw[_GRID],
         unmet_kw=given_kw[_UNMET],
         excess_kw=taken_kw[_EXCESS],
+        inverter_loss_kw=np.zeros(len(battery_kwh)),
         battery_kwh=battery_kwh,
         hydrogen_kwh=hydrogen_kwh,
     )

@@ -9,6 +9,7 @@ from hres_lib.compiling import compiled
 from hres_lib.model.balance import Bus, balance_flat_out
 from hres_lib.model.commitment import available
 from hres_lib.model.generators import full_load_cost_per_kwh
+from hres_lib.model.inverter import Converter
 from hres_lib.model.plant import Plant
 from hres_lib.model.storage import Store
 from hres_lib.planners.load_shifting.problem import ShiftingProblem
@@ -78,8 +79,14 @@ def least_unmet_kw(supply: Supply) -> Floats:
         generator_kw = 0.0
         for source in range(1, len(supply.backup_kw)):
             generator_kw += supply.backup_kw[source, t]
-        limits = supply.renewable_kw[t], supply.backup_kw[0, t], 0.0, supply.generator_may_charge
-        bus = Bus(supply.cells, supply.tank, *limits)
+        limits = (
+            supply.renewable_kw[t],
+            0.0,
+            supply.backup_kw[0, t],
+            0.0,
+            supply.generator_may_charge,
+        )
+        bus = Bus(supply.cells, supply.tank, Converter(np.inf, np.inf, 1.0), *limits, True, True)
         hour = balance_flat_out(bus, battery_kwh, hydrogen_kwh, load_kw, generator_kw)
         unmet_kw[t], battery_kwh, hydrogen_kwh = hour.unmet_kw, hour.battery_kwh, hour.hydrogen_kwh
     return unmet_kw

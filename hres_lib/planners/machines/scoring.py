@@ -5,10 +5,13 @@ A schedule, whole or in part, is one row of a `scores` array, with the columns n
 
 from typing import NamedTuple
 
+import numpy as np
+
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import compiled
 from hres_lib.model.balance import SHORTFALL_TOLERANCE, Bus, Setpoints, balance, balance_flat_out
 from hres_lib.model.generators import Generators, cost_per_h, fuel_l_per_h
+from hres_lib.model.inverter import Converter
 from hres_lib.model.plant import GridConnection
 from hres_lib.model.storage import IDLE_TOLERANCE, Store, life_used
 
@@ -111,7 +114,18 @@ def serve(supply: Supply, scores: Floats, hour: int) -> None:
     cells, tank, grid, engines = supply.cells, supply.tank, supply.grid, supply.engines
     max_import_kw, max_export_kw = grid.max_import_kw[hour], grid.max_export_kw[hour]
     import_price, export_price = grid.import_price_per_kwh[hour], grid.export_price_per_kwh[hour]
-    bus = Bus(cells, tank, 0.0, max_import_kw, max_export_kw, True)
+    bus = Bus(
+        cells,
+        tank,
+        Converter(np.inf, np.inf, 1.0),
+        0.0,
+        0.0,
+        max_import_kw,
+        max_export_kw,
+        True,
+        True,
+        True,
+    )
     idle_kw = IDLE_TOLERANCE * cells.capacity_kwh
     for row in range(len(scores)):
         net_kw = supply.net_load_kw[hour] + scores[row, DRAWN]
@@ -157,7 +171,18 @@ def serve_at_best(supply: Supply, scores: Floats, hour: int) -> None:
     if not supply.may_fall_short:
         return
     renewable_kw, import_kw = supply.renewable_kw[hour], supply.grid.max_import_kw[hour]
-    bus = Bus(supply.cells, supply.tank, renewable_kw, import_kw, 0.0, supply.generator_may_charge)
+    bus = Bus(
+        supply.cells,
+        supply.tank,
+        Converter(np.inf, np.inf, 1.0),
+        renewable_kw,
+        0.0,
+        import_kw,
+        0.0,
+        supply.generator_may_charge,
+        True,
+        True,
+    )
     for row in range(len(scores)):
         load_kw = supply.net_load_kw[hour] + renewable_kw + scores[row, DRAWN]
         battery_kwh, hydrogen_kwh = scores[row, BATTERY_AT_BEST], scores[row, HYDROGEN_AT_BEST]
