@@ -49,3 +49,11 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
         name for name in by_lower_case if len(word) > 2 and word in name
     ]
     return f" Did you mean {by_lower_case[near[0]]}?" if near else ""
+
+
+def duration_text(seconds: float) -> str:
+    """A length of time as a message shows it."""
+    for unit, size_s in (("day", 86_400), ("hour", 3600), ("minute", 60)):
+        if seconds >= size_s and (seconds % size_s == 0 or seconds > 3 * size_s):
+            return counted(round(seconds / size_s), unit)
+    return counted(round(seconds), "second")

@@ -3,9 +3,10 @@
 import numpy as np
 
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.series.intervals import duration_text, read_record
+from hres_lib.inputs.series.intervals import read_record
 from hres_lib.inputs.series.record import Record
 from hres_lib.inputs.series.resampling import hourly_means
+from hres_lib.inputs.series.screening import screened
 from hres_lib.inputs.site_series import (
     SeriesEntry,
     implausible_loads,
@@ -23,7 +24,7 @@ from hres_lib.inputs.weather.sources import (
     wind_height_m,
 )
 from hres_lib.inputs.zones import ANY_YEAR, offset_s, written
-from hres_lib.messages import InputError, amount, counted
+from hres_lib.messages import InputError, amount, counted, duration_text
 from hres_lib.site.model import Site
 from hres_lib.site.series import FileSeries, leaves
 from hres_lib.site.weather import SERIES_KEYS, WeatherSource
@@ -65,7 +66,8 @@ def _describe(site: Site, entry: SeriesEntry, spec: FileSeries, files: Files) ->
     if entry.key == ("telemetry", "soc"):
         return _describe_soc(site, spec, files)
     record = read_record(spec, entry.quantity, site.timezone, files)
-    means = hourly_means(record, entry.quantity, -offset_s(int(record.starts[-1]), site.timezone))
+    sound = screened(record, entry.quantity, site.timezone)
+    means = hourly_means(sound, entry.quantity, -offset_s(int(record.starts[-1]), site.timezone))
     values = means.values[np.isfinite(means.values)]
     parts = [
         describe_record(record, site.timezone),
@@ -88,7 +90,7 @@ def _describe_soc(site: Site, spec: FileSeries, files: Files) -> str:
     instants, shares = soc_readings(site, files)
     first, last = (written(instant, site.timezone) for instant in instants[[0, -1]])
     parts = [
-        f"{readings.source.unit.symbol}, {readings.clock}",
+        f"{readings.unit.symbol}{' (assumed)' * (not readings.unit_is_stated)}, {readings.clock}",
         f"{counted(len(shares), 'reading')}, {first} to {last} {site.timezone}",
         f"the last is {shares[-1]:.0%}",
     ]

@@ -49,11 +49,11 @@ class Files:
             try:
                 self._keep(key, make())
             except InputError as error:
-                self._keep(key, InputError(*error.faults))
+                self._keep(key, type(error)(*error.faults))
         self._outcomes.move_to_end(key)
         outcome = self._outcomes[key]
         if isinstance(outcome, InputError):
-            raise InputError(*outcome.faults)
+            raise type(outcome)(*outcome.faults)
         return cast(Made, outcome)
 
     def _keep(self, key: Hashable, outcome: Any) -> None:

@@ -13,8 +13,10 @@ from hres_lib.inputs.files import Files
 from hres_lib.inputs.series.alignment import locate
 from hres_lib.inputs.series.forecast import history_end
 from hres_lib.inputs.series.intervals import read_record
-from hres_lib.inputs.series.quantities import LOAD, SOURCE, Quantity
+from hres_lib.inputs.series.quantities import SOURCE, Quantity
 from hres_lib.inputs.series.record import Origin, Record
+from hres_lib.inputs.series.screening import screened_until
+from hres_lib.inputs.site_series import load_quantity
 from hres_lib.inputs.weather.dataset import QUANTITIES, stated_place
 from hres_lib.inputs.weather.open_meteo.store import stored_forecast, was_asked
 from hres_lib.inputs.weather.sources import offline_weather
@@ -63,7 +65,7 @@ def read_history(
     }
     return History(
         tuple(site.wind.values()),
-        dict(_devices(site.loads, LOAD, horizon, files)),
+        dict(_devices(site.loads, load_quantity(site), horizon, files)),
         dict(_devices(site.sources, SOURCE, horizon, files)),
         weather,
     )
@@ -106,7 +108,7 @@ def _recent(record: Record, quantity: Quantity, horizon: Horizon) -> Measured | 
     """The last whole days of a dated record. A gap in one takes the mean of its hour."""
     if record.origin != Origin.MEASURED:
         return None
-    means, (first, *_) = locate(record, quantity, horizon[:1])
+    means, (first, *_) = locate(screened_until(record, quantity, horizon), quantity, horizon[:1])
     end = history_end(means, first)
     last = first - (first - end) // 24 * 24
     days = means.at(np.arange(last - 24 * DAYS, last)).reshape(DAYS, 24)

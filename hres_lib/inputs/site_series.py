@@ -52,10 +52,20 @@ class SeriesEntry(NamedTuple):
         return [f"{site.path}: {'.'.join(self.key)}: {fault}" for fault in error.faults]
 
 
+def load_quantity(site: Site) -> Quantity:
+    """A load at this site. Its plant has no known size if a grid or a source has no fixed one."""
+    limits = [source.kw for source in site.sources.values()]
+    if site.grid:
+        limits.append(np.inf if site.grid.max_import_kw is None else site.grid.max_import_kw)
+    parts = [leaf for series in limits for leaf in leaves(series)]
+    others_kw = sum(np.max(p) if isinstance(p, float | int | tuple) else np.inf for p in parts)
+    return quantities.load_within(_rated_kw(site) + float(others_kw))
+
+
 def planning_series(site: Site) -> Iterator[SeriesEntry]:
     """The series that a plan rests on."""
     for name, load in site.loads.items():
-        yield SeriesEntry(("loads", name, "kw"), load.kw, quantities.LOAD, load.hours)
+        yield SeriesEntry(("loads", name, "kw"), load.kw, load_quantity(site), load.hours)
     for name, source in site.sources.items():
         yield SeriesEntry(("sources", name, "kw"), source.kw, quantities.SOURCE, source.hours)
     for name, machine in site.machines.items():
@@ -66,9 +76,7 @@ def planning_series(site: Site) -> Iterator[SeriesEntry]:
         if (series := getattr(site.grid, term, None)) is not None:
             yield SeriesEntry(("grid", term), series, quantity)
     if (reserve := site.planning.dispatch.reserve_soc) is not None:
-        yield SeriesEntry(
-            ("planning", "dispatch", "reserve_soc"), reserve, quantities.STATE_OF_CHARGE
-        )
+        yield SeriesEntry(("planning", "dispatch", "reserve_soc"), reserve, quantities.RESERVE)
 
 
 def telemetry_series(site: Site) -> Iterator[SeriesEntry]:

@@ -7,9 +7,10 @@ from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.series.alignment import locate
 from hres_lib.inputs.series.forms import split
-from hres_lib.inputs.series.intervals import read_record, spec_key
+from hres_lib.inputs.series.intervals import read_record
 from hres_lib.inputs.series.quantities import STATE_OF_CHARGE, Quantity
-from hres_lib.inputs.series.readings import Readings, read_readings, refuse_mixed_sources
+from hres_lib.inputs.series.readings import read_readings, spec_key
+from hres_lib.inputs.series.record import Readings
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site
 from hres_lib.site.series import ByDay, ByMonth, FileSeries, Series
@@ -24,7 +25,6 @@ def soc_readings(site: Site, files: Files) -> tuple[Ints, Floats]:
     if spec is None:
         return np.zeros(0, dtype=np.int64), np.zeros(0)
     readings = dated_soc(spec, site.timezone, files)
-    assert readings.instants is not None
     known = np.isfinite(readings.values)
     return readings.instants[known], readings.values[known]
 
@@ -32,13 +32,15 @@ def soc_readings(site: Site, files: Files) -> tuple[Ints, Floats]:
 def dated_soc(spec: FileSeries, timezone: str, files: Files) -> Readings:
     """A log of the state of charge, with at least one dated reading."""
     key = ("soc", *spec_key(spec, files), timezone)
-    readings = files.once(key, lambda: read_readings(spec, STATE_OF_CHARGE, timezone, files))
-    if readings.instants is None or np.isnan(readings.values).all():
+    meters = files.once(key, lambda: read_readings(spec, STATE_OF_CHARGE, timezone, files))
+    readings = next(iter(meters.values()))
+    if spec.sum_over or spec.minus:
+        raise InputError(f"{readings.label}: states of charge do not add up. Keep one with where.")
+    if readings.is_typical or np.isnan(readings.values).all():
         raise InputError(
             f"{readings.label} has no dated readings, which telemetry needs. "
             "Add a column of dates and times, or name it with time_column."
         )
-    refuse_mixed_sources(readings, spec.where)
     return readings
 
 

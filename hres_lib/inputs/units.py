@@ -53,7 +53,7 @@ TEMPERATURE = (
     Unit("K", "k|kelvin", offset=-273.15),
 )
 SPEED = (
-    Unit("m/s", "m ?s(?: 1)?|mps"),
+    Unit("m/s", "m ?s(?: 1)?|mps|met(?:er|re)s (?:per )?sec(?:ond)?"),
     Unit("km/h", "km ?hr?|kph|kmph", 1 / 3.6),
     Unit("mph", "mph|mp h|mi h", 0.44704),
     Unit("knots", "kn|kts?|knots?", 1852 / 3600),
@@ -74,7 +74,10 @@ EMISSIONS = (
 )
 PLAIN = (Unit("per hour", "per hour"),)
 
-_OTHERS = "[km]? ?va(?: ?r)?h?|v|volts?|m ?a|a|amps?|ah|hz|m3|therms?|[mg]j|btu|%|°c|eur|usd|€"
+_OTHERS = (
+    "[km]? ?va(?: ?r)?h?|[va](?:[ad]c)?|volts?|m ?a|amps?|ah|hz|m3|therms?|ccf"
+    "|lit(?:er|re)s?|gal(?:lons)?|[mg]j|btu|%|°c|eur|usd|€"
+)
 _ANY = re.compile(
     "|".join(
         [_OTHERS, "deg(?:rees)?|h ?pa|mbar|mm"]

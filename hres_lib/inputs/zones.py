@@ -57,9 +57,20 @@ def offset_s(instant_s: int, timezone: str) -> int:
 
 
 @lru_cache(maxsize=1024)
+def zone_offsets_s(year: int, timezone: str) -> frozenset[int]:
+    """A zone's offsets in January and July, which differ if it has daylight saving time."""
+    return frozenset(offset_s(_middle_s(year, month), timezone) for month in (1, 7))
+
+
 def standard_offset_s(year: int, timezone: str) -> int:
-    """The offset without daylight saving: the lesser of January's and July's."""
-    return min(offset_s(_middle_s(year, month), timezone) for month in (1, 7))
+    """The offset without daylight saving."""
+    return min(zone_offsets_s(year, timezone))
+
+
+def offset_name(offset_s: float) -> str:
+    """A fixed clock as a message shows it, such as UTC+05:30."""
+    hours, minutes = divmod(abs(int(offset_s)) // 60, 60)
+    return f"UTC{'-' if offset_s < 0 else '+'}{hours:02d}:{minutes:02d}".removesuffix("+00:00")
 
 
 def abbreviation_offset_s(abbreviation: str, year: int, timezone: str) -> int | None:
@@ -69,13 +80,6 @@ def abbreviation_offset_s(abbreviation: str, year: int, timezone: str) -> int | 
             return offset_s(_middle_s(year, month), timezone)
     known = (h for h, names in _ABBREVIATIONS.items() if abbreviation.upper() in names.split())
     return next((hours * HOUR_S for hours in known), None)
-
-
-def is_foreign(abbreviation: str, timezone: str) -> bool:
-    """Whether these letters are a zone, other than UTC, whose time this one never shows."""
-    stated_s = abbreviation_offset_s(abbreviation, ANY_YEAR, timezone)
-    own_s = [offset_s(_middle_s(ANY_YEAR, month), timezone) for month in (1, 7)]
-    return bool(stated_s) and stated_s not in own_s
 
 
 def _middle_s(year: int, month: int) -> int:
@@ -141,3 +145,8 @@ def _changes(years_since_1970: int, timezone: str) -> tuple[Transition, ...]:
     offsets = (local.tz_localize(None).to_numpy().astype(np.int64) - instants).tolist()
     rows = np.flatnonzero(np.diff(offsets)).tolist()
     return tuple(Transition(int(instants[n + 1]), offsets[n], offsets[n + 1]) for n in rows)
+
+
+def is_weekend(days_since_1970: Ints) -> Bools:
+    """Which days are Saturdays and Sundays."""
+    return (days_since_1970 + 3) % 7 >= 5

@@ -1,5 +1,6 @@
 """The building blocks of a site file: sections, bounded numbers, hours and paths."""
 
+import glob
 import os
 import re
 from pathlib import Path
@@ -81,6 +82,15 @@ def data_path(folder: Path, written: Path) -> Path:
     if os.path.exists(folder / written):  # noqa: PTH110 (Path.exists raises if it may not look)
         return folder / written
     return folder / str(written).replace("\\", "/")
+
+
+def exports(path: Path) -> list[Path]:
+    """The files that a path with `*` stands for, without hidden and lock files. Else the path."""
+    if "*" not in str(path) or os.path.exists(path):  # noqa: PTH110
+        return [path]
+    pattern = "*".join(map(glob.escape, str(path).split("*")))
+    found = map(Path, sorted(glob.glob(pattern, recursive=True)))  # noqa: PTH207
+    return [file for file in found if file.is_file() and not file.name.startswith("~$")]
 
 
 def _beside_site_file(path: Path, info: ValidationInfo) -> Path:

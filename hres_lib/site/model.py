@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from hres_lib.site.fields import Section, Zone
+from hres_lib.site.fields import Section, Zone, exports
 from hres_lib.site.loads import FlexibleLoad, Load
 from hres_lib.site.planning import Planning
 from hres_lib.site.production import Machine
@@ -80,7 +80,10 @@ class Site(Section):
 
 def _paths(part: Any) -> Iterator[Path]:
     if isinstance(part, Path):
-        yield part
+        yield from exports(part)
+    elif isinstance(part, tuple) and part and not isinstance(part[0], float | int):
+        for value in part:
+            yield from _paths(value)
     elif isinstance(part, Section | dict):
         for value in (part if isinstance(part, dict) else vars(part)).values():
             yield from _paths(value)

@@ -29,7 +29,9 @@ Names: TypeAlias = Annotated[
 class FileSeries(Section):
     """A column of a CSV, xlsx or Parquet file."""
 
-    file: DataFile = Field(description="The file, relative to the site file.")
+    file: DataFile = Field(
+        description="The file, relative to the site file. With `*`, many exports as one series."
+    )
     column: Names = Field(
         default=(),
         description="One name, or a list to add up. Not needed when only one column holds values.",
@@ -43,12 +45,26 @@ class FileSeries(Section):
     where: dict[str, Names] = Field(
         default={}, description="Keep only the rows that hold these values in these columns."
     )
+    sum_over: str | None = Field(
+        default=None, description="Add up the rows that differ in this column, such as meters."
+    )
+    minus: Annotated[
+        tuple["SubMeter", ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])
+    ] = Field(default=(), description="Sub-meters to take off: other columns, or file series.")
+    on_change: bool | None = Field(
+        default=None,
+        description="Whether a value holds until the next row, however late. Default: as it seems.",
+    )
+    screen: bool = Field(
+        default=True, description="Whether to set aside spikes, and a load's blackouts."
+    )
     missing: Literal["gap", "zero"] = Field(default="gap", description="What a blank value means.")
     timezone: Zone | None = Field(
-        default=None, description="The stamps' zone. Default: their own offset, else the site's."
+        default=None, description="The stamps' zone. Default: as the file says, else the site's."
     )
-    stamp: Literal["start", "end"] | None = Field(
-        default=None, description="Which end of its interval a stamp marks. Default: the start."
+    stamp: Literal["start", "middle", "end"] | None = Field(
+        default=None,
+        description="Its place in the interval. Default: as the file says, else the start.",
     )
     time_column: Names = Field(
         default=(), description="The column or columns of the time, if the file leaves doubt."
@@ -60,6 +76,13 @@ class FileSeries(Section):
         default=None, description="The decimal mark, if numbers such as 1,234 leave doubt."
     )
     sheet: str | None = Field(default=None, description="The sheet of a workbook.")
+
+
+SubMeter: TypeAlias = Annotated[
+    Annotated[str, Tag("<column>")] | Annotated[FileSeries, Tag("<file>")],
+    Discriminator(lambda value: "<column>" if isinstance(value, str) else "<file>"),
+]
+FileSeries.model_rebuild()
 
 
 class ByDay(Section):

@@ -51,8 +51,8 @@ class WeatherSource(Section):
     timezone: Zone | None = Field(
         default=None, description="Of a plain table. Default: its stamps' offset, else the site's."
     )
-    stamp: Literal["start", "end"] | None = Field(
-        default=None, description="Which end of its interval a plain table's stamp marks."
+    stamp: Literal["start", "middle", "end"] | None = Field(
+        default=None, description="What a plain table's stamp marks in its interval."
     )
     time_column: Names = Field(default=(), description="Of a plain table that leaves doubt.")
     day_first: bool | None = Field(default=None, description="Of a plain table that leaves doubt.")

@@ -2,6 +2,7 @@
 
 import codecs
 import random
+from datetime import timedelta
 
 import pytest
 
@@ -69,7 +70,7 @@ LAYOUTS = {
     "meter number": rows("0012345678,{t},{kw},OK", "Meter,time,Reading,Status"),
     "units row": rows(lambda t, kw: f"{t},{kw * 1000:.0f}", "time,load\n,W"),
     "logger's header": rows(
-        lambda t, kw: f'"{t}",{t.hour},{kw * 1000:.0f}',
+        lambda t, kw: f'"{t + timedelta(hours=1)}",{t.hour},{kw * 1000:.0f}',
         '"TOA5","site","CR1000"\n"TIMESTAMP","RECORD","Load_Avg"\n"TS","RN","W"\n"","","Avg"',
     ),
     "a column for each hour": by_day(f"{hour:02d}:00" for hour in range(24)),

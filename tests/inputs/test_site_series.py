@@ -137,12 +137,12 @@ def test_check_says_what_was_understood(tmp_path):
     assert check_series(checked, Files()) == (
         [
             f"loads.a.kw: {meter} (Load (Wh)): Wh per row, time in 'Date', 'Time', day first, "
-            "zone Africa/Harare, stamps at the start; step 15 minutes; 2027-03-13 00:00 to "
-            "2027-03-16 00:00 Africa/Harare; 1 gap, 1 hour in all, the longest from "
-            "2027-03-14 05:00; hourly means 2 to 2 kW",
-            f"telemetry.soc: {log} (SOC): %, time in 'time', zone Africa/Harare; 2 readings, "
-            "2027-03-14 06:00 to 2027-03-14 09:07 Africa/Harare; the last is 55%; "
-            "1 outside 0 to 100%",
+            "zone Africa/Harare (assumed), stamps at the start (assumed); step 15 minutes; "
+            "2027-03-13 00:00 to 2027-03-16 00:00 Africa/Harare; 1 gap, 1 hour in all, "
+            "the longest from 2027-03-14 05:00; hourly means 2 to 2 kW",
+            f"telemetry.soc: {log} (SOC): % (assumed), time in 'time', zone Africa/Harare "
+            "(assumed); 2 readings, 2027-03-14 06:00 to 2027-03-14 09:07 Africa/Harare; "
+            "the last is 55%; 1 outside 0 to 100%",
         ],
         [],
     )

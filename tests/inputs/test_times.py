@@ -158,7 +158,7 @@ def half_converted(t, kw):
         (PLAIN.replace("03-14 05", "03-14 25"), {}, "line 31: .* is not a time of day"),
         (rows("{t:%d/%m/%Y %H:%M},{kw}"), {"day_first": False}, "with the month first"),
         (rows("{t:%Y-%m-%d %I:%M},{kw}"), {}, "different values for the same time"),
-        (rows("{t},{kw}", "Time (EST),kw"), {}, "times in EST, which UTC does not use"),
+        (rows("{t},{kw}", "Time (EST),kw"), {}, "times in 'Time .EST.', which does not settle"),
         (rows("{t} XYZ,{kw}"), {}, "the zone XYZ"),
         (rows("{t:%j of %Y at %H},{kw}"), {}, "cannot be read as a time"),
         (rows("{t:%Y-%m-%d},{kw}", minutes=1440), {}, "a row every 1 day"),

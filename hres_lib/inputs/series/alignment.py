@@ -10,11 +10,12 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import HOUR_S, Horizon
-from hres_lib.inputs.series.forecast import extrapolate, history_end, is_weekend
+from hres_lib.inputs.series.forecast import HISTORY_DAYS, extrapolate, history_end
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import FillPolicy, Hourly, Origin, Record
 from hres_lib.inputs.series.resampling import HourlyMeans, hourly_means
-from hres_lib.inputs.zones import DAY_S, standard_offset_s, to_wall, written
+from hres_lib.inputs.series.screening import is_judgement, screened, screened_until
+from hres_lib.inputs.zones import DAY_S, is_weekend, standard_offset_s, to_wall, written
 from hres_lib.messages import InputError, Note, counted
 from hres_lib.site.planning import MAX_LOOKAHEAD_HOURS
 
@@ -41,6 +42,11 @@ def align(
 
     If only some hours are `used`, the others are 0 and the record need not cover them.
     """
+    if fill_policy == "history":
+        record = screened_until(record, quantity, horizon)
+    else:
+        # A backtest replays the load that was served, so its blackouts stand.
+        record = screened(record, quantity, horizon.timezone, blackouts=fill_policy != "actual")
     means, hours = locate(record, quantity, horizon)
     used = np.ones(len(horizon), dtype=np.bool_) if used is None else used
     values = np.where(used, means.at(hours), 0)
@@ -133,7 +139,7 @@ class _Alignment:
             gaps = gaps & ~left
         for chosen, lack, remedy in (
             (gaps, "no", "it was filled in from the nearest hours or similar days"),
-            (patchy, "too few readings of", "the mean of those it has was used"),
+            (patchy, "too few readings of", "those that it has were used"),
         ):
             if chosen.any():
                 self.origin[chosen] = Origin.FILLED
@@ -152,6 +158,7 @@ class _Alignment:
                 f"from. {self._cover()} Add more history, or choose a later date."
             )
         self.values[chosen], self.origin[chosen] = values, Origin.FORECAST
+        self._report_set_aside(end, before)
         age_s = int(hours[0] - end) * HOUR_S
         if age_s > STALE_DAYS * DAY_S:
             self.notes.append(
@@ -161,6 +168,22 @@ class _Alignment:
                     f"readings that are {age_s // DAY_S:,} days old. Add newer ones."
                 )
             )
+
+    def _report_set_aside(self, end: int, before: int) -> None:
+        """Name the readings that a forecast's history is without. Fresh ones degrade the plan."""
+        for cause, starts in self.means.discarded.items():
+            hours = np.unique((starts - self.means.first_s) // HOUR_S)
+            is_due = (hours < before) | np.isin(hours, self.hours[self.origin == Origin.FORECAST])
+            hours = hours[(hours >= end - 24 * HISTORY_DAYS) & is_due]
+            if len(hours):
+                spans = self._spans_of(self.means.first_s + HOUR_S * hours)
+                self.notes.append(
+                    Note(
+                        f"{self.record.label}: the forecast sets aside readings in {spans}, where "
+                        f"{cause}.{_override(cause)}",
+                        degrades=bool(hours[-1] >= before - 24),
+                    )
+                )
 
     def _report_estimates(self, made_up: Bools, beyond: Bools) -> None:
         """Note the forecast hours, except those of a load past its history, which are routine."""
@@ -187,19 +210,18 @@ class _Alignment:
     def _note(self, chosen: Bools, fault: str, remedy: str) -> None:
         degrades = bool(np.any(chosen & self.needed))
         where = self._spans(chosen) + ("" if degrades else " in the look-ahead")
-        advice = " Add the readings if you have them." if degrades else ""
+        advice = _override(self._causes(chosen)) or " Add the readings if you have them." * degrades
         text = f"{self.record.label} {fault} for {where}{self._causes(chosen)}, so {remedy}."
         self.notes.append(Note(text + advice, degrades))
 
     def _spans(self, chosen: Bools) -> str:
-        edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
-        starts = self.horizon.starts
-        spans = [
-            f"{self._time(starts[first])} to {self._time(starts[end - 1] + HOUR_S)}"
-            for first, end in edges[:3]
-        ]
-        more = f" and {len(edges) - 3} more spells" if len(edges) > 3 else ""
-        return f"{counted(int(chosen.sum()), 'hour')} ({', '.join(spans)}{more})"
+        return self._spans_of(self.horizon.starts[chosen])
+
+    def _spans_of(self, starts: Ints) -> str:
+        spells = np.split(starts, np.flatnonzero(np.diff(starts) > HOUR_S) + 1)
+        spans = [f"{self._time(at[0])} to {self._time(at[-1] + HOUR_S)}" for at in spells[:3]]
+        more = f" and {len(spells) - 3} more spells" if len(spells) > 3 else ""
+        return f"{counted(len(starts), 'hour')} ({', '.join(spans)}{more})"
 
     def _causes(self, chosen: Bools) -> str:
         causes = [
@@ -214,6 +236,10 @@ class _Alignment:
 
     def _time(self, instant_s: int) -> str:
         return written(instant_s, self.horizon.timezone)
+
+
+def _override(causes: str) -> str:
+    return " If the readings are true, add screen: false." if is_judgement(causes) else ""
 
 
 def fill(means: HourlyMeans, hours: Ints, quantity: Quantity, timezone: str | None) -> Floats:

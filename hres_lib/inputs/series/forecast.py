@@ -9,11 +9,11 @@ from functools import cache
 
 import numpy as np
 
-from hres_lib.arrays import Floats, Ints
+from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.resampling import HourlyMeans
-from hres_lib.inputs.zones import to_wall
+from hres_lib.inputs.zones import is_weekend, to_wall
 
 HISTORY_DAYS = 63
 LEAST_HOURS = 20
@@ -25,6 +25,8 @@ _USUAL_DAYS = 14
 _HALF_LIFE_DAYS = 7.0
 _RECENT_HALF_LIFE_DAYS = 2.0
 _OUTLIER_RATIO = 1.25
+_RESIDUAL_SIGMAS = 4
+"""Residuals are winsorised here, so that one odd hour cannot move the next day far."""
 _HOURLY_DECAY = 0.9
 _DAILY_DECAY = np.array([0.0, 0.7, 0.9, 0.9])
 """The share of each regressor that is left on every further day."""
@@ -116,7 +118,8 @@ def forecast_load(history: Floats, first_hour: int, leads: Ints) -> Floats:
     usual = _weighted_means(_recency(len(days), _HALF_LIFE_DAYS), days, past)
     recent = _weighted_means(_recency(len(days), _RECENT_HALF_LIFE_DAYS), days, past)
     residuals = np.where(np.isnan(days), 0, days - recent * past)
-    regressors = _regressors(residuals, recent - usual)
+    bound = _RESIDUAL_SIGMAS * np.sqrt(np.mean(residuals**2, axis=0))
+    regressors = _regressors(residuals.clip(-bound, bound), recent - usual)
     errors = days[1:] - usual[:-1] * past[1:]
     weights = _huber_ridge(regressors[:, :-1] * past[1:], errors)
     correction = (weights[:, None] * regressors[:, -1, hour] * _DAILY_DECAY[:, None] ** day).sum(
@@ -204,18 +207,13 @@ def weekday_factors(days: Floats, first_hour: int) -> Floats:
     return np.maximum(factors, _LEAST_FACTOR)
 
 
-def is_weekend(days_since_1970: Ints) -> Ints:
-    """1 on Saturdays and Sundays."""
-    return (days_since_1970 + 3) % 7 // 5
-
-
 def _ratio(top: Floats, bottom: Floats) -> Floats:
     """A quotient that is 1 where there is nothing to divide by."""
     quotient: Floats = np.divide(top, bottom, out=np.ones(top.shape), where=bottom > 0)
     return quotient
 
 
-def _pooled(by_day: Floats, weekend: Ints) -> Floats:
+def _pooled(by_day: Floats, weekend: Bools) -> Floats:
     resting = (by_day * weekend).sum(axis=0)
     return np.asarray(np.where(weekend, resting, by_day.sum(axis=0) - resting))
 

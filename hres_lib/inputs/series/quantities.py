@@ -1,7 +1,8 @@
 """What a series can stand for: its units, its possible values, and how it is filled in."""
 
 from dataclasses import dataclass, replace
-from math import inf
+from functools import cache
+from math import ceil, inf, log2
 from typing import Literal
 
 from hres_lib.clock import HOUR_S
@@ -32,6 +33,10 @@ class Quantity:
     """How long after its file has ended a day can still be planned."""
     longest_step_s: float = HOUR_S
     """Rows further apart say too little about the hours."""
+    hourly: Literal["mean", "min", "max"] = "mean"
+    """What stands for an hour. For a limit it is the strictest value, never an average."""
+    plant_kw: float = inf
+    """For a load, about the most that its site could supply. Screening uses it."""
 
     @property
     def unit(self) -> str:
@@ -60,15 +65,26 @@ WIND_SPEED = Quantity(
     "wind speed", units.SPEED, high=75, slack=1, persistence=0.96, longest_step_s=_WEATHER_STEP_S
 )
 
-GRID_LIMIT = Quantity(
-    "power limit",
-    units.POWER,
+PRICE = Quantity(
+    "price",
+    units.PRICE,
+    -inf,
     seasonality="stepped",
     persistence=0,
     forecast_days=7,
     longest_step_s=inf,
 )
-PRICE = replace(GRID_LIMIT, name="price", units=units.PRICE, low=-inf)
-EMISSIONS = replace(GRID_LIMIT, name="emission factor", units=units.EMISSIONS)
-STATE_OF_CHARGE = replace(GRID_LIMIT, name="state of charge", units=units.SHARE, high=1, slack=0.02)
+GRID_LIMIT = replace(PRICE, name="power limit", units=units.POWER, low=0, hourly="min")
+EMISSIONS = replace(PRICE, name="emission factor", units=units.EMISSIONS, low=0)
+STATE_OF_CHARGE = replace(EMISSIONS, name="state of charge", units=units.SHARE, high=1, slack=0.02)
+RESERVE = replace(STATE_OF_CHARGE, hourly="max")
 MACHINE_OUTPUT = Quantity("output", units.PLAIN, forecast_days=7, longest_step_s=inf)
+
+
+@cache
+def load_within(plant_kw: float) -> Quantity:
+    """The load of a plant of this size, which is rounded up so that sites can share their data."""
+    if not 0 < plant_kw < inf:
+        return LOAD
+    rounded_kw = 2.0 ** ceil(log2(plant_kw))
+    return replace(LOAD, plant_kw=plant_kw) if rounded_kw == plant_kw else load_within(rounded_kw)

@@ -1,4 +1,4 @@
-"""A time series on its own intervals (`Record`), and on a horizon's hours (`Hourly`)."""
+"""A time series in its three stages: timestamped `Readings`, a `Record` of intervals, `Hourly`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Literal
 
 from hres_lib.arrays import Floats, Ints
+from hres_lib.inputs.units import Unit
 from hres_lib.messages import Note
 
 
@@ -19,6 +20,34 @@ class Origin(IntEnum):
     TYPICAL_YEAR = 3
     SAMPLE = 4
     FILLED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Timestamped values from any source: a file, a folder of them, a database or a device."""
+
+    label: str
+    """The source and the column, for messages."""
+    instants: Ints
+    """Distinct and in order, in seconds since 1970 UTC or, in a typical year, since 1 January."""
+    values: Floats
+    """In the quantity's unit or, if `unit.per_row`, that times an hour. NaN is a gap."""
+    unit: Unit
+    """As the source gives it."""
+    unit_is_stated: bool = True
+    marks: str | None = None
+    """The `start`, `middle` or `end` of its interval that a stamp marks, if that is known."""
+    on_change: bool = False
+    """The source says that it has a row only when the value changes."""
+    steps_s: Ints | None = None
+    """The step at each reading, where exports with different steps were joined."""
+    is_typical: bool = False
+    utc_offset_s: int | None = None
+    """This and the next two are as in a `Record`."""
+    discarded: Mapping[str, Ints] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+    clock: str = ""
+    """The time columns and the zone as they were understood, for `hres check`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +70,15 @@ class Record:
     lengths_s: Ints | None = None
     """Of each interval, if they are not all `step_s` long."""
     discarded: Mapping[str, Ints] = field(default_factory=dict)
-    """The starts of the intervals that were made gaps, by the cause in a few words."""
+    """The starts of the intervals whose readings were set aside, by the cause in a few words."""
     notes: tuple[Note, ...] = ()
     """Warnings about the file, which go with every horizon that uses it."""
     reading: str = ""
     """The unit, the time columns and the zone as they were understood, for `hres check`."""
+    is_register: bool = False
+    """Its values are rates between a register's readings, so a long interval hides the hours."""
+    screens: frozenset[str] = frozenset({"spikes", "blackouts"})
+    """The kinds of false reading to look for."""
 
     @property
     def ends(self) -> Ints:

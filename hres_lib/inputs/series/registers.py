@@ -1,49 +1,158 @@
-"""Meter registers: totals that rise, and now and then drop out, reset or are replaced."""
+"""Meter registers: totals that rise, and now and then slip, stall, reset or are replaced."""
+
+import re
 
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import HOUR_S
+from hres_lib.inputs.series.record import Readings, Record
+from hres_lib.messages import InputError, Note
 
-_LONGEST_DROPOUT_ROWS = 500
+_MAX_RESET_SHARE = 0.15
+_MAX_SLIP_SHARE = 0.4
+_LONGEST_SLIP_ROWS = 500
+_JUMP = 8
+"""A rise this many times as fast as the upper quartile may be the start or the end of a slip."""
 _LEAP = 100
 """A rise this many times as fast as nearly all others is a new meter, and not energy."""
+_DAILY_NAME = re.compile(r"\([^/\\]*(?:daily|today|day|total|yield|cumul|tages)[^/\\]*$")
 
 
-def register_rates(instants: Ints, totals: Floats) -> tuple[Ints, Ints, Floats]:
-    """The starts, lengths and mean rates an hour between readings. A reset gives NaN."""
-    sound = _sound(totals)
-    instants, totals = instants[sound], totals[sound]
-    lengths_s = np.diff(instants)
-    rates = np.diff(totals) * HOUR_S / lengths_s
-    rising = rates[rates > 0]
-    fastest = _LEAP * np.quantile(rising, 0.9, method="lower") if len(rising) else np.inf
-    # A leap is also large beside the total, which a rare burst on an idle meter is not.
-    leaps = (rates > fastest) & (np.diff(totals) > rising.sum() * lengths_s / HOUR_S / 2)
-    return instants[:-1], lengths_s, np.where((rates < 0) | leaps, np.nan, rates)
+def from_register(readings: Readings, step_s: int) -> Record:
+    """The mean rates between a register's readings.
+
+    Slipped readings are left out, and so are those of a stall after which the register caught up.
+    The energy across either is kept. A reset is a gap, unless it comes every day.
+    """
+    known = np.isfinite(readings.values)
+    instants, totals = readings.instants[known], readings.values[known]
+    if len(totals) < 2:
+        raise InputError(f"{readings.label} has fewer than two readings, which a register needs.")
+    discarded = dict(readings.discarded)
+    falls, slipped = np.count_nonzero(np.diff(totals) < 0), _slips(instants, totals)
+    falls_left = np.count_nonzero(np.diff(totals[~slipped]) < 0)
+    is_erratic = falls > 2 + _MAX_RESET_SHARE * len(totals)
+    if is_erratic and (slipped.mean() > _MAX_SLIP_SHARE or falls_left > 2 + len(totals) / 100):
+        raise InputError(
+            f"{readings.label} falls {falls:,} times in {len(totals):,} rows, so it is not a "
+            "register. Take out cumulative, or check the column."
+        )
+    discarded["the register slipped and came back"] = instants[slipped]
+    instants, totals = instants[~slipped], totals[~slipped]
+    stalled = _stalls(instants, totals)
+    discarded["the register stood still and then caught up"] = instants[stalled]
+    instants, totals = instants[~stalled], totals[~stalled]
+    rates, is_estimated = _rates(instants, totals, step_s)
+    discarded["the register was reset"] = instants[:-1][np.isnan(rates)]
+    note = Note(
+        f"{readings.label} starts again each day, so the energy of each day's last interval is "
+        "not in the file. It was taken as the mean of its neighbours."
+    )
+    return Record(
+        readings.label,
+        instants[:-1],
+        step_s,
+        rates,
+        lengths_s=np.diff(instants),
+        discarded=discarded,
+        notes=(note,) if is_estimated and step_s > 300 else (),
+        is_register=True,
+    )
 
 
-def _sound(totals: Floats) -> Bools:
-    """Leave out a lone high reading, and low ones after which the old total comes back."""
-    sound = np.ones(len(totals), dtype=np.bool_)
-    for last in np.flatnonzero(np.diff(totals) < 0).tolist():
-        if not sound[last]:
-            continue
-        if last and totals[last + 1] >= totals[last - 1] > 0 and sound[last - 1]:
-            sound[last] = False
-            continue
-        after = totals[last + 1 : last + 1 + _LONGEST_DROPOUT_ROWS]
-        back = int(np.argmax(after >= totals[last]))
-        if back and after[back - 1] - after[0] <= (totals[last] - after[0]) / 10:
-            sound[last + 1 : last + 1 + back] = False
-    return sound
-
-
-def looks_like_register(values: Floats, is_energy: bool) -> bool:
-    """Whether values only ever rise, for longer or from higher up than a load would."""
+def refuse_register(readings: Readings) -> None:
+    """Raise an error if values that were not declared a register's behave like one's."""
+    is_energy, known = readings.unit.per_row, np.isfinite(readings.values)
+    instants, values = readings.instants[known], readings.values[known]
     rises = np.diff(values)
-    if len(rises) < 23 or np.mean(rises < 0) > 0.002 or np.mean(rises > 0) < 0.25:
-        return False
-    is_ramp = np.allclose(rises, rises[0])
-    is_high = values[0] > 50 * np.median(rises[rises > 0])
-    return bool((is_energy or not is_ramp) and (is_high or (len(rises) > 100 and not is_ramp)))
+    if (readings.unit_is_stated and not is_energy) or len(rises) < 23 or np.mean(rises > 0) < 0.25:
+        return
+    resets = _daily_resets(instants, values)
+    falling, rising = np.mean((rises < 0) & ~resets), rises[rises > 0]
+    is_ramp = np.allclose(rises[~resets], rises[0])
+    if resets.any():
+        is_named = bool(_DAILY_NAME.search(readings.label.lower()))
+        is_register = falling <= 0.002 and (is_named or (is_energy and not is_ramp))
+    else:
+        is_high = np.median(values[:9]) > 50 * np.median(rising)
+        is_long = len(rises) > 100 and not is_ramp and falling <= 0.002
+        is_register = (is_energy or not is_ramp) and (is_long or (is_high and falling <= 0.03))
+    if is_register:
+        raise InputError(
+            f"{readings.label} only ever rises{' within a day' * bool(resets.any())}, as a meter's "
+            "register does. Add cumulative: true if it is one, or cumulative: false if not."
+        )
+
+
+def _speeds(instants: Ints, totals: Floats, quantile: float) -> tuple[Floats, float]:
+    """The rise an hour between readings, and a quantile of those that are above 0."""
+    rates = np.diff(totals) * HOUR_S / np.diff(instants)
+    rising = rates[rates > 0]
+    return rates, float(np.quantile(rising, quantile, method="lower")) if len(rising) else np.inf
+
+
+def _daily_resets(instants: Ints, totals: Floats) -> Bools:
+    """Which intervals hold a fall to near 0, about a day from another such fall."""
+    falls = np.flatnonzero((totals[1:] <= totals[:-1] / 4) & (totals[:-1] > 0))
+    falls = falls[totals[np.minimum(falls + 2, len(totals) - 1)] < totals[falls]]
+    apart = np.abs(np.diff(instants[falls + 1]) / HOUR_S - 24) <= 4
+    resets = np.zeros(len(totals) - 1, dtype=np.bool_)
+    resets[falls[:-1][apart]] = resets[falls[1:][apart]] = True
+    if len(falls) == 1 and instants[falls[0]] - instants[0] < 28 * HOUR_S:
+        resets[falls] = totals[0] <= totals[falls] / 4
+    return resets
+
+
+def _slips(instants: Ints, totals: Floats) -> Bools:
+    """The readings between a jump away from the register's course and a jump back to it."""
+    rates, usual = _speeds(instants, totals, 0.75)
+    fastest = _JUMP * min(usual, 3 * _speeds(instants, totals, 0.5)[1])
+    resets = _daily_resets(instants, totals)
+    jumps = np.flatnonzero(((rates < 0) | (rates > fastest)) & ~resets)
+    falls = np.append(0, np.cumsum(rates < 0))
+    slipped = np.zeros(len(totals), dtype=np.bool_)
+    for position, last in enumerate(jumps.tolist()):
+        if slipped[last]:
+            continue
+        back = jumps[position + 1 : position + _LONGEST_SLIP_ROWS] + 1
+        across = (totals[back] - totals[last]) * HOUR_S / (instants[back] - instants[last])
+        fits = (across >= 0) & (across <= fastest) & (falls[back] > falls[last])
+        if fits.any() and (back := back[fits.argmax()]) - last <= _LONGEST_SLIP_ROWS:
+            slipped[last + 1 : back] = True
+        elif rates[last] < 0 and last and totals[last + 1] >= totals[last - 1] > 0:
+            slipped[last] = not slipped[last - 1]
+        elif rates[last] < 0 and last + 2 < len(totals) and totals[last + 2] >= totals[last]:
+            slipped[last + 1] = True
+    return slipped
+
+
+def _stalls(instants: Ints, totals: Floats) -> Bools:
+    """The repeated readings before a rise too fast for one interval, but usual over them all."""
+    rates, fast = _speeds(instants, totals, 0.9)
+    edges = np.flatnonzero(np.diff(rates == 0, prepend=False, append=False)).reshape(-1, 2)
+    first, last = edges[edges[:, 1] < len(rates)].T
+    across = (totals[last + 1] - totals[first]) * HOUR_S / (instants[last + 1] - instants[first])
+    stalled = np.zeros(len(totals), dtype=np.bool_)
+    caught_up = (rates[last] > 2 * fast) & (across <= 1.5 * fast)
+    # A load that is off at times, and then runs hard, does this as a matter of course.
+    if np.count_nonzero(caught_up) <= 2 or np.mean(rates == 0) < 0.25:
+        for begin, end in zip(first[caught_up], last[caught_up], strict=True):
+            stalled[begin + 1 : end + 1] = True
+    return stalled
+
+
+def _rates(instants: Ints, totals: Floats, step_s: int) -> tuple[Floats, bool]:
+    """The rates, with NaN at a reset, and whether any across a daily reset had to be estimated."""
+    rates, fast = _speeds(instants, totals, 0.9)
+    lengths_s = np.diff(instants)
+    # A leap is also large beside the total, which a rare burst on an idle meter is not.
+    is_large = np.diff(totals) > rates[rates > 0].sum() * lengths_s / HOUR_S / 2
+    rates = np.where((rates < 0) | ((rates > _LEAP * fast) & is_large), np.nan, rates)
+    daily = np.flatnonzero(_daily_resets(instants, totals))
+    before, after = rates.take(daily - 1, mode="clip"), rates.take(daily + 1, mode="clip")
+    since_reset = totals[daily + 1] * HOUR_S / lengths_s[daily]
+    is_whole = (since_reset >= np.fmin(before, after) / 2) | (lengths_s[daily] > 2 * step_s)
+    between = (np.fmin(before, after) + np.fmax(before, after)) / 2
+    rates[daily] = np.where(is_whole, since_reset, between)
+    return rates, not is_whole.all()

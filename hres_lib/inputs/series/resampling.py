@@ -27,7 +27,7 @@ class HourlyMeans:
     values: Floats
     """NaN where readings cover less than half of the hour."""
     patchy: Bools
-    """Known only from a part of the hour, or from a register's total over many hours."""
+    """Known only from a part of the hour or of the meters, or from a register's longer total."""
     discarded: Mapping[str, Ints]
     """As in the record, with the impossible readings added."""
 
@@ -72,7 +72,14 @@ def _means(record: Record, quantity: Quantity, phase_s: int) -> HourlyMeans:
     total = np.bincount(hours, seconds / HOUR_S * values[rows], count)
     means = np.divide(total, cover, out=np.full(len(cover), np.nan), where=cover >= _KNOWN_COVER)
     patchy = (cover >= _KNOWN_COVER) & (cover < _WHOLE_COVER)
-    if quantity.seasonality != "stepped":
+    if quantity.hourly != "mean":
+        means[:] = np.nan
+        (np.fmin if quantity.hourly == "min" else np.fmax).at(means, hours, values[rows])
+        patchy = (cover > 0) & (cover < _WHOLE_COVER)
+    for at in record.discarded.values():
+        touched = (at - phase_s) // HOUR_S - first
+        patchy[touched[(touched >= 0) & (touched < len(patchy))]] = True
+    if record.is_register:
         is_spread = ends - starts > 2 * max(record.step_s, HOUR_S)
         patchy[hours[(is_spread & (values > values.mean() / 10))[rows]]] = True
     filled = np.flatnonzero(np.isfinite(means))

@@ -6,19 +6,19 @@ import numpy as np
 
 from hres_lib.arrays import Floats
 from hres_lib.clock import HOUR_S
-from hres_lib.inputs.series.readings import Readings
+from hres_lib.inputs.series.values import ValueColumns
 from hres_lib.inputs.tables.headings import calendar_part
 from hres_lib.inputs.tables.numbers import read_numbers
+from hres_lib.inputs.tables.table import TextTable
 from hres_lib.messages import InputError
 
 _STEPS_S = {hours * n: HOUR_S // n for hours in (8760, 8784) for n in (1, 2, 3, 4, 6, 12, 60)}
 """By the number of rows."""
 
 
-def typical_year(readings: Readings) -> tuple[Floats, int]:
+def typical_year(label: str, table: TextTable, source: ValueColumns) -> tuple[Floats, int]:
     """The values from 1 January, and their step in seconds."""
-    table, source = readings.table, readings.source
-    _refuse_unread_times(readings)
+    _refuse_unread_times(table)
     is_data = np.ones(len(table), dtype=np.bool_)
     if 0 not in source.columns and table.kinds[0] == "number":
         is_data = np.isfinite(read_numbers(table, 0, ".").values)
@@ -30,7 +30,7 @@ def typical_year(readings: Readings) -> tuple[Floats, int]:
     for rows in (filled, np.flatnonzero(is_data), *spans):
         if len(rows) in _STEPS_S:
             source.refuse_garbled(table, np.isin(np.arange(len(table)), rows))
-            _refuse_other_start(readings, int(rows[0]))
+            _refuse_other_start(table, int(rows[0]))
             return source.numbers[rows], _STEPS_S[len(rows)]
     way_out = (
         "Write a day's pattern in the site file, as a list of 24 numbers."
@@ -38,7 +38,7 @@ def typical_year(readings: Readings) -> tuple[Floats, int]:
         else "Add a column of dates and times, or name it with time_column."
     )
     raise InputError(
-        f"{readings.label} has {len(filled):,} values and no dates, but a typical year has 8,760, "
+        f"{label} has {len(filled):,} values and no dates, but a typical year has 8,760, "
         f"or a whole number for each hour. {way_out}"
     )
 
@@ -47,9 +47,8 @@ def _ends_in_total(values: Floats) -> bool:
     return bool(np.isclose(values[-1], values[:-1].sum(), rtol=1e-3))
 
 
-def _refuse_unread_times(readings: Readings) -> None:
+def _refuse_unread_times(table: TextTable) -> None:
     """Dates in a form that is not known must not pass for a year from 1 January."""
-    table = readings.table
     for column, sample in enumerate(table.samples):
         if table.kinds[column] != "text" or not re.search(r"\d\D+\d", sample[0]):
             continue
@@ -61,8 +60,7 @@ def _refuse_unread_times(readings: Readings) -> None:
             )
 
 
-def _refuse_other_start(readings: Readings, row: int) -> None:
-    table = readings.table
+def _refuse_other_start(table: TextTable, row: int) -> None:
     for column, name in enumerate(table.names):
         first = table.cell(row, column)
         if calendar_part(name) == "month" and not re.match(r"(?i)0?1$|jan|ene|gen", first):

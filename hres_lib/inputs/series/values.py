@@ -5,21 +5,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow.compute as pc
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.inputs import units
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.tables.headings import is_about_time, is_label
+from hres_lib.inputs.tables.metadata import zone_column
 from hres_lib.inputs.tables.numbers import DECIMAL_MARKS, Numbers, read_numbers
 from hres_lib.inputs.tables.table import TextTable
-from hres_lib.inputs.units import Unit, stated_unit, unit_named, unit_within
+from hres_lib.inputs.units import Unit, is_unit, stated_unit, unit_named, unit_within
 from hres_lib.messages import InputError
 from hres_lib.site.series import FileSeries
 
 _NO_READING = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31 - 1, 2**32 - 1)
 """What loggers write for a failed reading, with either sign."""
 _UNIT_LINE = re.compile(r"(?i)\b(?:units?|uom|einheit|eenheid|unit[eé]|unidade?|values in)\b(.*)")
+_PHASE = re.compile(r"(?i)(?:L[123](?:-\d+)?|phase ?[123abc])(?= \(|$)")
 _MAX_GARBLED_SHARE = 0.01
 
 
@@ -50,7 +51,11 @@ class ValueColumns:
 
 def value_column(table: TextTable, spec: FileSeries, times: Sequence[int]) -> int:
     """The one column that holds values, for a site file that names none."""
-    taken = {*times, *(table.position(name) for name in spec.where)}
+    taken = {
+        *times,
+        zone_column(table),
+        *map(table.position, filter(None, [*spec.where, spec.sum_over])),
+    }
     numeric = [n for n, kind in enumerate(table.kinds) if kind == "number" and n not in taken]
     found = numeric if len(numeric) == 1 else [n for n in numeric if not _is_label(table, n)]
     if len(found) == 1 and not (found == numeric and _is_identifier(table.samples[found[0]])):
@@ -64,6 +69,19 @@ def value_column(table: TextTable, spec: FileSeries, times: Sequence[int]) -> in
         f"{table.label} has no column of values among {table.listed(range(len(table.names)))}. "
         "Check the export, or name the column."
     )
+
+
+def named_columns(table: TextTable, names: Sequence[str], quantity: Quantity) -> list[int]:
+    """The columns that a site file names. A heading over phases of power names them all."""
+    columns = []
+    for name in names:
+        found = table.find(name)
+        phases = {_PHASE.match(table.levels[n][-1]) for n in found if n < len(table.levels)}
+        is_sum = (
+            quantity.units is units.POWER and len({p[0] for p in phases if p}) == len(found) > 1
+        )
+        columns += found if is_sum else [table.position(name)]
+    return columns
 
 
 def _is_label(table: TextTable, column: int) -> bool:
@@ -87,6 +105,10 @@ def read_values(
     if len(set(columns)) < len(columns):
         raise InputError(f"{table.label}: column names the same column twice. Name each once.")
     parsed = {n: read_numbers(table, n, DECIMAL_MARKS[spec.decimal]) for n in columns}
+    # Tariffs may each have a column that is filled only while the tariff applies.
+    filled = np.sum([np.isfinite(found.values) for found in parsed.values()], axis=0)
+    take_turns = 100 * np.count_nonzero(filled > 1) < np.count_nonzero(filled)
+    in_turn = (filled > 0) & (take_turns and not spec.cumulative)
     total, used, stated = np.zeros(len(table)), [], True
     for column, found in parsed.items():
         if np.isnan(found.values).all() and not (spec.missing == "zero" and found.blank.any()):
@@ -100,7 +122,8 @@ def read_values(
         for unit, rows in parts:
             converted[rows] = unit.convert(numbers[rows])
             used.append(unit)
-        total += np.where(found.blank, 0, converted) if spec.missing == "zero" else converted
+        is_zero = found.blank & (in_turn | (spec.missing == "zero"))
+        total += np.where(is_zero, 0, converted)
     if len({unit.per_row for unit in used}) > 1:
         raise InputError(
             f"{table.label} mixes power and energy in {table.listed(columns)}: "
@@ -146,7 +169,7 @@ def _units(
         return [(family[0] if is_converted else unit, slice(None))]
     if family is units.POWER and (other := stated_unit(name)):
         _known(other, quantity, f"{table.label}: {name!r} is in")
-    return _units_beside(table, column, quantity) or _unit_above(table, family)
+    return _units_beside(table, column, quantity) or _unit_above(table, name, quantity)
 
 
 def _known(text: str, quantity: Quantity, subject: str) -> Unit:
@@ -170,30 +193,45 @@ def _units_beside(
         n
         for n, sample in enumerate(table.samples)
         if table.kinds[n] == "text"
-        and 2 * sum(bool(unit_named(c, quantity.units)) for c in set(sample)) >= len(set(sample))
+        and 2 * sum(_is_unit_of(c, table.names[n], quantity) for c in set(sample))
+        >= len(set(sample))
         and (len(sample[0]) > 1 or _UNIT_LINE.match(table.names[n]))
     ]
     if column + 1 not in holding and len(holding) != 1:
         return []
-    cells = table.text(column + 1 if column + 1 in holding else holding[0])
-    return [
-        (unit, np.flatnonzero(pc.equal(cells, text).to_numpy(zero_copy_only=False)))
-        for text in pc.unique(cells).to_pylist()[:100]
+    texts, codes = table.categories(column + 1 if column + 1 in holding else holding[0])
+    found: list[tuple[Unit, Ints | slice]] = [
+        (unit, np.flatnonzero(codes == code))
+        for code, text in enumerate(texts[:100])
         if (unit := unit_named(text, quantity.units))
     ]
+    where = f"{table.label}: {table.names[column]!r} is in"
+    return found or [(_known(next(filter(is_unit, texts), texts[0]), quantity, where), slice(None))]
 
 
-def _unit_above(table: TextTable, family: Sequence[Unit]) -> list[tuple[Unit, Ints | slice]]:
-    """From a line such as `Unit: Wh`, or a title such as `Consumption (kWh)`."""
-    text = "\n".join(table.preamble)
-    stated = _UNIT_LINE.findall(text)
-    if not any(unit_within(rest, family) for rest in stated):
-        # The preamble may be a table itself, with the unit under its heading.
-        below = re.findall(rf"{_UNIT_LINE.pattern}\n(.*)", text)
-        stated = [word for _, line in below for word in line.split() if unit_named(word, family)]
-    stated = stated or re.findall(r"(?m)(?:[(\[]|\bin )([^\s\d)\]]+)[)\]]?$", text)
-    found_units = {unit for text in stated if (unit := unit_within(text, family))}
-    return [(found_units.pop(), slice(None))] if len(found_units) == 1 else []
+def _is_unit_of(cell: str, name: str, quantity: Quantity) -> bool:
+    """Under a name such as `Unit`, a unit of anything else counts too, so as to refuse it."""
+    is_other = quantity.units is units.POWER and _UNIT_LINE.match(name) and is_unit(cell)
+    return bool(unit_named(cell, quantity.units) or is_other)
+
+
+def _unit_above(table: TextTable, name: str, quantity: Quantity) -> list[tuple[Unit, Ints | slice]]:
+    """From a line on this column, one such as `Unit: Wh`, or a title: `Consumption (kWh)`."""
+    text, where = "\n".join(table.preamble), f"{table.label}: {name!r} is in"
+    own = re.findall(rf"(?m)(?<!\w){re.escape(name)}(?: in |\"?: | - )([^,;\n]+)", text)
+    stated = [rest.strip(" ,:=") for rest in _UNIT_LINE.findall(text)]
+    titles = re.findall(r"(?m)(?:[(\[]|\bin )([^\s\d)\]]+)[)\]]?$", text)
+    for texts in (own, stated, titles):
+        found = {unit for text in texts if (unit := unit_within(text, quantity.units))}
+        if len(found) == 1:
+            return [(found.pop(), slice(None))]
+        if found and texts is not titles:
+            symbols = " or ".join(sorted(unit.symbol for unit in found))
+            raise InputError(f"{where} {symbols}, as the lines above it say. Add its unit.")
+        if texts is stated and quantity.units is units.POWER:
+            for other in filter(is_unit, stated):
+                _known(other, quantity, where)
+    return []
 
 
 def _unstated(numbers: Floats, spec: FileSeries, quantity: Quantity) -> Unit:

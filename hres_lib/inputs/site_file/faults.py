@@ -89,7 +89,7 @@ def _key_hint(key: Key, value: Any) -> str:
 def _keys_at(key: Key) -> list[str]:
     """The keys that the section at this place may hold."""
     options: list[Any] = [Site]
-    for part in key:
+    for part in (part for part in key if isinstance(part, str)):
         options = [inner for option in options for inner in _containers(_child(option, part))]
     return [name for option in options for name in getattr(option, "model_fields", ())]
 

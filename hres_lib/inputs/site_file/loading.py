@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from hres_lib.inputs.site_file.document import Document, Key, read_document
 from hres_lib.inputs.site_file.faults import explain
 from hres_lib.messages import InputError
-from hres_lib.site.fields import data_path
+from hres_lib.site.fields import data_path, exports
 from hres_lib.site.model import Site
 from hres_lib.site.needs import unmet_needs
 
@@ -68,7 +68,7 @@ def _absent_files(part: Any, folder: Path, key: Key) -> Iterator[tuple[Key, str]
     for name, value in part.items() if isinstance(part, dict) else ():
         if name != "file" or not isinstance(value, str):
             yield from _absent_files(value, folder, (*key, name))
-        elif not os.path.exists(data_path(folder, Path(value))):  # noqa: PTH110
+        elif not any(map(os.path.exists, exports(data_path(folder, Path(value))))):
             yield (*key, name), f"is {value!r}, which does not exist."
 
 

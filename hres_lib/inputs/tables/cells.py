@@ -120,6 +120,7 @@ _DATES = (
     rf"{_DAY}(?:\sde\s|[-/.\s]*){_NAME}(?:\sde\s|[-/,\s]*){_YEAR}",
     rf"{_NAME}[-/\s]*{_DAY}[-/,\s]+{_YEAR}",
     rf"(?P<year>9999)[-/\s]{_NAME}[-/\s]{_DAY}",
+    r"(?P<year>9999)[-/](?P<ordinal>999)",
 )
 _PACKED_DATE = r"(?P<year>9999)(?P<month>99)(?P<day>99)"
 _WEEKDAY = (

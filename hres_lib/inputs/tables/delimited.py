@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from hres_lib.inputs.tables.cells import Cells, kind_of, tidy
 from hres_lib.inputs.tables.layout import HEAD_ROWS, find_layout
-from hres_lib.inputs.tables.table import TextTable, as_columns, check_size, named
+from hres_lib.inputs.tables.table import NoRowsError, TextTable, as_columns, check_size, named
 from hres_lib.messages import InputError
 
 MAX_LINE_BYTES = 100_000
@@ -39,6 +39,11 @@ class Worksheet:
         lines = _first_lines(text) if self.is_typed else _head(self.label, text)
         return _rows(lines, separator)
 
+    @property
+    def separator(self) -> str:
+        """What stood between the cells, which hints at the decimal mark. A workbook has none."""
+        return "" if self.is_typed else self._regular[1]
+
     def cells(self, line: str) -> list[str]:
         """The cells of one line."""
         return _split(line, self._regular[1])
@@ -56,9 +61,8 @@ class Worksheet:
         table = self.rows_from(layout.first_row, named(layout.names, width + 1), layout.width)
         if table.separator == ",":
             _refuse_split_numbers(table, len(layout.names) or width)
-        return replace(
-            table, names=table.names[:-1], columns=table.columns[:-1], preamble=layout.preamble
-        )
+        table = replace(table, names=table.names[:-1], columns=table.columns[:-1])
+        return replace(table, preamble=layout.preamble, levels=layout.levels)
 
     def rows_from(self, first: int, names: tuple[str, ...], usual_width: int) -> TextTable:
         """The lines from a position on, cut or padded to these columns."""
@@ -69,7 +73,7 @@ class Worksheet:
         body = pa.py_buffer(text).slice(above.end() if above else len(text))
         columns = _columns(self.label, body, separator, usual_width, len(names))
         lines = first + 1 + np.arange(len(columns[0]))
-        table = TextTable(self.label, names, columns, lines, (), "" if self.is_typed else separator)
+        table = TextTable(self.label, names, columns, lines, (), self.separator)
         if line_ends > first + len(lines):
             _refuse_open_quotes(table)
         return table
@@ -93,7 +97,7 @@ class Worksheet:
 def _head(label: str, text: bytes) -> list[str]:
     start = text[:MAX_LINE_BYTES].lstrip()[:1000]
     if not start:
-        raise InputError(f"{label} is empty.")
+        raise NoRowsError(f"{label} is empty.")
     kinds = [kind for mark, kind in _NOT_TABLES.items() if start.startswith(mark)]
     if kinds or len(re.findall(rb"[\x00-\x08]", start)) > 2:
         kind = kinds[0] if kinds else "not text"

@@ -20,7 +20,8 @@ from hres_lib.inputs.files import Files, as_utf8, read_bytes
 from hres_lib.inputs.tables.cells import Cells
 from hres_lib.inputs.tables.delimited import Worksheet
 from hres_lib.inputs.tables.layout import HEAD_ROWS
-from hres_lib.inputs.tables.table import TextTable, check_size, matching, named
+from hres_lib.inputs.tables.reshaping import read_nem12
+from hres_lib.inputs.tables.table import NoRowsError, TextTable, check_size, matching, named
 from hres_lib.messages import InputError, did_you_mean
 
 _PARQUET = b"PAR1"
@@ -49,7 +50,7 @@ def read_table(
             return sheets[names[found[0]]]
         hint = did_you_mean(sheet, names) or f" Those with data are {', '.join(names)}."
         raise InputError(f"{path} has no sheet of data called {sheet!r}.{hint}")
-    holding = [n for n in names if all(matching(column, sheets[n].names) for column in columns)]
+    holding = [n for n in names if all(map(sheets[n].find, columns))]
     holding = holding or names
     longest = max(len(sheets[name]) for name in holding)
     # A cover or a summary has a few figures too.
@@ -68,11 +69,15 @@ def _read_tables(path: Path) -> dict[str, TextTable]:
         return {"": _read_parquet(label, raw)}
     sheets = worksheets(label, raw)
     del raw
-    tables = {name: table for name, sheet in sheets.items() if (table := sheet.table())}
+    tables = {name: table for name, sheet in sheets.items() if (table := _table(sheet))}
     if not tables:
         where = f"in its first {HEAD_ROWS} lines" if "" in sheets else "on any sheet"
-        raise InputError(f"{label} has no rows of data {where}.")
+        raise NoRowsError(f"{label} has no rows of data {where}.")
     return tables
+
+
+def _table(sheet: Worksheet) -> TextTable | None:
+    return read_nem12(sheet) or sheet.table()
 
 
 def worksheets(label: str, raw: bytes) -> dict[str, Worksheet]:
@@ -170,7 +175,7 @@ def _read_parquet(label: str, raw: bytes) -> TextTable:
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{label} is a damaged Parquet file ({error}). Export it again.") from None
     if not rows or not names:
-        raise InputError(f"{label} has no rows of data.")
+        raise NoRowsError(f"{label} has no rows of data.")
     return TextTable(label, named(names, len(names)), tuple(columns), np.arange(rows) + 1)
 
 

@@ -14,6 +14,7 @@ HEAD_ROWS = 300
 
 _TIMES = frozenset(TIMES)
 _FIGURES = _TIMES | {"number"}
+_MAX_GROUP_ROWS = 5
 _BETWEEN = "\x1f"
 _ABOUT_A_COLUMN = re.compile(r"(?i)avg|smp|tot|min|max|ts|rn|units?|[\[(]?[ymdhs:./ -]{5,}[\])]?")
 
@@ -23,12 +24,14 @@ class Layout:
     """Where a table lies among the rows of a file."""
 
     names: tuple[str, ...]
-    """With any unit from a row below in brackets. Empty if there is no header."""
+    """With any group from rows above, and any unit from a row below. Empty without a header."""
+    levels: tuple[tuple[str, ...], ...]
+    """The parts of each name, if the header has groups."""
     first_row: int
     width: int
     """Of most rows of data."""
     preamble: tuple[str, ...]
-    """The lines above the header."""
+    """The lines above the names. A small table among them is also given as `key: value`."""
 
 
 def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
@@ -52,9 +55,21 @@ def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
     above = [n for n in kinds if n < start and n not in data and _is_heading(cells[n], usual)]
     header = _header_rows(above, cells)
     first_row = header[-1] + 1 if header else data[0]
-    preamble = (" ".join(filter(None, row)) for row in cells[: header[0] if header else first_row])
+    top = header[0] if header else first_row
     names = _names([cells[n] for n in header])
-    return Layout(names, first_row, widths.most_common(1)[0][0], tuple(filter(None, preamble)))
+    levels = _levels(cells[:top], cells[top], names) if header else ()
+    names = tuple(map(" ".join, levels)) or names
+    return Layout(names, levels, first_row, widths.most_common(1)[0][0], _preamble(cells[:top]))
+
+
+def _preamble(rows: list[list[str]]) -> tuple[str, ...]:
+    filled = [row for row in rows if any(row)]
+    lines = [", ".join(filter(None, row)).replace(":, ", ": ") for row in filled]
+    for n, (keys, values) in enumerate(pairwise(filled)):
+        if sum(map(bool, keys)) >= max(3, sum(map(bool, values))) and all(keys[:3] + values[:2]):
+            lines += [f"{key}: {value}" for key, value in zip(keys, values, strict=False) if key]
+            lines[n] = lines[n] if re.search(r"[:\d]", lines[n]) else ""
+    return tuple(filter(None, lines))
 
 
 def _usual_kinds(rows: list[tuple[CellKind, ...]]) -> list[CellKind]:
@@ -116,3 +131,29 @@ def _names(header: list[list[str]]) -> tuple[str, ...]:
         units = [f"({cell.strip('[]()')})" for cell in below if is_unit(cell)]
         names.append(" ".join([name.lstrip("# "), *units]).strip())
     return tuple(names)
+
+
+def _levels(
+    above: list[list[str]], row: list[str], names: tuple[str, ...]
+) -> tuple[tuple[str, ...], ...]:
+    """Each name under the groups that head it, as Studer, SMA and Victron write them.
+
+    A row of groups has a blank corner, or stands over names that have one, that repeat or that
+    begin with the time zone. A group spans the blank cells to its right.
+    """
+    groups: list[list[str]] = []
+    for higher in reversed(above[-_MAX_GROUP_ROWS:]):
+        named = [name for name in names if name]
+        are_alike = not groups and len(set(named)) < len(named)
+        is_stacked = not row[0] or are_alike or re.match(r"[A-Z]\w+/[A-Z]\w+_?\w* ?\(|UTC", row[0])
+        if not any(higher[1:]) or higher[0].endswith(":") or not (is_stacked or not higher[0]):
+            break
+        spanned = [*higher, *[""] * len(names)]
+        for n in range(2, len(names)):
+            spanned[n] = spanned[n] or spanned[n - 1]
+        groups.insert(0, spanned)
+        row = higher
+    return tuple(
+        tuple(filter(None, [*(group[n] for group in groups if name or not n), name]))
+        for n, name in enumerate(names if groups else ())
+    )

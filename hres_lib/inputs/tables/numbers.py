@@ -24,6 +24,9 @@ DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
 """By the value of a site file's `decimal`."""
 
 _OTHER = {".": ",", ",": "."}
+_LARGEST = 1e30
+_BLANK = re.compile(r"(?i)[-\u2013\u2014]*|nan|n/?a|null|none|nil")
+"""Ways to write an empty cell. A mark of failure, such as `unavailable`, is not one."""
 _EITHER_WAY = re.compile(r"9{1,3}[.,]999")
 _WELL_FORMED = {
     mark: re.compile(
@@ -56,7 +59,7 @@ def read_numbers(table: TextTable, column: int, decimal: str | None = None) -> N
         match = match_number(group.shape)
         marks = _possible_marks(match["figure"]) if match else ""
         if not match or not marks:
-            blank[group.rows] = not group.shape
+            blank[group.rows] = bool(_BLANK.fullmatch(group.shape))
             garbled += (
                 [group.rows] if "9" in group.shape and kind_of(group.shape) != "blank" else []
             )
@@ -67,7 +70,7 @@ def read_numbers(table: TextTable, column: int, decimal: str | None = None) -> N
         if unit := match["unit"]:
             rows = units.get(unit, group.rows[:0])
             units[unit] = np.concatenate([rows, group.rows])
-    values[np.isinf(values)] = np.nan
+    values[np.abs(values) > _LARGEST] = np.nan
     return Numbers(values, blank, np.sort(np.concatenate(garbled)), units)
 
 

@@ -1,6 +1,8 @@
 """Parsing one column of dates and times, and settling whether the day or the month is first."""
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +12,9 @@ from numpy.typing import NDArray
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.tables.cells import Cells, ShapeGroup, by_shape, match_time, month_named
-from hres_lib.inputs.tables.table import TextTable
-from hres_lib.inputs.zones import DAY_S, abbreviation_offset_s
+from hres_lib.inputs.tables.table import TextTable, as_columns
+from hres_lib.inputs.zones import DAY_S, abbreviation_offset_s, zone_offsets_s
+from hres_lib.messages import InputError
 
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 
@@ -62,6 +65,13 @@ def day_numbers(
     months = np.where(real, (year - FIRST_YEAR) * 12 + month - 1, 0)
     days = _MONTH_STARTS[months] + day - 1
     return np.where(real & (days < _MONTH_STARTS[months + 1]), days, np.nan)
+
+
+def ordinal_days(year: Ints, day_of_year: Ints) -> Floats:
+    """The same from the day of the year, which is 1 on 1 January."""
+    first, last = (day_numbers(year, np.array(m), np.array(d)) for m, d in ((1, 1), (12, 31)))
+    days = first + day_of_year - 1
+    return np.where((days >= first) & (days <= last), days, np.nan)
 
 
 def settle_days(
@@ -174,6 +184,40 @@ def read_stamps(
     return Stamps(days * DAY_S + clock_s, offset_s, marks, form)
 
 
+def day_first_in(tables: Sequence[TextTable], timezone: str) -> bool | None:
+    """Whether the day is first, where these tables' dates together show it."""
+    cells = [
+        cell
+        for table in tables
+        for sample, kind in zip(table.samples, table.kinds, strict=True)
+        if kind in ("stamp", "date")
+        for cell in (sample[0], sample[-1])
+    ]
+    pooled = TextTable("", ("",), as_columns([[cell] for cell in cells], 1), np.arange(len(cells)))
+    with suppress(InputError):
+        order = read_stamps(pooled, pooled.text(0), timezone, None).form if cells else ""
+        return {_DAY_FIRST: True, _MONTH_FIRST: False}.get(order)
+    return None
+
+
+def with_separators(cells: Cells, sample: Sequence[str]) -> Cells | None:
+    """Dates such as 15062027 or 150627, with or without a time, as 15/06/2027. None for others.
+
+    A spreadsheet may have dropped a leading zero. Which number is the day is still to be settled.
+    """
+    is_year_first = r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(\d\d){0,3}(\D.*)?"
+    digits = [cell for cell in sample if cell[:1].isdecimal()]
+    if not digits or all(re.fullmatch(is_year_first, cell) for cell in digits):
+        return None
+    for pattern in (
+        r"^([0-3]?\d)([0-3]\d)((?:19|20)\d\d)[ T_]?(\d{4}|\d{6}|\d\d?:.*)?$",
+        r"^(\d\d)([0-3]\d)(\d\d)(?:[ T_](\d{4}|\d{6}|\d\d?:.*))?$",
+    ):
+        if all(re.match(pattern, cell) for cell in digits):
+            return pc.utf8_rtrim(pc.replace_substring_regex(cells, pattern, r"\1/\2/\3 \4"), " ")
+    return None
+
+
 def _single_spaced(cells: Cells) -> Cells:
     if pc.any(pc.match_substring(cells[:1000], "  ")).as_py():
         return pc.replace_substring_regex(cells, "  +", " ")
@@ -210,6 +254,12 @@ class _Parts:
         if "first" in self.written:
             dates.day[rows], dates.month[rows] = self["first"], self["middle"]
             dates.is_open[rows] = True
+        elif "ordinal" in self.written:
+            days = ordinal_days(self["year"], self["ordinal"])
+            when = np.nan_to_num(days).astype(np.int64).astype("datetime64[D]")
+            months = when.astype("datetime64[M]")
+            dates.month[rows] = (months.astype(np.int64) % 12 + 1) * np.isfinite(days)
+            dates.day[rows] = (when - months).astype(np.int64) + 1
         else:
             dates.day[rows] = self["day"]
             dates.month[rows] = (month_named(name) or 0) if name else self["month"]
@@ -222,6 +272,8 @@ class _Parts:
         if not name:
             return np.nan
         year = int(np.clip(self["year"][0], 2000, 2100))
+        if name in ("DST", "STD") and len(zone_offsets_s(year, timezone)) > 1:
+            return np.nan  # The zone's own rules say as much.
         if (offset_s := abbreviation_offset_s(name, year, timezone)) is None:
             raise table.fault(
                 self.group.rows[0],
@@ -231,7 +283,7 @@ class _Parts:
 
 
 def stamps_from_numbers(numbers: Floats) -> Stamps | None:
-    """Read Excel's days, Unix seconds or their thousandths, or digits such as 202403011530."""
+    """Read Excel's days, Unix seconds or their thousandths, or digits: 202403011530, 2024061."""
     known = numbers[np.isfinite(numbers)]
     if not len(known):
         return None
@@ -241,6 +293,10 @@ def stamps_from_numbers(numbers: Floats) -> Stamps | None:
             wall_s = _unpacked(numbers, clock_digits)
             if np.isfinite(wall_s).sum() > 0.9 * len(known):
                 return Stamps(wall_s, unstated)
+    if 1950_000 < middle < 2100_000:
+        year, day = np.divmod(np.nan_to_num(_within(numbers, (0, 1e7))).astype(np.int64), 1000)
+        if np.isfinite(days := ordinal_days(year, day)).sum() > 0.9 * len(known):
+            return Stamps(days * DAY_S, unstated, form="year and day of the year")
     if _EXCEL_RANGE[0] < middle < _EXCEL_RANGE[1]:
         wall_s = np.round((_within(numbers, _EXCEL_RANGE) - _EXCEL_1970) * DAY_S)
         return Stamps(_to_the_minute(wall_s), unstated, form="Excel days")

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
@@ -27,6 +28,10 @@ _CODE_PAGES = (
 )
 
 
+class NoRowsError(InputError):
+    """A file holds no rows of data, or none of those that were asked for."""
+
+
 @dataclass(frozen=True, eq=False)
 class TextTable:
     """The rows below a header, as text. Blank rows, notes and totals are still among them."""
@@ -43,6 +48,8 @@ class TextTable:
     separator: str = ""
     row_noun: str = "line"
     """What messages call a row."""
+    levels: tuple[tuple[str, ...], ...] = ()
+    """Under a header of several rows, the parts of each column's name, from the top."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -70,15 +77,28 @@ class TextTable:
         """What each column mostly holds."""
         return [_commonest(Counter(map(kind_of, sample))) for sample in self.samples]
 
+    def find(self, name: str) -> list[int]:
+        """The columns with this name, with it in some rows of their header, or at this place."""
+        parts = [
+            (n, " ".join(chosen))
+            for n, level in enumerate(self.levels)
+            for count in (1, 2, 3)
+            for chosen in combinations(level, count)
+        ]
+        return (
+            matching(name, self.names)
+            or sorted({parts[n][0] for n in matching(name, [text for _, text in parts])})
+            or matching(name, [f"column {n + 1}" for n in range(len(self.names))])
+        )
+
     def position(self, name: str) -> int:
         """Where the one column of this name is."""
-        places = [f"column {n + 1}" for n in range(len(self.names))]
-        found = matching(name, self.names) or matching(name, places)
+        found = self.find(name)
         if len(found) > 1:
             raise InputError(
                 f"{self.label} has {len(found)} columns called {name!r}: "
-                f"{', '.join(f'{places[n]} ({self.names[n]})' for n in found)}. "
-                f"Give the full name, or the place, as in {places[found[0]]!r}."
+                f"{', '.join(f'column {n + 1} ({self.names[n]})' for n in found)}. "
+                f"Give the full name, or the place, as in 'column {found[0] + 1}'."
             )
         if not found:
             raise InputError(
@@ -86,6 +106,11 @@ class TextTable:
                 f"Its columns are {self.listed(range(len(self.names)))}."
             )
         return found[0]
+
+    def categories(self, column: int) -> tuple[list[str], Ints]:
+        """A column's distinct cells in order of appearance, and each row's position among them."""
+        encoded = self.text(column).dictionary_encode()
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
 
     def listed(self, columns: Sequence[int]) -> str:
         """Some columns' names, for a message."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,13 +14,28 @@ from hres_lib.inputs.tables.cells import Cells
 from hres_lib.inputs.tables.headings import (
     calendar_part,
     is_about_time,
-    offset_in_name,
     side_in_name,
 )
+from hres_lib.inputs.tables.metadata import (
+    LOCAL,
+    StatedZone,
+    stated_zone,
+    unsettled_zone,
+    zone_column,
+    zone_in,
+)
 from hres_lib.inputs.tables.numbers import read_numbers
-from hres_lib.inputs.tables.stamps import Stamps, day_numbers, read_stamps, stamps_from_numbers
+from hres_lib.inputs.tables.stamps import (
+    Stamps,
+    day_numbers,
+    ordinal_days,
+    read_stamps,
+    stamps_from_numbers,
+    with_separators,
+)
 from hres_lib.inputs.tables.table import TextTable
-from hres_lib.inputs.zones import DAY_S, is_foreign, to_instants
+from hres_lib.inputs.units import words
+from hres_lib.inputs.zones import DAY_S, to_instants
 from hres_lib.messages import InputError
 
 _SUFFIX = re.compile(r"[-+]\d\d:?\d\d|[AaPp][Mm]|UTC|GMT|[CEW]ES?T|[ECMP][SD]T|BST")
@@ -32,6 +48,8 @@ class Timing:
     stamps: Stamps
     columns: tuple[int, ...]
     """Those that it was read from."""
+    zone: StatedZone | None = None
+    """Of the stamps without an offset, if the file says."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +68,9 @@ class TimeReader:
         Columns that the site file has `chosen` need no telling name.
         """
         kinds = self.table.kinds
-        dated = {n: self._text(n) for n in candidates if kinds[n] in ("stamp", "date")}
+        dated = {n: found for n in candidates if (found := self._dates(n, chosen))}
         numeric = [n for n in candidates if kinds[n] == "number"]
-        if not dated and (timing := self._from_parts(numeric)):
+        if not dated and (timing := self._from_parts(numeric, chosen)):
             return timing
         dated = dated or self._numeric_dates(numeric, chosen)
         timed = {n: stamps for n, stamps in dated.items() if np.any(stamps.wall_s % DAY_S > 0)}
@@ -64,6 +82,17 @@ class TimeReader:
         column = self._pick(dated)
         others = [n for n in candidates if n not in dated]
         return self._with_time_of_day(dated[column], column, others, chosen)
+
+    def _dates(self, column: int, chosen: bool) -> Stamps | None:
+        table, sample = self.table, self.table.samples[column]
+        is_dated = table.kinds[column] in ("stamp", "date")
+        is_named = chosen or re.search(r"dat[eua]|fecha|stamp|^time$", words(table.names[column]))
+        cells = with_separators(table.text(column), sample) if is_dated or is_named else None
+        # Six digits may as well be a time of day.
+        is_clock = not is_dated and all(re.fullmatch(r"\d{4}00", cell) for cell in sample)
+        if cells is not None and not is_clock:
+            return read_stamps(table, cells, self.timezone, self.day_first)
+        return self._text(column) if is_dated else None
 
     def _text(self, column: int) -> Stamps:
         dated = self.table.kinds[column] != "clock"
@@ -99,14 +128,13 @@ class TimeReader:
             return next(iter(options))
         counts = {n: len(np.unique(stamps.wall_s[:5000])) for n, stamps in options.items()}
         left = [n for n in options if 2 * counts[n] > max(counts.values())]
-        zoned = [
-            n for n in left if np.isfinite(self._as_named(options[n], n).stamps.offset_s).any()
-        ]
-        left = zoned or left
+        offsets = {n: self._fixed_offset_s(options[n], n) for n in left}
+        left = [n for n in left if offsets[n] is not None] or left
         sides = {n: side_in_name(self.table.names[n]) for n in left}
         left = [n for n in left if sides[n] == "start"] or [n for n in left if not sides[n]] or left
-        instants = [options[n].wall_s - np.nan_to_num(options[n].offset_s) for n in left]
-        leads = [np.nanmedian(other - instants[0]) for other in instants]
+        instants = [options[n].wall_s - (offsets[n] or 0) for n in left]
+        apart = [other - instants[0] for other in instants]
+        leads = [np.nanmedian(lead) if np.isfinite(lead).any() else np.inf for lead in apart]
         if max(leads) - min(leads) > HOUR_S:
             raise InputError(
                 f"{self.table.label} has different times in {self.table.listed(left)}. "
@@ -117,24 +145,36 @@ class TimeReader:
             options[first] = replace(options[first], marks="start")
         return first
 
-    def _as_named(self, stamps: Stamps, *columns: int) -> Timing:
-        """Add what the columns' names say of the zone and of the side of the interval."""
-        offset_s = self._named_offset_s(" ".join(self.table.names[n] for n in columns))
-        if offset_s is not None:
-            stamps = replace(stamps, offset_s=np.nan_to_num(stamps.offset_s, nan=offset_s))
-        is_end = side_in_name(self.table.names[columns[-1]]) == "end"
-        return Timing(replace(stamps, marks=stamps.marks or ("end" if is_end else None)), columns)
+    def _fixed_offset_s(self, stamps: Stamps, column: int) -> float | None:
+        if len(own := stamps.offset_s[np.isfinite(stamps.offset_s)]):
+            return float(np.median(own))
+        with suppress(InputError):
+            stated = self._as_named(stamps, column).zone
+            return stated.offset_s if stated and not stated.zone else None
+        return None
 
-    def _named_offset_s(self, name: str) -> int | None:
-        if self.is_zone_given:
-            return None
-        letters = re.search(r"[(\[_ ]([A-Z]{3,4})[)\]]?$", name)
-        if letters and is_foreign(letters[1], self.timezone):
-            raise InputError(
-                f"{self.table.label} has its times in {letters[1]}, which {self.timezone} does not "
-                "use. Add the stamps' timezone, such as Europe/Paris or Etc/GMT+5 for UTC-5."
-            )
-        return offset_in_name(name, self.table.preamble)
+    def _as_named(self, stamps: Stamps, *columns: int) -> Timing:
+        """Add what the file says of the zone, and the columns' names of the side that is marked."""
+        table, side = self.table, side_in_name(self.table.names[columns[-1]])
+        stamps = replace(stamps, marks=stamps.marks or (None if side == "start" else side))
+        if self.is_zone_given or not np.isnan(stamps.offset_s[np.isfinite(stamps.wall_s)]).any():
+            return Timing(stamps, columns)
+        name = " ".join(table.names[n] for n in columns)
+        is_named = zone_in(name, self.timezone) and not LOCAL.search(name)
+        if is_named or (column := zone_column(table)) is None:
+            return Timing(stamps, columns, stated_zone(table, columns, self.timezone))
+        texts, codes = table.categories(column)
+        used = np.unique(codes[np.isfinite(stamps.wall_s)]).tolist()
+        zones = {code: zone_in(texts[code], self.timezone) for code in used if texts[code]}
+        offsets_s = np.full(len(texts), np.nan)
+        for code, zone in zones.items():
+            if zone and zone.zone and len(zones) == 1:
+                return Timing(stamps, columns, zone)
+            if zone is None or zone.offset_s is None:
+                raise unsettled_zone(table, repr(texts[code][:60]), self.timezone)
+            offsets_s[code] = zone.offset_s
+        offset_s = np.where(np.isnan(stamps.offset_s), offsets_s[codes], stamps.offset_s)
+        return Timing(replace(stamps, offset_s=offset_s), columns)
 
     def _with_time_of_day(
         self, dates: Stamps, column: int, others: Sequence[int], chosen: bool
@@ -151,17 +191,29 @@ class TimeReader:
             return self._as_named(dates, column)
         return self._counted(dates, (column,), counter, parts.get("minute"))
 
-    def _from_parts(self, numeric: Sequence[int]) -> Timing | None:
+    def _from_parts(self, numeric: Sequence[int], chosen: bool) -> Timing | None:
+        """A year, with a month and a day or with the day of the year, which may have decimals."""
         parts = {calendar_part(self.table.names[n]): n for n in reversed(numeric)}
-        if not {"year", "month", "day"} <= parts.keys():
+        has_month = {"month", "day"} <= parts.keys()
+        day_column = parts["day"] if has_month else parts.get("ordinal", parts.get("day"))
+        if "year" not in parts or day_column is None:
             return None
-        columns = (parts["year"], parts["month"], parts["day"])
-        year, month, day = (_whole(self._numbers(n)) for n in columns)
-        wall_s = day_numbers(np.where(year < 100, year + 2000, year), month, day) * DAY_S
+        columns = (parts["year"], *([parts["month"]] if has_month else []), day_column)
+        year, *rest = (_whole(self._numbers(n)) for n in columns)
+        year = np.where((year < 100) & (year >= 0), year + 2000, year)
+        wall_s = (day_numbers(year, *rest) if has_month else ordinal_days(year, *rest)) * DAY_S
+        if np.isnan(wall_s).all():
+            return None
         dates = Stamps(wall_s, np.full(len(wall_s), np.nan))
-        others = [n for n in range(len(self.table.names)) if n not in columns]
-        timing = self._with_time_of_day(dates, columns[-1], others, chosen=False)
-        return replace(timing, columns=(*columns[:2], *timing.columns))
+        clock_s = np.round(self._numbers(day_column) % 1 * 1440) * 60
+        chosen = chosen and len(numeric) > len(columns)
+        others = [
+            n for n in (numeric if chosen else range(len(self.table.names))) if n not in columns
+        ]
+        timing = self._with_time_of_day(dates, day_column, others, chosen)
+        if timing.columns == (day_column,):
+            timing = replace(timing, stamps=replace(timing.stamps, wall_s=wall_s + clock_s))
+        return replace(timing, columns=(*columns[:-1], *timing.columns))
 
     def _counted(
         self, dates: Stamps, columns: tuple[int, ...], counter: int, minutes: int | None
@@ -169,14 +221,19 @@ class TimeReader:
         """Dates beside a number: an hour, a share of the day, 1530, or a period from 1."""
         count = self._numbers(counter)
         dates, columns = _carried_down(dates, count), (*columns, counter)
-        count = np.where(np.isfinite(dates.wall_s), count, np.nan)
+        count = np.where(np.isfinite(dates.wall_s) & (np.abs(count) <= 240_000), count, np.nan)
         known = count[np.isfinite(count)] if np.isfinite(count).any() else np.zeros(1)
         clock_s, marks = count * HOUR_S, None
         if minutes is not None:
-            clock_s, columns = clock_s + self._numbers(minutes) * 60, (*columns, minutes)
+            clock_s, columns = (
+                clock_s + self._numbers(minutes).clip(0, 1440) * 60,
+                (*columns, minutes),
+            )
             marks = "end" if np.any(clock_s == DAY_S) and not np.any(clock_s == 0) else None
         elif known.max() <= 1:
             clock_s = np.round(count * DAY_S / 60) * 60
+        elif known.max() >= 230_000:
+            clock_s = count // 10_000 * HOUR_S + count // 100 % 100 * 60 + count % 100
         elif known.max() >= 2300:
             clock_s = count // 100 * HOUR_S + count % 100 * 60
             marks = "end" if known.max() == 2400 and known.min() > 0 else None

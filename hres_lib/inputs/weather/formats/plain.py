@@ -24,11 +24,11 @@ from hres_lib.site.weather import TABLE_KEYS, WeatherSource
 _LIGHT = "irradiance|irradiation|radiation|insolation|irr|rad"
 _NAMES = {
     "ghi_w_m2": (
-        r"ghi|g h|glob ?hor\w*|global horizontal|allsky sfc sw dwn|shortwave radiation|ssrd|swgdn",
+        r"ghi|g h|glob ?hor\w*|global horiz\w*|allsky sfc sw dwn|shortwave radiation|ssrd|swgdn",
         rf"(solar ?|global ?)?({_LIGHT})|global(strahlung)?|pyranometer|swdown|sw in|slr ?w",
     ),
     "dni_w_m2": ("dni|gb n|direct normal|allsky sfc sw dni",),
-    "dhi_w_m2": ("dhi|gd h|diffuse|diff hor|allsky sfc sw diff",),
+    "dhi_w_m2": ("dhi|dif|gd h|diffuse|diff hor|allsky sfc sw diff",),
     "temp_air_c": (
         r"(air|ambient|amb|outdoor|outside) ?(temp\w*|tc?)|(temp\w*|t) ?(air|amb\w*|out\w*|2 ?m)"
         r"|dry ?bulb|tdry|lufttemperatur",
@@ -39,7 +39,7 @@ _NAMES = {
         r"hum(idity|idité|edad)?|humidade|(luft)?feuchte|luftfeuchtigkeit",
     ),
     "wind_speed_m_s": (
-        r"wind ?(speed|spd|velocity|geschwindigkeit)(\d+m)?|wspd|ws(\d+m)?",
+        r"wind ?(speed|spd|velocity|geschwindigkeit)(\d+m)?|wspd|wind ?vel|ws(\d+m)?",
         r"wind|vent|viento",
     ),
 }
@@ -88,7 +88,8 @@ def height_in_name_m(column: str) -> float | None:
 
 
 def _column_for(name: str, table: TextTable, path: Path) -> str:
-    columns = _candidates(name, table.names)
+    numeric = [n for n, kind in zip(table.names, table.kinds, strict=True) if kind != "text"]
+    columns = _candidates(name, numeric)
     series = f"weather.{name}: {{file: {path.name}, column:"
     if len(columns) != 1:
         listed = table.listed([table.names.index(column) for column in columns or table.names])

@@ -15,6 +15,7 @@ from hres_lib.inputs.weather.formats.nsrdb import read_nsrdb
 from hres_lib.inputs.weather.formats.open_meteo import read_open_meteo_csv, read_open_meteo_json
 from hres_lib.inputs.weather.formats.pvgis import read_pvgis_csv, read_pvgis_json
 from hres_lib.inputs.weather.formats.rows import WeatherFile
+from hres_lib.inputs.weather.formats.stations import read_with_pvlib
 from hres_lib.inputs.weather.formats.tmy import read_tmy2, read_tmy3
 from hres_lib.messages import InputError
 from hres_lib.site.weather import WeatherSource
@@ -34,6 +35,8 @@ def read_known_format(path: Path, source: WeatherSource) -> list[Dataset]:
             continue
         if not title and re.match(rb'\s*(\[\s*)?\{\s*["}]', sheet.text):
             return read_json(sheet.label, sheet.text.decode())
+        if not title and (datasets := read_with_pvlib(path, sheet.text)):
+            return datasets
         file = WeatherFile(sheet, DECIMAL_MARKS[source.decimal], source.day_first)
         if datasets := next(filter(None, (read(file) for read in _SHEET_READERS)), None):
             return datasets

@@ -8,7 +8,7 @@ import numpy as np
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.weather.dataset import Dataset, place_of, zone_name
 from hres_lib.inputs.weather.formats.rows import Rows, WeatherFile, number
-from hres_lib.inputs.weather.formats.timeline import Timeline, typical_seconds
+from hres_lib.inputs.weather.formats.timeline import Timeline, typical_seconds, zone_offset_s
 from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError
 
@@ -72,7 +72,9 @@ def read_tmy3(file: WeatherFile) -> list[Dataset]:
     header = file.line_with(re.escape(_TMY3_DATE), re.escape(_TMY3_TIME))
     if header is None or file.line_with("data periods") is not None:
         return []
-    tails = [list(map(number, cells[-4:])) for cells in file.head[:header] if len(cells) >= 4]
+    # The name of the place may hold a comma, and a note may follow the numbers.
+    above = [list(map(number, cells)) for cells in file.head[:header]]
+    tails = [cells[end - 4 : end] for cells in above for end in range(len(cells), 3, -1)]
     zone_h, latitude, longitude, _ = next(
         (tail for tail in tails if np.isfinite(tail).all()), [np.nan] * 4
     )
@@ -86,7 +88,10 @@ def read_tmy3(file: WeatherFile) -> list[Dataset]:
     # A spreadsheet shows 24:00 as 00:00 of the same day. Some publishers give it the next day's.
     moved_on = (ends_s == 0) & (np.diff(days_s, prepend=days_s[0]) != 0)
     days_s = np.where(moved_on, np.roll(days_s, 1), days_s)
-    timeline = Timeline.typical(rows, days_s + starts_s, zone_h)
+    if file.find("type: time ?series"):  # SolarAnywhere writes real years in this format too.
+        timeline = Timeline.dated(rows, days_s + starts_s - zone_offset_s(rows, zone_h))
+    else:
+        timeline = Timeline.typical(rows, days_s + starts_s, zone_h)
     records = {
         name: timeline.record(name, column, rows.numbers(column))
         for name, column in _TMY3_COLUMNS.items()

@@ -1,0 +1,240 @@
+"""The readings in one table: its rows filtered, parsed, and put in order of time."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+
+import numpy as np
+
+from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.inputs.series.mixed_rows import clash_error, refuse_mixed_sources, unkept_tariffs
+from hres_lib.inputs.series.quantities import STATE_OF_CHARGE, Quantity
+from hres_lib.inputs.series.record import Readings
+from hres_lib.inputs.series.typical_year import typical_year
+from hres_lib.inputs.series.values import ValueColumns, named_columns, read_values, value_column
+from hres_lib.inputs.tables.headings import side_in_name
+from hres_lib.inputs.tables.metadata import StatedZone, stated_side, unsettled_zone
+from hres_lib.inputs.tables.reshaping import one_row_per_interval
+from hres_lib.inputs.tables.table import NoRowsError, TextTable, matching
+from hres_lib.inputs.tables.time_columns import TimeReader, Timing
+from hres_lib.inputs.zones import ANY_YEAR, DAY_S, offset_name, standard_offset_s, to_instants
+from hres_lib.messages import InputError, Note, did_you_mean
+from hres_lib.site.series import FileSeries
+
+_MAX_UNTIMED_SHARE = 0.1
+_MAX_CLASHING_SHARE = 0.05
+_GENERIC_YEAR_S = 7305 * DAY_S
+"""The start of 1990, the date that PVsyst gives to a year that is no particular one."""
+
+
+def file_readings(
+    whole: TextTable, spec: FileSeries, quantity: Quantity, timezone: str
+) -> dict[str, Readings]:
+    """A table's readings, by their cell in the column `sum_over`. `timezone` is the site's."""
+    table = one_row_per_interval(_filtered(whole, spec), spec.column)
+    named = named_columns(table, spec.column, quantity)
+    timing = _timing(table, spec, named, spec.timezone or timezone)
+    columns = named or [value_column(table, spec, timing.columns if timing else ())]
+    source = read_values(table, columns, spec, quantity)
+    names = " + ".join(table.names[n] for n in columns)
+    label = f"{table.label} ({names})" if len(table.names) > 1 else table.label
+    if timing is None:
+        return {"": _undated(label, table, source, spec)}
+    dated = _DatedTable(label, table, source, timing, spec, spec.timezone or timezone)
+    rows = dated.timed_rows()
+    refuse_mixed_sources(label, table, rows, source, spec)
+    meters = {name: dated.readings(own, quantity) for name, own in _by_meter(table, rows, spec)}
+    notes = tuple(unkept_tariffs(whole, spec))
+    return {name: replace(meter, notes=meter.notes + notes) for name, meter in meters.items()}
+
+
+def _filtered(table: TextTable, spec: FileSeries) -> TextTable:
+    for name, wanted in spec.where.items():
+        held, codes = table.categories(table.position(name))
+        kept = [n for value in wanted for n in matching(value, held)]
+        others = [text for n, text in enumerate(held[:1000]) if n not in kept]
+        for value in (value for value in wanted if not matching(value, held)):
+            # A tariff may be absent from a short file, but a near miss is a slip of the pen.
+            if not kept or get_close_matches(value, others, cutoff=0.88):
+                raise (InputError if kept else NoRowsError)(
+                    f"{table.label} has no row with {value!r} in {name!r}."
+                    f"{did_you_mean(value, others)} It holds {', '.join(map(repr, held[:12]))}."
+                )
+        table = table.take(np.flatnonzero(np.isin(codes, kept)))
+    return table
+
+
+def _timing(table: TextTable, spec: FileSeries, values: list[int], zone: str) -> Timing | None:
+    chosen = [table.position(name) for name in spec.time_column]
+    candidates = chosen or [n for n in range(len(table.names)) if n not in values]
+    reader = TimeReader(table, zone, spec.day_first, bool(spec.timezone))
+    timing = reader.read(candidates, bool(chosen))
+    if chosen and timing is None and table.kinds[chosen[0]] != "number":
+        raise InputError(
+            f"{table.label} has no dates in {table.listed(chosen)}. Name the columns of the date "
+            "and the time, with dates written as 2027-03-01 or 01/03/2027."
+        )
+    return timing
+
+
+def _by_meter(table: TextTable, rows: Ints, spec: FileSeries) -> Iterator[tuple[str, Ints]]:
+    if spec.sum_over is None:
+        yield "", rows
+        return
+    names, codes = table.categories(table.position(spec.sum_over))
+    rows = rows[np.argsort(codes[rows], kind="stable")]
+    for own in np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1):
+        yield names[codes[own[0]]], own
+
+
+def _undated(label: str, table: TextTable, source: ValueColumns, spec: FileSeries) -> Readings:
+    values, step_s = typical_year(label, table, source)
+    if spec.cumulative or spec.sum_over:
+        needs = "a register's readings need" if spec.cumulative else "sum_over needs"
+        raise InputError(f"{label} has no dates, which {needs}.")
+    instants = step_s * np.arange(len(values))
+    readings = Readings(label, instants, values, source.unit, source.unit_is_stated, "start")
+    return _as_typical(readings, spec, "no dates")
+
+
+def _as_typical(readings: Readings, spec: FileSeries, why: str) -> Readings:
+    return replace(
+        readings,
+        is_typical=True,
+        utc_offset_s=standard_offset_s(ANY_YEAR, spec.timezone) if spec.timezone else None,
+        clock=f"{why}, standard time of {spec.timezone or 'the site (assumed)'}",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _DatedTable:
+    label: str
+    table: TextTable
+    source: ValueColumns
+    timing: Timing
+    spec: FileSeries
+    timezone: str
+    """As the site file gives it, for this series or else for the site."""
+
+    def timed_rows(self) -> Ints:
+        """The rows with a time. Notes, totals and a footer of settings have none."""
+        table, source, columns = self.table, self.source, self.timing.columns
+        timed = np.isfinite(self.timing.stamps.wall_s)
+        lost = np.flatnonzero(~timed & np.isfinite(source.numbers) & ~source.blank)
+        below = lost[lost > len(timed) - 1 - timed[::-1].argmax()]
+        if not any(re.search(r"\d\D+\d", table.cell(row, columns[0])) for row in below[:3]):
+            lost = lost[: len(lost) - len(below)]
+        if not timed.any() or len(lost) > 10 + _MAX_UNTIMED_SHARE * timed.sum():
+            row = lost[0] if len(lost) else 0
+            written = " ".join(table.cell(row, column) for column in columns)
+            raise table.fault(
+                row,
+                f"{written!r} cannot be read as a time, like {len(lost):,} rows in all. "
+                "Write times as 2027-03-01 14:30, or name their columns with time_column.",
+            )
+        source.refuse_garbled(table, timed)
+        return np.flatnonzero(timed)
+
+    def readings(self, rows: Ints, quantity: Quantity) -> Readings:
+        """Those of one meter's rows."""
+        table, source, stamps = self.table, self.source, self.timing.stamps
+        wall = stamps.wall_s[rows].astype(np.int64)
+        if 2 * np.count_nonzero(np.diff(wall) < 0) > np.count_nonzero(np.diff(wall)):
+            rows, wall = rows[::-1], wall[::-1]
+        marks, offset_s = self._marks(), stamps.offset_s[rows]
+        is_generic = self._is_generic_year(wall)
+        if is_generic:
+            instants, skipped, zone = wall - _GENERIC_YEAR_S, np.zeros(len(rows), np.bool_), ""
+        else:
+            instants, skipped, zone = self._instants(wall, offset_s, marks == "end")
+        order = np.flatnonzero(~skipped)
+        if not len(order):
+            raise InputError(f"{self.label} has no time that exists in {zone}. Add its timezone.")
+        order = order[np.argsort(instants[order], kind="stable")]
+        instants, values, clashes = self._one_per_instant(rows[order], instants[order], quantity)
+        names = " ".join(table.names[n] for n in self.timing.columns)
+        parts = [f"time in {table.listed(self.timing.columns)}", stamps.form, f"zone {zone}"]
+        readings = Readings(
+            self.label,
+            instants,
+            values,
+            source.unit,
+            source.unit_is_stated,
+            marks,
+            on_change="changed" in names.lower(),
+            discarded={"rows for the same time disagree": clashes},
+            notes=self._unreal_times(rows[skipped], zone),
+            clock=", ".join(filter(None, parts)),
+        )
+        return _as_typical(readings, self.spec, "the generic year 1990") if is_generic else readings
+
+    def _marks(self) -> str | None:
+        """With both ends of each interval in the file, the site file has nothing to settle."""
+        written, name = self.timing.stamps.marks, self.table.names[self.timing.columns[-1]]
+        if written == "start":
+            return written
+        return self.spec.stamp or written or side_in_name(name) or stated_side(self.table)
+
+    def _is_generic_year(self, wall: Ints) -> bool:
+        if wall.min() < _GENERIC_YEAR_S or wall.max() > _GENERIC_YEAR_S + 365 * DAY_S:
+            return False
+        return bool(np.ptp(wall) > 364 * DAY_S) or "pvsyst" in " ".join(self.table.preamble).lower()
+
+    def _instants(self, wall: Ints, offset_s: Floats, marks_ends: bool) -> tuple[Ints, Bools, str]:
+        """Seconds since 1970 UTC, which stamps the clock never showed, and the zone in words."""
+        stated = self.timing.zone or StatedZone(self.timezone)
+        local, skipped = np.isnan(offset_s), np.zeros(len(wall), dtype=np.bool_)
+        instants = wall - np.nan_to_num(offset_s, nan=stated.offset_s or 0).astype(np.int64)
+        if local.any() and stated.zone:
+            by_zone, unreal = to_instants(wall[local], stated.zone, marks_ends)
+            if stated.offset_s is None or self._changes_clock(instants[local], by_zone, unreal):
+                instants[local], skipped[local] = by_zone, unreal
+                is_assumed = not (self.timing.zone or self.spec.timezone)
+                return instants, skipped, stated.zone + " (assumed)" * is_assumed
+        offsets_s = wall - instants
+        shown = "as each stamp says" if np.ptp(offsets_s) else offset_name(offsets_s[0])
+        return instants, skipped, shown
+
+    def _changes_clock(self, by_offset: Ints, by_zone: Ints, unreal: Bools) -> bool:
+        """Whether a file marked `EST` keeps summer time, as its rows at a clock change show."""
+        if unreal.any() or np.array_equal(by_offset, by_zone):
+            return False
+        if not np.ptp(by_offset - by_zone):
+            names = self.table.listed(self.timing.columns)
+            raise unsettled_zone(self.table, f"{names} by another season's clock", self.timezone)
+        turn = np.flatnonzero(np.diff(by_offset - by_zone))
+        step_s = np.median(np.diff(by_offset))
+        jumps = [np.abs(np.diff(times)[turn] - step_s).sum() for times in (by_zone, by_offset)]
+        return bool(jumps[0] < jumps[1])
+
+    def _one_per_instant(
+        self, rows: Ints, instants: Ints, quantity: Quantity
+    ) -> tuple[Ints, Floats, Ints]:
+        """The distinct instants, their values, and those made gaps as their rows disagree."""
+        values = self.source.numbers[rows]
+        firsts = np.flatnonzero(np.diff(instants, prepend=instants[0] - 1))
+        if len(firsts) == len(instants):
+            return instants, values, instants[:0]
+        distinct, known = instants[firsts], np.isfinite(values)
+        if quantity is STATE_OF_CHARGE:
+            latest = np.maximum.reduceat(np.where(known, np.arange(len(rows)), -1), firsts)
+            return distinct, np.where(latest < 0, np.nan, values[latest]), instants[:0]
+        low, high = np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)
+        clashing = high - low > 1e-6 * np.abs(high)
+        # Rows of zeros agree whatever they are of, so they do not count in the file's favour.
+        if clashing.sum() > max(1, _MAX_CLASHING_SHARE * np.count_nonzero(np.nan_to_num(high))):
+            raise clash_error(self.label, self.table, self.source, rows, instants, clashing)
+        return distinct, np.where(clashing, np.nan, high), distinct[clashing]
+
+    def _unreal_times(self, rows: Ints, zone: str) -> tuple[Note, ...]:
+        rows = rows[np.nan_to_num(self.source.numbers[rows]) != 0]
+        return tuple(
+            Note(
+                f"{self.table.label}, line {self.table.lines[row]}: this time does not exist in "
+                f"{zone.split()[0]}, where the clocks went forward, and was left out. If the "
+                "file's clock ignores summer time, its summer hours are one out: add its "
+                "timezone, such as UTC or Etc/GMT-1 for UTC+1."
+            )
+            for row in rows[:1]
+        )

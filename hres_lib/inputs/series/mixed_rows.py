@@ -1,0 +1,121 @@
+"""Tables that mix the rows of several meters, tariffs or flows, and how to tell them apart."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hres_lib.arrays import Bools, Ints
+from hres_lib.inputs.series.values import ValueColumns
+from hres_lib.inputs.tables.cells import TIMES
+from hres_lib.inputs.tables.headings import names_a_source
+from hres_lib.inputs.tables.table import TextTable, matching
+from hres_lib.inputs.units import words
+from hres_lib.messages import InputError, Note
+from hres_lib.site.series import FileSeries
+
+_TARIFF = re.compile(
+    r"\b(?:day|night|dag|nacht|tag|jour|nuit|d[ií]a|noche|(?:off ?|on ?|mid ?)?peak|shoulder|high"
+    r"|low|normaa?l|laag|dal|piek|[hn]t|h[pc]|heures|pleines|creuses|(?:t|tariff?|rate|e) ?\d)\b"
+)
+_OTHER_FLOWS = re.compile(r"export|inject|feed|teruglev|einspeis|produc|solar|reactive|^b\d")
+_MAX_LISTED = 12
+
+
+def refuse_mixed_sources(
+    label: str, table: TextTable, rows: Ints, source: ValueColumns, spec: FileSeries
+) -> None:
+    """Two sensors that log at different moments never clash, yet are not one series."""
+    settled = {*source.columns, *map(table.position, filter(None, [*spec.where, spec.sum_over]))}
+    for column, name in enumerate(table.names):
+        if column in settled or not names_a_source(name) or spec.sum_over:
+            continue
+        texts, codes = table.categories(column)
+        held = [texts[code] for code in np.unique(codes[rows]) if texts[code]]
+        if len(held) > 1 and np.count_nonzero(np.diff(codes[rows])) > 2 * len(held):
+            raise InputError(
+                f"{label} mixes the rows of {', '.join(held[:_MAX_LISTED])}. "
+                f"{_advice(name, held, overlap=True)}"
+            )
+
+
+def clash_error(
+    label: str, table: TextTable, source: ValueColumns, rows: Ints, instants: Ints, clashing: Bools
+) -> InputError:
+    """The error for rows that give different values for the same times.
+
+    `rows` and `instants` are in order of time, and `clashing` is by distinct instant.
+    """
+    same = rows[instants == np.unique(instants)[clashing.argmax()]]
+    values = source.numbers[same]
+    first, second = np.sort(same[[np.nanargmin(values), np.nanargmax(values)]])
+    telling = [
+        n
+        for n, kind in enumerate(table.kinds)
+        if kind not in TIMES
+        and n not in source.columns
+        and table.cell(first, n) != table.cell(second, n)
+        and 2 * len(table.text(n).unique()) <= len(table)
+    ]
+    if telling:
+        column = min(telling, key=lambda n: table.kinds[n] != "text")
+        texts, codes = table.categories(column)
+        held = [texts[code] for code in np.unique(codes[rows])]
+        tariffs = np.isin(codes[rows], [texts.index(text) for text in _families(held)[0]])
+        overlap = len(np.unique(instants[tariffs])) < 0.9 * tariffs.sum()
+        name = table.names[column]
+        way_out = f"They differ in {name!r}. {_advice(name, held, overlap)}"
+    elif second - first > 1:
+        way_out = "If it holds several blocks for the same hours, save the one you need on its own."
+    else:
+        way_out = "If the time of day is in another column, name both with time_column."
+    return InputError(
+        f"{label}: lines {table.lines[first]} and {table.lines[second]} give different values for "
+        f"the same time, and {clashing.sum():,} times are repeated in this way. {way_out}"
+    )
+
+
+def unkept_tariffs(table: TextTable, spec: FileSeries) -> Iterator[Note]:
+    """A warning where `where` keeps some of a flow's tariffs and drops others."""
+    for name, wanted in spec.where.items():
+        held = table.categories(table.position(name))[0][:100]
+        kept = {held[n] for value in wanted for n in matching(value, held)}
+        for family in _families(held):
+            if kept & set(family) and (dropped := [text for text in family if text not in kept]):
+                yield Note(
+                    f"{table.label}: where leaves out {', '.join(dropped)}, which seems to be the "
+                    f"same flow at another tariff. To count it, write {_where(name, family)}."
+                )
+
+
+def _families(held: Sequence[str]) -> list[list[str]]:
+    """The values that differ only in their tariff, with those that seem to be a load first."""
+    families: dict[str, list[str]] = {}
+    for text in filter(None, held):
+        families.setdefault(" ".join(_TARIFF.sub("", words(text)).split()), []).append(text)
+    return sorted(families.values(), key=lambda f: bool(_OTHER_FLOWS.search(words(f[0])))) or [[]]
+
+
+def _advice(name: str, held: Sequence[str], overlap: bool) -> str:
+    """`overlap` is whether the first family's own rows share their times."""
+    families = _families(held)
+    total = f"sum_over: {_plain(name)}"
+    if len(families) == 1 and len(families[0]) > 1:
+        return f"Add them up with {total}, or keep one, as in {_where(name, families[0][:1])}."
+    choices = [
+        _where(name, family) + (f" with {total}" if overlap and len(family) > 1 else "")
+        for family in families[:4]
+    ]
+    are_flows = any(_OTHER_FLOWS.search(words(text)) for text in held)
+    adding = "" if are_flows else f" If they are parts of one total, add them up with {total}."
+    return f"Keep one kind, as in {' or '.join(choices)}.{adding}"
+
+
+def _where(name: str, values: Sequence[str]) -> str:
+    return f"where: {{{_plain(name)}: [{', '.join(map(_plain, values[:_MAX_LISTED]))}]}}"
+
+
+def _plain(text: str) -> str:
+    """Text as it can be pasted into a site file."""
+    return text if re.fullmatch(r"\w[\w .()/+-]*", text) else json.dumps(text, ensure_ascii=False)

@@ -1,0 +1,244 @@
+"""Screening a record of power for false readings: spikes, blackouts and a logger that is stuck.
+
+A reading is judged against the site's own habits at that hour and on that day of the week, so a
+mill that runs each morning is no spike, and a closed Sunday is no blackout.
+"""
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.clock import HOUR_S, Horizon
+from hres_lib.inputs.series.quantities import Quantity
+from hres_lib.inputs.series.record import Record
+from hres_lib.inputs.units import POWER
+from hres_lib.inputs.zones import DAY_S, is_weekend, to_wall
+from hres_lib.messages import amount
+
+_HABIT_WEEKS = 4
+_HISTORY_DAYS = 120
+"""Enough for a forecast's history, and for the weeks by which that is judged."""
+_DARK_SHARE = 0.2
+"""Of the usual day's lowest reading above 0. Up to this, the site had no supply."""
+_IDLE_SHARE = 0.3
+"""A load that is off at some hour on this share of its days is off by habit."""
+_STUCK_HOURS = 24
+_LONGEST_SPIKE_S = 2 * HOUR_S
+_LEAST_DAYS = 5
+"""A shorter record shows too little of what is usual, and only its wildest spikes are found."""
+
+_MADE: WeakKeyDictionary[Record, dict[tuple[Quantity, str, bool], Record | None]] = (
+    WeakKeyDictionary()
+)
+
+
+def screened(record: Record, quantity: Quantity, timezone: str, blackouts: bool = True) -> Record:
+    """The record with gaps for its false readings, which `discarded` lists by cause. It is kept."""
+    if not _is_screened(record, quantity):
+        return record
+    made, key = _MADE.setdefault(record, {}), (quantity, timezone, blackouts)
+    if key not in made:
+        made[key] = _screened(record, *key)
+    return made[key] or record
+
+
+def screened_until(record: Record, quantity: Quantity, horizon: Horizon) -> Record:
+    """The weeks before a horizon, screened without sight of any later reading."""
+    until_s = horizon.starts[0]
+    end = int(np.searchsorted(record.starts, until_s))
+    known = np.flatnonzero(np.isfinite(record.values[:end]))
+    if not _is_screened(record, quantity) or len(known) < 12:
+        return record
+    last_s, first = record.starts[known[-1]], 0
+    if until_s - last_s < 7 * _HABIT_WEEKS * DAY_S:
+        first = int(np.searchsorted(record.starts, last_s - _HISTORY_DAYS * DAY_S))
+    lengths_s = None if record.lengths_s is None else record.lengths_s[first:end]
+    past = replace(
+        record,
+        starts=record.starts[first:end],
+        values=record.values[first:end],
+        lengths_s=lengths_s,
+    )
+    return _screened(past, quantity, horizon.timezone, blackouts=True) or past
+
+
+def _is_screened(record: Record, quantity: Quantity) -> bool:
+    is_power = quantity.units is POWER and quantity.seasonality != "stepped"
+    return is_power and bool(record.screens) and not record.is_typical
+
+
+def is_judgement(cause: str) -> bool:
+    """Whether a text holds a cause that screening gave, which a site file can overrule."""
+    return any(word in cause for word in ("spikes", "blackout", "stuck"))
+
+
+def _screened(record: Record, quantity: Quantity, timezone: str, blackouts: bool) -> Record | None:
+    known = np.isfinite(record.values)
+    starts, values = record.starts[known], record.values[known]
+    if not np.any(values > 0):
+        return None
+    hours = to_wall(starts, timezone) // HOUR_S
+    found = {}
+    if (spikes := _spikes(values, hours, record.step_s, quantity.plant_kw)).any():
+        found[f"readings such as {amount(values[spikes].max())} kW are spikes"] = spikes
+    if blackouts and "blackouts" in record.screens and quantity.seasonality == "weekly":
+        dark = "the register stood still" if record.is_register else "the load fell to nothing"
+        found[f"{dark}, as in a blackout"] = _blackouts(values, hours, record.step_s)
+        if record.lengths_s is None:
+            found["the logger was stuck at one value"] = _stuck(values, record.step_s)
+    false = np.any(list(found.values()), axis=0) if found else np.zeros(1, np.bool_)
+    if not false.any() or false.all():
+        return None
+    cleaned = record.values.copy()
+    cleaned[np.flatnonzero(known)[false]] = np.nan
+    causes = {cause: starts[rows] for cause, rows in found.items()}
+    return replace(record, values=cleaned, discarded={**record.discarded, **causes})
+
+
+def _runs(chosen: Bools) -> tuple[Ints, Ints]:
+    """For each chosen position, where its unbroken run begins and how long that is."""
+    first, end = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).T
+    return np.repeat(first, end - first), np.repeat(end - first, end - first)
+
+
+def _spikes(values: Floats, hours: Ints, step_s: int, plant_kw: float) -> Bools:
+    """Readings far beyond the plant, and brief ones that stand apart from all ordinary readings.
+
+    The ordinary ones are those that last, and all above them up to a gap of a half between one
+    sorted value and the next. A brief reading above that gap is false if the plant could not
+    supply it. Otherwise it must keep to no hour of the day, and be rare, or 20 times too high, or
+    a power of ten times its neighbours.
+    """
+    median = np.median(values[values > 0])
+    false = (values > 5 * plant_kw) & (values > 20 * median)
+    width = max(3, _LONGEST_SPIKE_S // step_s + 1)
+    lasting = pd.Series(values).rolling(width).min().max()
+    ordinary = max(
+        median, lasting if lasting <= 5 * plant_kw else np.quantile(values[~false], 0.99)
+    )
+    high = np.unique(np.append(values[values > ordinary], ordinary))
+    gaps = np.flatnonzero(high[1:] > 1.5 * high[:-1])
+    days = hours // 24 - hours.min() // 24
+    for ceiling in high[gaps]:
+        rows = np.flatnonzero(values > ceiling)
+        size = np.median(values[rows]) / ceiling
+        if days.max() + 1 < _LEAST_DAYS and size < 30:
+            continue
+        timed = _keep_to_an_hour(hours[rows], days.max() + 1)
+        around = np.interp(rows, np.flatnonzero(values <= ceiling), values[values <= ceiling])
+        decades = np.median(np.log10(values[rows] / np.maximum(around, 1e-3 * median)))
+        is_slip = size >= 2 and decades > 0.5 and abs(decades - round(decades)) < 0.05
+        is_rare = len(np.unique(days[rows])) <= max(2, (days.max() + 1) / 4)
+        is_wild = is_slip or (size >= 4 and is_rare) or (size >= 20 and plant_kw == np.inf)
+        beyond_plant = values[rows] > max(plant_kw, 4 * ceiling)
+        false[rows] |= ~timed & (beyond_plant | is_wild)
+    return false
+
+
+def _keep_to_an_hour(hours: Ints, days: int) -> Bools:
+    """Which of some events recur within an hour of the same time, on most days or most weeks."""
+    timed, exact = np.zeros(len(hours), dtype=np.bool_), np.unique(hours)
+    near = np.unique([exact - 1, exact, exact + 1])
+    for period, least in ((24, 3), (168, 2)):
+        often = max(least, 0.6 * 24 * days / period)
+        at, around = (
+            np.bincount(h % period, minlength=period)[hours % period] for h in (exact, near)
+        )
+        timed |= (at >= often) | ((around >= often) & (around > 2 * len(near) / period))
+    # Among many events some coincide by chance.
+    return timed & (timed.mean() >= 0.5)
+
+
+def _blackouts(values: Floats, hours: Ints, step_s: int) -> Bools:
+    """Readings at or near 0, at times when the weeks before had a load."""
+    slots = hours - hours.min() // 24 * 24
+    days, first_day = slots // 24, hours.min() // 24
+    lowest = np.full(days.max() + 1, np.nan)
+    np.fmin.at(lowest, days, np.where(values > 0, values, np.nan))
+    usual = pd.Series(lowest).dropna().rolling(7 * _HABIT_WEEKS, min_periods=1).median()
+    floor = usual.reindex(range(len(lowest))).ffill().shift(fill_value=0).fillna(0).to_numpy()
+    dark = values <= _DARK_SHARE * floor[days]
+    if not dark.any():
+        return np.asarray(dark)
+    size = 24 * len(lowest)
+    # Habits are judged with a margin, or one that lies at the threshold would seem erratic.
+    dim = values <= 2 * _DARK_SHARE * floor[days]
+    seen, unlit = (np.bincount(slots, rows, size).reshape(-1, 24) for rows in (None, dim))
+    by_hour = _unusual(unlit > 0, seen > 0, first_day).ravel()[slots]
+    rows, unlit_rows = seen.sum(axis=1, keepdims=True), unlit.sum(axis=1, keepdims=True)
+    is_whole = rows * step_s >= DAY_S / 2
+    by_day = _unusual(is_whole & (unlit_rows == rows), is_whole, first_day).ravel()[days]
+    false = dark & ((by_hour & ~_behind_solar(values, dark, slots)) | by_day)
+    # The supply fails and returns within an interval, whose mean is then too low as well.
+    padded = np.pad(false, 1)
+    beside = np.flatnonzero((padded[:-2] | padded[2:]) & ~dark)
+    before = np.searchsorted(slots, slots[beside] - 24).clip(max=len(values) - 1)
+    false[beside] = values[beside] < 0.6 * values[before]
+    return np.asarray(false)
+
+
+def _behind_solar(values: Floats, dark: Bools, slots: Ints) -> Bools:
+    """The dark readings that are a meter's import falling to nothing under its own panels.
+
+    Their spell lies in daylight, and earlier days had faint readings by day but seldom by night.
+    """
+    days, by_day = slots // 24, (slots % 24 >= 6) & (slots % 24 < 21)
+    faint = dark & (values > 0)
+    sunny, other = (
+        np.cumsum(np.bincount(days[faint & chosen] + 1, minlength=days.max() + 2) > 0)[days]
+        for chosen in (by_day, ~by_day)
+    )
+    first, count = _runs(dark)
+    nights = np.append(0, np.cumsum(~by_day))
+    in_daylight = dark.copy()
+    in_daylight[dark] = nights[first + count] == nights[first]
+    return np.asarray(in_daylight & (sunny >= 2) & (sunny > 3 * other))
+
+
+def _stuck(values: Floats, step_s: int) -> Bools:
+    """Repeats of one value above 0 for a day or more, in a load that never otherwise rests."""
+    repeats = np.append(False, (np.diff(values) == 0) & (values[1:] > 0))
+    first, count = _runs(repeats)
+    run_hours = (count + 1) * step_s / HOUR_S
+    longest_before = np.append(0, np.maximum.accumulate(run_hours))[np.searchsorted(first, first)]
+    is_new = (first * step_s >= 7 * DAY_S) & (longest_before < _STUCK_HOURS / 6)
+    repeats[np.flatnonzero(repeats)] = (run_hours >= _STUCK_HOURS) & is_new
+    return repeats
+
+
+def _unusual(off: Bools, seen: Bools, first_day: int) -> Bools:
+    """Which times off, shaped (day, time of day), are not the habit of the four weeks before.
+
+    A spell is judged by the weeks before it began, so that a long one never becomes a habit. It is
+    a habit if that weekday was mostly off at that time, or off in the last two weeks, or if the
+    other weekdays often were. With no such weekday to go by, only the record's last spell counts.
+    """
+    width, span = off.shape[1], 7 * _HABIT_WEEKS
+    # A spell goes on through times without a reading.
+    inside = off.ravel()[np.maximum.accumulate(np.arange(off.size) * seen.ravel())]
+    begun, length = _runs(inside)
+    day, time = np.divmod(np.flatnonzero(inside), width)
+    evidence = seen.copy()
+    evidence[day, time] &= length < 7 * width
+    weeks_seen, weeks_off = (
+        sliding_window_view(np.pad(grid, ((span, 0), (0, 0))), span, axis=0)[
+            begun // width, time
+        ].reshape(-1, _HABIT_WEEKS, 7)
+        for grid in (evidence, off & evidence)
+    )
+    count, offs = weeks_seen.sum(axis=1), weeks_off.sum(axis=1)
+    regular = (2 * offs > count) | weeks_off[:, -2:].all(axis=1)
+    own = np.arange(len(day)), (day - begun // width) % 7
+    often = (offs * ~regular).sum(axis=1) >= _IDLE_SHARE * (count * ~regular).sum(axis=1)
+    is_last = begun + length > np.flatnonzero(seen.ravel()).max(initial=0)
+    days_seen = count.sum(axis=1)
+    may_rest = is_weekend(first_day + day) & (days_seen >= 5)
+    can_tell = (count[own] > 0) | (is_last & (days_seen >= 3) & ~may_rest)
+    unusual = np.zeros(off.shape, dtype=np.bool_)
+    is_mostly_off = 2 * regular.sum(axis=1) > (count > 0).sum(axis=1)
+    unusual[day, time] = can_tell & ~(regular[own] | often | is_mostly_off)
+    return unusual & off
