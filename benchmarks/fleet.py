@@ -28,7 +28,7 @@ from hres_lib.site.plant import default_state
 from pipelines.instance import open_instance
 from pipelines.workers.pool import worker_count
 from warehouse.layout import Warehouse
-from warehouse.rows import read_day
+from warehouse.reading import read_day
 from warehouse.tables import TABLES
 
 DAY = date(2027, 3, 1)

@@ -1,13 +1,19 @@
 """Where things lie in a warehouse folder, and which format it is in."""
 
 import json
+import logging
 import os
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
 FORMAT = 1
 """Rises when older releases could no longer use the folder. A new column does not raise it."""
+
+DAY_FILES = "date=[0-9][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9]/part.parquet"
+"""The files of a table. Any other in its folder is ignored."""
 
 
 class WarehouseError(Exception):
@@ -30,6 +36,8 @@ class Warehouse:
     """A folder of results."""
 
     root: Path
+    warn: Callable[[str], None] = field(default=logging.getLogger(__name__).warning, compare=False)
+    """Is told of each damaged file that is set aside."""
 
     @property
     def database(self) -> Path:
@@ -51,6 +59,11 @@ class Warehouse:
         return self.root / "forecasts"
 
     @property
+    def stages(self) -> Path:
+        """The intermediate results of recent runs."""
+        return self.root / ".stages"
+
+    @property
     def reports(self) -> Path:
         """A folder of pages for each of the days last planned."""
         return self.root / "report"
@@ -61,12 +74,33 @@ class Warehouse:
 
     def schema_file(self, table: str) -> Path:
         """A file with no rows, which gives a view its columns however few days there are."""
-        return self.root / table / "_schema" / "date=1970-01-01" / "empty.parquet"
+        return self.root / table / "_schema" / "date=1970-01-01" / "part.parquet"
+
+    def damaged(self, table: str, day: date) -> Path:
+        """The folder for those files of a table's day that were found damaged."""
+        return self.root / "damaged" / f"{table}-{day}"
 
     def days(self, table: str) -> list[date]:
         """The days that have a file, in order."""
-        files = (self.root / table).glob("date=????-??-??/part.parquet")
-        return sorted(date.fromisoformat(file.parent.name.removeprefix("date=")) for file in files)
+        days = []
+        for file in (self.root / table).glob(DAY_FILES):
+            with suppress(ValueError):
+                days.append(date.fromisoformat(file.parent.name.removeprefix("date=")))
+        return sorted(days)
+
+    @contextmanager
+    def locked(self, wait: bool = True) -> Iterator[None]:
+        """Keep other writers out. The system frees the lock when its holder dies."""
+        from filelock import FileLock
+
+        self.exists()
+        try:
+            self.root.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(self.root.resolve() / ".lock", is_singleton=True)
+            with lock.acquire(timeout=-1 if wait else 0):
+                yield
+        except OSError as error:
+            raise WriteError(self.root, error) from None
 
     def exists(self) -> bool:
         """Whether the folder holds a warehouse. One that this release cannot use is refused."""
@@ -95,3 +129,15 @@ class Warehouse:
             raise WarehouseError(
                 f"There is no warehouse in {self.root}. Run `hres plan` first, or give --warehouse."
             )
+
+
+def replace_file(path: Path, *content: bytes) -> None:
+    """Write a file in one step, so that a reader never sees half of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{os.urandom(8).hex()}.part")
+    try:
+        with draft.open("wb") as file:
+            file.writelines(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

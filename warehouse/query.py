@@ -9,8 +9,10 @@ import re
 import duckdb
 import pyarrow as pa
 import pyarrow.dataset as ds
+from pyarrow.fs import LocalFileSystem
 
 from warehouse.layout import Warehouse, WarehouseError
+from warehouse.reading import read_day
 from warehouse.rows import schema
 from warehouse.tables import TABLES
 from warehouse.views import connect
@@ -18,6 +20,7 @@ from warehouse.views import connect
 _DATE = pa.field("date", pa.date32())
 _READS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI)
 _ABOUT_THE_CATALOGUE = r"\b(show|pragma\w*|information_schema|duckdb_\w+|pg_\w+|sqlite_\w+)\b"
+_ABOUT_A_FILE = r"arrow_scan|IOError|[Pp]arquet|checksum|thrift"
 _ONLY_READS = (
     "A query here can only read the warehouse's tables. To save a result, use --format csv. "
     "For anything else, open hres.duckdb in a DuckDB client."
@@ -25,8 +28,26 @@ _ONLY_READS = (
 
 
 def run_query(warehouse: Warehouse, sql: str) -> pa.Table:
-    """The result of one query."""
+    """The result of one query. A damaged file that it meets is set aside, with a warning."""
     warehouse.require()
+    try:
+        return _run(warehouse, sql)
+    except WarehouseError as error:
+        if not re.search(_ABOUT_A_FILE, str(error)):
+            raise
+    for table in _tables_in(sql):
+        for day in warehouse.days(table):
+            read_day(warehouse, table, day)
+    return _run(warehouse, sql)
+
+
+def _tables_in(sql: str) -> list[str]:
+    """Listing a table's days takes a moment, so only the tables that may be used are offered."""
+    everything = re.search(_ABOUT_THE_CATALOGUE, sql, re.IGNORECASE)
+    return [table for table in TABLES if everything or table in sql.lower()]
+
+
+def _run(warehouse: Warehouse, sql: str) -> pa.Table:
     try:
         with connect() as connection:
             connection.execute(
@@ -38,11 +59,8 @@ def run_query(warehouse: Warehouse, sql: str) -> pa.Table:
                 raise WarehouseError(f"Give one query, not {len(statements)}.")
             if statements[0].type not in _READS:
                 raise WarehouseError(_ONLY_READS)
-            # Listing a table's days takes a moment, so offer only the tables that may be used.
-            everything = re.search(_ABOUT_THE_CATALOGUE, sql, re.IGNORECASE)
-            for table in TABLES:
-                if everything or table in sql.lower():
-                    connection.register(table, _dataset(warehouse, table))
+            for table in _tables_in(sql):
+                connection.register(table, _dataset(warehouse, table))
             result = connection.sql(sql)
             if result is None:
                 raise WarehouseError(_ONLY_READS)
@@ -63,7 +81,8 @@ def _dataset(warehouse: Warehouse, table: str) -> ds.Dataset:
     return ds.dataset(
         [str(Warehouse(root).file(table, day)) for day in warehouse.days(table)],
         schema=schema(table).insert(1, _DATE),
-        format="parquet",
+        format=ds.ParquetFileFormat(page_checksum_verification=True),
+        filesystem=LocalFileSystem(),
         partitioning=ds.partitioning(pa.schema([_DATE]), flavor="hive"),
         partition_base_dir=str(root / table),
     )

@@ -1,7 +1,6 @@
-"""Rows in a table's declared shape, and reading them back."""
+"""Rows in a table's declared shape."""
 
 from collections.abc import Collection, Iterable, Mapping
-from datetime import date
 from functools import cache
 from itertools import pairwise, starmap
 from typing import Any
@@ -9,9 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from warehouse.layout import Warehouse, WarehouseError
 from warehouse.tables import TABLES
 from warehouse.tables.declaration import DATE, SqlType
 
@@ -53,24 +50,6 @@ def to_rows(table: str, columns: Mapping[str, Any]) -> pa.RecordBatch:
 def of_sites(site_ids: Collection[str]) -> pc.Expression:
     """A filter for the rows of these sites."""
     return pc.field("site_id").isin(pa.array(list(site_ids), pa.string()))
-
-
-def read_day(
-    warehouse: Warehouse, table: str, day: date, site_ids: Collection[str] | None = None
-) -> pa.Table:
-    """A day's rows. A declared column that the file lacks is NULL, and any other is kept."""
-    path, empty = warehouse.file(table, day), schema(table).empty_table()
-    try:
-        with pa.OSFile(str(path)) as file:
-            rows = pq.ParquetFile(file).read()
-    except FileNotFoundError:
-        return empty
-    except (OSError, pa.ArrowException) as error:
-        raise WarehouseError(
-            f"{path} cannot be read: {error} Restore it, or delete it and plan that day again."
-        ) from None
-    rows = pa.concat_tables([empty, rows], promote_options="default")
-    return rows if site_ids is None else rows.filter(of_sites(site_ids))
 
 
 def packed(rows: pa.RecordBatch) -> bytes:

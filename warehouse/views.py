@@ -7,7 +7,7 @@ from pathlib import Path
 
 import duckdb
 
-from warehouse.layout import Warehouse
+from warehouse.layout import DAY_FILES, Warehouse
 from warehouse.tables import TABLES
 
 _OLDEST_CLIENT = "v1.0.0"
@@ -24,7 +24,7 @@ def connect() -> duckdb.DuckDBPyConnection:
 
 def view_statement(warehouse: Warehouse, table: str) -> str:
     """The SQL that defines a table's view, with absolute paths so that it works from anywhere."""
-    files = f"{glob.escape(str(warehouse.root.resolve() / table))}/**/*.parquet"
+    files = f"{glob.escape(str(warehouse.root.resolve() / table))}/**/{DAY_FILES}"
     columns = ", ".join(f'"{column.name}"' for column in TABLES[table].columns)
     return (
         f"CREATE OR REPLACE VIEW {table} AS SELECT {columns} FROM read_parquet({_quoted(files)}, "

@@ -8,19 +8,19 @@ that it finds, and finishes moving a ready one.
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from filelock import FileLock
 
 from warehouse.layout import FORMAT, Warehouse, WriteError
-from warehouse.rows import read_day, schema
+from warehouse.reading import read_day
+from warehouse.rows import of_sites, schema
 from warehouse.tables import TABLES
 from warehouse.views import refresh_views
 
@@ -34,9 +34,12 @@ class Change:
     rows: pa.Table
     replaces: pc.Expression | list[str]
     """The stored rows that go: those that pass a filter, or match a new one in these columns."""
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    """The former ids of sites, by their present ones. Stored rows take the present id first."""
 
     def applied_to(self, stored: pa.Table) -> pa.Table:
         """The day's rows after the change. Each site's lie together."""
+        stored = self._relabelled(stored)
         if isinstance(self.replaces, list):
             order = self.replaces
             kept = stored.join(self.rows.select(order), order, join_type="left anti")
@@ -47,41 +50,45 @@ class Change:
         rows = pa.concat_tables([kept, self.rows], promote_options="default")
         return rows.sort_by([(column, "ascending") for column in order])
 
+    def _relabelled(self, stored: pa.Table) -> pa.Table:
+        """A site that has rows under both ids keeps those under its present one."""
+        ids = set(stored["site_id"].unique().to_pylist()) if self.renamed else set()
+        present = {old: new for new, old in self.renamed.items() if old in ids}
+        if not present:
+            return stored
+        stored = stored.filter(~of_sites([old for old, new in present.items() if new in ids]))
+        labels = [present.get(site_id, site_id) for site_id in stored["site_id"].to_pylist()]
+        return stored.set_column(0, "site_id", pa.array(labels, pa.string()))
+
 
 def prepare(warehouse: Warehouse) -> None:
     """Create the warehouse, or clear up after a crash, and bring its views up to date."""
-    with locked(warehouse):
+    with warehouse.locked():
         _prepare(warehouse)
 
 
 def try_prepare(warehouse: Warehouse) -> None:
     """Prepare a warehouse that exists, unless that means waiting or is not allowed."""
     warehouse.require()
-    with suppress(OSError), FileLock(warehouse.root / ".lock", timeout=0):
+    with suppress(WriteError), warehouse.locked(wait=False):
         _prepare(warehouse)
 
 
-def write(warehouse: Warehouse, changes: Iterable[Change]) -> None:
-    """Make all of the changes or none. No two may be to the same table's day."""
-    with locked(warehouse), _transaction(warehouse) as draft:
+def write(warehouse: Warehouse, changes: Iterable[Change]) -> dict[tuple[str, date], int]:
+    """Make all of the changes or none, and give the number of rows that each day then has.
+
+    No two changes may be to the same table's day.
+    """
+    counts = {}
+    with warehouse.locked(), _transaction(warehouse) as draft:
         for change in changes:
             stored = read_day(warehouse, change.table, change.day)
             rows = change.applied_to(stored)
+            counts[change.table, change.day] = rows.num_rows
             if not rows.equals(stored):
                 with _drafting(warehouse, draft, warehouse.file(change.table, change.day)) as path:
-                    pq.write_table(rows, path, compression="zstd")
-
-
-@contextmanager
-def locked(warehouse: Warehouse) -> Iterator[None]:
-    """Keep other writers out. The system frees the lock when its holder dies, however it dies."""
-    warehouse.exists()
-    try:
-        warehouse.root.mkdir(parents=True, exist_ok=True)
-        with FileLock(warehouse.root / ".lock"):
-            yield
-    except OSError as error:
-        raise WriteError(warehouse.root, error) from None
+                    _write_file(rows, path)
+    return counts
 
 
 def _prepare(warehouse: Warehouse) -> None:
@@ -92,14 +99,21 @@ def _prepare(warehouse: Warehouse) -> None:
         for table in TABLES:
             if not _has_columns(file := warehouse.schema_file(table), schema(table).names):
                 with _drafting(warehouse, draft, file) as path:
-                    pq.write_table(schema(table).empty_table(), path)
+                    _write_file(schema(table).empty_table(), path)
     refresh_views(warehouse)
 
 
-def _has_columns(file: Path, names: list[str]) -> bool:
+def _write_file(rows: pa.Table, path: Path) -> None:
+    # Given a path, Arrow would take one with a colon for a URI.
+    with pa.OSFile(str(path), "wb") as file:
+        pq.write_table(rows, file, compression="zstd", write_page_checksum=True)
+
+
+def _has_columns(path: Path, names: list[str]) -> bool:
     try:
-        return set(names) <= set(pq.read_schema(file).names)
-    except (OSError, pa.ArrowException):
+        with pa.OSFile(str(path)) as file:
+            return set(names) <= set(pq.read_schema(file).names)
+    except (OSError, ValueError, pa.ArrowException):
         return False
 
 

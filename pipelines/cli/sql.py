@@ -1,11 +1,11 @@
 """`hres sql`."""
 
-import csv
 import json
-import sys
+import re
 from collections.abc import Iterable, Sequence
 from datetime import date, time
 from decimal import Decimal
+from itertools import chain
 from math import isfinite
 from typing import Annotated, Any, Literal
 
@@ -17,6 +17,9 @@ from pipelines.settings import UsageError
 from warehouse.layout import Warehouse
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_INNER_FORMULA = re.compile(r'(?<=[;\t])(?= *[=+@-][^;\t\n"]*[;\t\n"])')
+"""A spreadsheet that splits at semicolons ignores quotes that open after a comma. The closing
+quote spoils a formula that runs on to it, but not one that ends sooner."""
 
 
 def sql(
@@ -60,9 +63,14 @@ def _for_people(value: Any) -> str:
 
 
 def _as_csv(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(map(_for_spreadsheets, names))
-    writer.writerows(map(_for_spreadsheets, row) for row in rows)
+    for row in chain([names], rows):
+        print(",".join(_csv_field(_for_spreadsheets(value)) for value in row) or '""')
+
+
+def _csv_field(value: Any) -> str:
+    """Quoted if it holds anything that some spreadsheet splits at, as `csv` cannot be told to."""
+    text = "" if value is None else str(value)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;|\t\n]', text) else text
 
 
 def _for_spreadsheets(value: Any) -> Any:
@@ -70,7 +78,7 @@ def _for_spreadsheets(value: Any) -> Any:
     if isinstance(value, str):
         text = value.replace("\r\n", "\n").replace("\r", "\n")
         risky = text.lstrip().startswith(_FORMULA_STARTS) or text.startswith(("\t", "\n"))
-        return f"'{text}" if risky else text
+        return _INNER_FORMULA.sub("'", f"'{text}" if risky else text)
     if isinstance(value, bool | list | dict):
         return json.dumps(_for_json(value), ensure_ascii=False)
     return value

@@ -9,7 +9,7 @@ from typing import Any
 from hres_lib.messages import counted
 from pipelines.cli.printing import figure, percent, print_messages, print_table
 from warehouse.layout import Warehouse
-from warehouse.rows import read_day
+from warehouse.reading import read_day
 
 _STATUSES = ("ok", "degraded", "failed")
 _HEADER = ("Site", "Status", "Fuel l", "Cost", "Saving", "Generator h", "Unmet kWh", "Lowest SOC")

@@ -15,7 +15,7 @@ from hres_lib.site.model import Site
 from pipelines.fleet import tasks
 from pipelines.fleet.previous_plans import stored_days
 from warehouse.layout import Warehouse
-from warehouse.rows import read_day
+from warehouse.reading import read_day
 
 
 class Replan(NamedTuple):

@@ -9,7 +9,8 @@ import pyarrow as pa
 from hres_lib.day.previous_plans import PlannedHours, PreviousPlan, PreviousPlans
 from hres_lib.site.model import Site
 from warehouse.layout import Warehouse
-from warehouse.rows import by_site, read_day
+from warehouse.reading import read_day
+from warehouse.rows import by_site
 from warehouse.tables.supply import FLOWS
 
 

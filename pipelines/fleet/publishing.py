@@ -7,7 +7,8 @@ import pyarrow.compute as pc
 
 from hres_lib.messages import summarise
 from pipelines.fleet.day import FleetDay
-from warehouse.rows import of_sites, read_day, to_rows, unpacked
+from warehouse.reading import read_day
+from warehouse.rows import of_sites, to_rows, unpacked
 from warehouse.tables import PLAN_TABLES, ROLLING_TABLES
 from warehouse.writing import Change, write
 

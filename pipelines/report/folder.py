@@ -6,10 +6,11 @@ Each file carries a mark near its start. One without it is never replaced or del
 import os
 import re
 import unicodedata
-import uuid
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
+
+from warehouse.layout import replace_file
 
 INDEX = "index.html"
 MARK = "Written by hres report"
@@ -32,16 +33,10 @@ def page_name(site_id: str) -> str:
 
 
 def save(path: Path, text: str) -> None:
-    """Write a file in one step, so that a reader never sees half of it."""
+    """Write a file whole, unless it would replace someone else's."""
     if os.path.lexists(path) and not _is_ours(path):
         raise FileExistsError(None, f"its {path.name} was not written by `hres report`")
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        draft.write_bytes(text.encode())
-        draft.replace(path)
-    except BaseException:
-        draft.unlink(missing_ok=True)
-        raise
+    replace_file(path, text.encode())
 
 
 def keep_latest(reports: Path, count: int) -> None:

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from warehouse.layout import Warehouse, WarehouseError
-from warehouse.rows import by_site, of_sites, schema
+from warehouse.layout import Warehouse
+from warehouse.reading import read_batches
+from warehouse.rows import by_site, of_sites
 
 SiteColumns: TypeAlias = dict[str, list[Any]]
 """One site's rows of a table, by column. Empty if it has none."""
@@ -19,7 +19,6 @@ Row: TypeAlias = dict[str, Any]
 
 _DECIMALS = 4
 """A tenth of a watt. Rounding keeps the pages small, and removes the solvers' noise."""
-_BATCH_ROWS = 200_000
 
 
 @dataclass(frozen=True)
@@ -36,24 +35,11 @@ class Reader:
 
         A declared column that the file lacks is NULL.
         """
-        path, declared = self.warehouse.file(table, day), schema(table)
-        shape = pa.schema(declared.field(name) for name in ("site_id", *columns))
         wanted = of_sites(self.site_ids)
         for name, value in equal.items():
             wanted &= pc.field(name) == value
-        try:
-            with pa.OSFile(str(path)) as file:
-                parquet = pq.ParquetFile(file)
-                for batch in parquet.iter_batches(_BATCH_ROWS, columns=[*shape.names, *equal]):
-                    rows = pa.table(batch).filter(wanted).drop_columns(list(equal))
-                    yield pa.concat_tables([shape.empty_table(), rows], promote_options="default")
-        except FileNotFoundError:
-            pass
-        except (OSError, pa.ArrowException) as error:
-            raise WarehouseError(
-                f"{path} cannot be read: {error} Restore it, or delete it and plan that day again."
-            ) from None
-        yield shape.empty_table()
+        for rows in read_batches(self.warehouse, table, day, ["site_id", *columns, *equal]):
+            yield rows.filter(wanted).drop_columns(list(equal))
 
     def rows(self, table: str, day: date, columns: Sequence[str], **equal: object) -> pa.Table:
         """The same rows, all at once."""

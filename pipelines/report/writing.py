@@ -15,7 +15,7 @@ from pipelines.report.plans import site_plans
 from pipelines.report.reading import Reader
 from pipelines.settings import UsageError
 from warehouse.layout import Warehouse
-from warehouse.rows import read_day
+from warehouse.reading import read_day
 
 KEPT_DAYS = 7
 """How many day folders the warehouse keeps."""

@@ -5,7 +5,8 @@ from datetime import UTC, datetime
 import pyarrow as pa
 
 from tests.support import DAY
-from warehouse.rows import of_sites, read_day, schema, to_rows
+from warehouse.reading import read_day
+from warehouse.rows import of_sites, schema, to_rows
 from warehouse.writing import Change
 
 

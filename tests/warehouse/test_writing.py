@@ -14,7 +14,8 @@ from tests.support import DAY, ROOT
 from tests.warehouse.filling import costs, plan, rows, snapshot
 from warehouse.layout import Warehouse, WarehouseError, WriteError
 from warehouse.query import run_query
-from warehouse.rows import read_day, to_rows
+from warehouse.reading import read_day
+from warehouse.rows import to_rows
 from warehouse.writing import Change, prepare, write
 
 
