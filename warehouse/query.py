@@ -15,7 +15,7 @@ from warehouse.layout import Warehouse, WarehouseError
 from warehouse.reading import read_day
 from warehouse.rows import schema
 from warehouse.tables import TABLES
-from warehouse.views import connect
+from warehouse.views import connect, select_list
 
 _DATE = pa.field("date", pa.date32())
 _READS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI)
@@ -60,7 +60,8 @@ def _run(warehouse: Warehouse, sql: str) -> pa.Table:
             if statements[0].type not in _READS:
                 raise WarehouseError(_ONLY_READS)
             for table in _tables_in(sql):
-                connection.register(table, _dataset(warehouse, table))
+                files = connection.from_arrow(_dataset(warehouse, table))
+                files.project(select_list(table)).create_view(table)
             result = connection.sql(sql)
             if result is None:
                 raise WarehouseError(_ONLY_READS)

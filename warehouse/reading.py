@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from warehouse.layout import Warehouse, WarehouseError, WriteError
 from warehouse.rows import of_sites, schema
+from warehouse.tables import TABLES
 
 _BATCH_ROWS = 200_000
 
@@ -18,11 +19,11 @@ _BATCH_ROWS = 200_000
 def read_day(
     warehouse: Warehouse, table: str, day: date, site_ids: Collection[str] | None = None
 ) -> pa.Table:
-    """A day's rows. A declared column that the file lacks is NULL, and any other is kept."""
+    """A day's rows. A column that the file lacks has its default, and an unknown one is kept."""
     rows = empty = schema(table).empty_table()
     with _checked(warehouse, table, day) as file:
         if file:
-            rows = _conformed(file.read(), empty)
+            rows = _conformed(table, file.read(), empty)
     return rows if site_ids is None else rows.filter(of_sites(site_ids))
 
 
@@ -33,7 +34,7 @@ def read_batches(
     empty = schema(table).empty_table().select(columns)
     with _checked(warehouse, table, day) as file:
         for batch in file.iter_batches(_BATCH_ROWS, columns=columns) if file else ():
-            yield _conformed(pa.table(batch), empty)
+            yield _conformed(table, pa.table(batch), empty)
     yield empty
 
 
@@ -91,6 +92,11 @@ def _check_footer(file: pq.ParquetFile) -> None:
             raise ValueError("its lists of columns disagree")
 
 
-def _conformed(rows: pa.Table, empty: pa.Table) -> pa.Table:
+def _conformed(table: str, rows: pa.Table, empty: pa.Table) -> pa.Table:
     rows.validate(full=True)
+    lacking = set(empty.column_names) - set(rows.column_names)
+    for name, _, _, default in TABLES[table].columns:
+        if name in lacking:
+            value = pa.scalar(default, empty.field(name).type)
+            rows = rows.append_column(name, pa.repeat(value, rows.num_rows))
     return pa.concat_tables([empty, rows], promote_options="default")

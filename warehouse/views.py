@@ -25,10 +25,18 @@ def connect() -> duckdb.DuckDBPyConnection:
 def view_statement(warehouse: Warehouse, table: str) -> str:
     """The SQL that defines a table's view, with absolute paths so that it works from anywhere."""
     files = f"{glob.escape(str(warehouse.root.resolve() / table))}/**/{DAY_FILES}"
-    columns = ", ".join(f'"{column.name}"' for column in TABLES[table].columns)
     return (
-        f"CREATE OR REPLACE VIEW {table} AS SELECT {columns} FROM read_parquet({_quoted(files)}, "
+        f"CREATE OR REPLACE VIEW {table} AS SELECT {select_list(table)} "
+        f"FROM read_parquet({_quoted(files)}, "
         "hive_partitioning = true, hive_types = {'date': 'DATE'}, union_by_name = true)"
+    )
+
+
+def select_list(table: str) -> str:
+    """A table's columns in SQL, with their defaults for the files that lack them."""
+    return ", ".join(
+        f'"{name}"' if default is None else f'coalesce("{name}", {default}) AS "{name}"'
+        for name, _, _, default in TABLES[table].columns
     )
 
 

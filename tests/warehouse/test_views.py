@@ -1,6 +1,7 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import duckdb
 
@@ -8,7 +9,10 @@ from tests.support import DAY
 from tests.warehouse.filling import plan
 from warehouse.layout import Warehouse
 from warehouse.query import run_query
+from warehouse.reading import read_day
+from warehouse.rows import schema
 from warehouse.tables import TABLES
+from warehouse.tables.declaration import number
 from warehouse.writing import prepare, try_prepare, write
 
 
@@ -23,6 +27,20 @@ def test_every_view_has_its_declared_columns_even_when_empty(warehouse):
         types = [(name, kind.replace(" WITH TIME ZONE", "TZ")) for name, kind, *_ in described]
         assert types == [(column.name, column.type) for column in table.columns]
     assert client(warehouse, "SELECT count(*) FROM targets") == [(0,)]
+
+
+def test_a_column_added_later_reads_as_its_default_in_older_files(warehouse, monkeypatch, request):
+    added = (number("loss_kwh", "", default=0), number("saving", ""))
+    kpis = TABLES["kpis"]
+    monkeypatch.setitem(TABLES, "kpis", replace(kpis, own_columns=kpis.own_columns + added))
+    schema.cache_clear()
+    request.addfinalizer(schema.cache_clear)
+    prepare(warehouse)
+    sql = "SELECT loss_kwh, saving FROM kpis WHERE site_id = 'a'"
+    expected = [{"loss_kwh": 0, "saving": None}]
+    assert client(warehouse, sql) == [(0, None)]
+    assert run_query(warehouse, sql).to_pylist() == expected
+    assert read_day(warehouse, "kpis", DAY, "a").select(expected[0]).to_pylist() == expected
 
 
 def test_a_client_reads_them_from_any_folder(tmp_path, monkeypatch):

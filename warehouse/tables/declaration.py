@@ -22,6 +22,8 @@ class Column(NamedTuple):
     name: str
     type: SqlType
     meaning: str
+    default: float | None = None
+    """What it reads as in files from before it was added. A column that has one is never NULL."""
 
 
 SITE_ID = Column("site_id", "VARCHAR", "The site file's name without its ending.")
@@ -47,8 +49,8 @@ class Table:
         return (SITE_ID, DATE, *(TIMES if self.hourly else ()), *self.own_columns)
 
 
-def number(name: str, meaning: str) -> Column:
-    return Column(name, "DOUBLE", meaning)
+def number(name: str, meaning: str, default: float | None = None) -> Column:
+    return Column(name, "DOUBLE", meaning, default)
 
 
 def count(name: str, meaning: str) -> Column:
