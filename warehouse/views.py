@@ -3,11 +3,13 @@
 import glob
 import hashlib
 import logging
+import shutil
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 
-from warehouse.layout import DAY_FILES, Warehouse
+from warehouse.layout import DAY_FILES, Warehouse, replace_file
 from warehouse.tables import TABLES
 
 _OLDEST_CLIENT = "v1.0.0"
@@ -43,26 +45,29 @@ def select_list(table: str) -> str:
 def refresh_views(warehouse: Warehouse) -> None:
     """Repair the views in `hres.duckdb` that are missing or stale, as after moving the folder.
 
-    The file may hold the user's own tables, so it is never replaced. While someone has it open it
+    The file may hold the user's own tables, which are kept. While someone has it open it
     is left alone, since nothing of ours depends on it.
     """
     try:
-        if warehouse.database.exists():
-            _define_views(warehouse, warehouse.database)
+        database = warehouse.database.resolve()
+        # DuckDB can read a file whose path holds a "?", but not write it.
+        if database.exists() and "?" not in str(database):
+            _define_views(warehouse, database)
             return
-        draft = warehouse.staging / warehouse.database.name
-        for leftover in warehouse.staging.glob(f"{draft.name}*"):
-            leftover.unlink()
-        warehouse.staging.mkdir(exist_ok=True)
-        _define_views(warehouse, draft)
-        draft.replace(warehouse.database)
+        with TemporaryDirectory() as folder:
+            draft = Path(folder, database.name)
+            if database.exists():
+                shutil.copyfile(database, draft)
+            if _define_views(warehouse, draft):
+                replace_file(database, draft.read_bytes())
     except duckdb.Error as error:
         in_use = any(word in str(error).lower() for word in ("lock", "already", "being used"))
         level = logging.INFO if in_use else logging.WARNING
         logger.log(level, "The views in %s were left as they are: %s", warehouse.database, error)
 
 
-def _define_views(warehouse: Warehouse, database: Path) -> None:
+def _define_views(warehouse: Warehouse, database: Path) -> bool:
+    """Define the views that are missing or stale, and say whether there were any."""
     statements = {table: view_statement(warehouse, table) for table in TABLES}
     attach = f"ATTACH {_quoted(str(database.resolve()))} AS file"
     with connect() as connection:
@@ -79,11 +84,12 @@ def _define_views(warehouse: Warehouse, database: Path) -> None:
             name: sql for name, sql in statements.items() if found.get(name) != _fingerprint(sql)
         }
         if not stale:
-            return
+            return False
         connection.execute(f"{attach}; USE file; BEGIN")
         for name, sql in stale.items():
             connection.execute(f"{sql}; COMMENT ON VIEW {name} IS {_quoted(_fingerprint(sql))}")
         connection.execute("COMMIT; CHECKPOINT")
+    return True
 
 
 def _fingerprint(statement: str) -> str:

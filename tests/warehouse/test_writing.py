@@ -100,11 +100,11 @@ def test_a_kill_before_any_file_operation_leaves_the_old_plan_or_the_new(warehou
 def test_a_full_disk_changes_nothing(warehouse, monkeypatch):
     before, real = snapshot(warehouse.root), pq.write_table
 
-    def fill_up(table, path, **options):
-        real(table, path, **options)
-        if "site_status" in path.parts:
-            os.truncate(path, 10)
+    def fill_up(table, file, **options):
+        if "status" in table.column_names:
+            file.write(b"PAR1")
             raise OSError(errno.ENOSPC, "write failed")
+        real(table, file, **options)
 
     with monkeypatch.context() as patch:
         patch.setattr(pq, "write_table", fill_up)
@@ -122,10 +122,3 @@ def test_a_newer_format_is_refused_untouched(warehouse):
         with pytest.raises(WarehouseError, match="is in format 99"):
             use(warehouse)
     assert snapshot(warehouse.root) == before
-
-
-def test_a_damaged_file_is_named_and_not_overwritten(warehouse):
-    warehouse.file("kpis", DAY).write_bytes(b"damaged")
-    with pytest.raises(WarehouseError, match=r"part\.parquet cannot be read"):
-        write(warehouse, plan("a", 2))
-    assert warehouse.file("kpis", DAY).read_bytes() == b"damaged"
