@@ -14,6 +14,7 @@ from hres_lib.inputs.site_file.loading import load_site
 from hres_lib.planners.targeting.planner import plan_targets
 from hres_lib.planners.targeting.problem import TargetingProblem
 from hres_lib.site.planning import TargetingSettings
+from hres_lib.site.plant import battery_store
 
 ROOT = Path(__file__).parents[1]
 
@@ -27,7 +28,11 @@ def main() -> None:
         profiles = read_profiles(site, day_horizon(date(2027, 3, 1), site.timezone), Files())
         supply_kw = {**profiles.pv_kw, **profiles.wind_kw, **profiles.series.sources_kw}
         fast = TargetingProblem(
-            profiles.horizon, supply_kw, profiles.series.loads_kw, site.battery, TargetingSettings()
+            profiles.horizon,
+            supply_kw,
+            profiles.series.loads_kw,
+            battery_store(site.battery),
+            TargetingSettings(),
         )
         plain = replace(fast, settings=TargetingSettings(method="lp"))
         ours, theirs = plan_targets(fast).targets, plan_targets(plain).targets

@@ -18,6 +18,7 @@ from hres_lib.planners.machines.usual import usual_running
 from hres_lib.planners.targeting.period import storage_curve
 from hres_lib.planners.targeting.problem import TargetingProblem
 from hres_lib.site.model import Site
+from hres_lib.site.plant import battery_store
 
 
 def period_curve(
@@ -54,7 +55,7 @@ def targeting_problem(
         profiles.horizon[hours],
         _by_name(supply, hours, reserved="outsourced"),
         _by_name(demand, hours, reserved="export"),
-        site.battery,
+        battery_store(site.battery),
         site.planning.targeting,
     )
 

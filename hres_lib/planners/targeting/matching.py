@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.arrays import Floats
-from hres_lib.compiling import compiled
-from hres_lib.model.storage import Store
+from hres_lib.compiling import compiled, equation
+from hres_lib.model.storage import Store, discharge_for, drawn_kwh, stored_kwh
 from hres_lib.planners.targeting.cascade import Cascade
-from hres_lib.planners.targeting.devices import Devices
+from hres_lib.planners.targeting.problem import Streams
 
 DIRECT, VIA_STORAGE = 0, 1
 
@@ -36,18 +36,16 @@ class Sharing(NamedTuple):
     """By demand and hour: its share of what is taken out."""
 
 
-def sharing_of(store: Store, devices: Devices, cascade: Cascade) -> Sharing:
+def sharing_of(store: Store, streams: Streams, cascade: Cascade) -> Sharing:
     """The shares that this cascade implies."""
-    given_kwh = np.concatenate((devices.sources_kw, [cascade.outsourced_kwh]))
-    shares = _shares(
-        store.discharge_efficiency, devices.demands_kw, devices.demand_kw, *cascade[1:]
-    )
+    given_kwh = np.concatenate((streams.sources_kw, [cascade.outsourced_kwh]))
+    shares = _shares(store, streams.demands_kw, streams.demand_kw, *cascade[1:])
     return Sharing(given_kwh, *shares)
 
 
 def delivered_kwh(store: Store, sharing: Sharing) -> Floats:
     """The matches as they reach the demands."""
-    round_trip = store.charge_efficiency * store.discharge_efficiency
+    round_trip = discharge_for(store, stored_kwh(store, 1.0))
     return _follow(*sharing, round_trip, store.retention)
 
 
@@ -58,13 +56,13 @@ def sent_kwh(sharing: Sharing) -> Floats:
 
 @compiled
 def _shares(
-    discharge_efficiency: float,
+    store: Store,
     demands_kw: Floats,
     demand_kw: Floats,
     exported_kwh: Floats,
     charge_kwh: Floats,
     discharge_kwh: Floats,
-    stored_kwh: Floats,
+    level_kwh: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     demands, hours = demands_kw.shape
     direct, discharged = np.zeros((demands + 1, hours)), np.zeros((demands + 1, hours))
@@ -77,12 +75,12 @@ def _shares(
             direct[j, t] = discharged[j, t] * _share(served_kwh, bus_kwh)
         direct[demands, t] = _share(exported_kwh[t], bus_kwh)
         charged[t] = _share(charge_kwh[t], bus_kwh)
-        taken_kwh = discharge_kwh[t] / discharge_efficiency
-        drawn[t] = _share(taken_kwh, taken_kwh + stored_kwh[t])
+        taken_kwh = drawn_kwh(store, discharge_kwh[t])
+        drawn[t] = _share(taken_kwh, taken_kwh + level_kwh[t])
     return direct, charged, drawn, discharged
 
 
-@compiled
+@equation
 def _share(part: float, whole: float) -> float:
     return part / whole if whole > 0 else 0.0
 

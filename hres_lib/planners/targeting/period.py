@@ -10,11 +10,8 @@ import numpy as np
 
 from hres_lib.arrays import Columns
 from hres_lib.model.storage import Store
-from hres_lib.planners.targeting.cascade import cascade_from
-from hres_lib.planners.targeting.devices import Devices
-from hres_lib.planners.targeting.levels import least_levels
-from hres_lib.planners.targeting.problem import TargetingProblem
-from hres_lib.planners.targeting.scenarios import Scenario, unlimited_store
+from hres_lib.planners.targeting.cascade import cascade_from, least_levels
+from hres_lib.planners.targeting.problem import Scenario, Streams, TargetingProblem, unlimited
 
 SIZES = 20
 """The points on a curve, unless no store is of any use."""
@@ -33,19 +30,19 @@ def storage_curve(problem: TargetingProblem) -> Columns:
     free first charge. It has the battery's losses, and no limit on its power. A site without a
     battery has a store without losses, and its present size is 0.
     """
-    battery, devices = problem.battery, Devices.of(problem)
-    store = unlimited_store(battery)
-    band = battery.max_soc - battery.min_soc if battery else 1.0
-    present_kwh = battery.capacity_kwh * band if battery else 0.0
+    battery, streams = problem.battery, Streams.of(problem)
+    store = unlimited(battery)
+    present_kwh = battery.ceiling_kwh - battery.floor_kwh
+    band = present_kwh / battery.capacity_kwh if battery else 1.0
 
     @cache
     def totals(size_kwh: float) -> _Totals:
-        return _totals(store._replace(ceiling_kwh=size_kwh), devices)
+        return _totals(store._replace(ceiling_kwh=size_kwh), streams)
 
     sizes_kwh = _sizes(lambda kwh: totals(kwh).outsourced_kwh, totals(inf).highest_kwh, present_kwh)
     storage_kwh = np.array(sizes_kwh)
     outsourced_kwh, exported_kwh, _ = np.array([totals(kwh) for kwh in sizes_kwh]).T
-    demand_kwh = devices.demand_kw.sum()
+    demand_kwh = streams.demand_kw.sum()
     return {
         "storage_kwh": storage_kwh,
         "capacity_kwh": storage_kwh / band,
@@ -56,9 +53,9 @@ def storage_curve(problem: TargetingProblem) -> Columns:
     }
 
 
-def _totals(store: Store, devices: Devices) -> _Totals:
+def _totals(store: Store, streams: Streams) -> _Totals:
     scenario = Scenario("normal", "on_demand", losses=True, store=store)
-    cascade = cascade_from(store, devices, least_levels(scenario, devices.net_kw))
+    cascade = cascade_from(store, streams, least_levels(scenario, streams.net_kw))
     return _Totals(
         float(cascade.outsourced_kwh.sum()),
         float(cascade.exported_kwh.sum()),

@@ -6,6 +6,7 @@ import pandas as pd
 from hres_lib.planners.targeting.planner import plan_targets
 from hres_lib.planners.targeting.problem import TargetingProblem
 from hres_lib.site.planning import TargetingSettings
+from hres_lib.site.plant import battery_store
 from hres_lib.site.storage import Battery
 from tests.support import hours
 
@@ -23,8 +24,8 @@ def problem(supply, demand, method="auto", horizon=None, **battery):
         )
     )
     horizon = horizon or hours(len([*supply_kw.values(), *demand_kw.values()][0]))
-    cells = Battery(**{"capacity_kwh": 10, **battery}) if battery else None
-    return TargetingProblem(horizon, supply_kw, demand_kw, cells, TargetingSettings(method=method))
+    store = battery_store(Battery(**{"capacity_kwh": 10, **battery}) if battery else None)
+    return TargetingProblem(horizon, supply_kw, demand_kw, store, TargetingSettings(method=method))
 
 
 def solved(problem):
