@@ -28,10 +28,10 @@ from hres_lib.day.initial_state import InitialState
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
 from hres_lib.inputs.site_file.loading import load_site
-from hres_lib.planners.machines.aims import aims_of
+from hres_lib.planners.machines.criteria import criteria_of
 from hres_lib.planners.machines.planner import plan_production
 from hres_lib.planners.machines.problem import ProductionProblem
-from hres_lib.planners.machines.workday import workday_of
+from hres_lib.planners.machines.search_space import search_space
 from hres_lib.site.plant import default_state
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
@@ -84,13 +84,16 @@ def _planned(problem: ProductionProblem) -> Bools:
 
 def _plain_nsga2(problem: ProductionProblem, seed: int) -> Bools:
     """The paper's method: a random start, and the front of the last generation."""
-    day = workday_of(problem)
-    aims = aims_of(problem, day)
+    space = search_space(problem)
+    criteria = criteria_of(problem, space)
 
     class Schedules(Problem):
         def _evaluate(self, genes: Bools, out: dict[str, Floats], **_: Any) -> None:
-            scores = day.score(genes.astype(np.bool_)[:, None])
-            out["F"], out["G"] = aims.values(scores), aims.missed(aims.limits, scores)
+            labels = space.score(genes.astype(np.bool_)[:, None])
+            out["F"], out["G"] = (
+                criteria.values(labels),
+                criteria.missed(criteria.constraints, labels),
+            )
 
     algorithm = NSGA2(
         100,
@@ -98,14 +101,16 @@ def _plain_nsga2(problem: ProductionProblem, seed: int) -> Bools:
         crossover=TwoPointCrossover(),
         mutation=BitflipMutation(),
     )
-    schedules = Schedules(n_var=day.hours, n_obj=len(aims.objectives), n_ieq_constr=1, vtype=bool)
+    schedules = Schedules(
+        n_var=space.hours, n_obj=len(criteria.objectives), n_ieq_constr=1, vtype=bool
+    )
     found = minimize(schedules, algorithm, ("n_gen", 200), seed=seed)
     return np.atleast_2d(found.X).astype(np.bool_)[:, None]
 
 
 def _values(problem: ProductionProblem, running: Bools) -> Floats:
-    day = workday_of(problem)
-    return aims_of(problem, day).values(day.score(running))
+    space = search_space(problem)
+    return criteria_of(problem, space).values(space.score(running))
 
 
 def _share(front: Floats, found: Floats) -> float:

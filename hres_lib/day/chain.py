@@ -28,7 +28,8 @@ from hres_lib.planners.load_shifting.planner import plan_shifting
 from hres_lib.planners.load_shifting.problem import Shifting, ShiftingProblem
 from hres_lib.planners.load_shifting.usual import usual_running
 from hres_lib.planners.machines.planner import plan_production
-from hres_lib.planners.machines.problem import Earlier, Production, ProductionProblem
+from hres_lib.planners.machines.problem import Production, ProductionProblem
+from hres_lib.planners.problem import SupplyProblem
 from hres_lib.planners.targeting.planner import plan_targets
 from hres_lib.planners.targeting.problem import Targeting
 from hres_lib.site.loads import FlexibleLoad
@@ -190,15 +191,14 @@ def _schedule_machines(day: Day) -> Production:
     site = day.site
     firm = [not load.sheddable for load in site.flexible_loads.values()]
     load_kw = day.profiles.load_kw + day.flexible_kw[firm].sum(axis=0)
-    gone = slice(day.ahead.start)
-    earlier = Earlier(day.plant.during(gone), day.day_start, load_kw[gone]) if gone.stop else None
+    whole = SupplyProblem(day.horizon, day.plant, day.day_start, day.requirements, load_kw)
     problem = ProductionProblem(
         *day.serving(load_kw),
         machines=site.machines,
         output_per_hour=day.profiles.output_per_hour[:, day.today],
         past=day.past.machines if day.past else _no_hours(len(site.machines)),
         settings=site.planning.production,
-        earlier=earlier,
+        from_midnight=whole if day.ahead.start else None,
     )
     return plan_production(problem)
 

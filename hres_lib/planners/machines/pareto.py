@@ -3,7 +3,7 @@
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.compiling import compiled
+from hres_lib.compiling import compiled, equation
 
 ROUNDING = 1e-9
 """Values this close, relatively or absolutely, are equal."""
@@ -74,7 +74,7 @@ def unbeaten_by(front: Floats, keys: Floats) -> Bools:
     return unbeaten
 
 
-@compiled
+@equation
 def _no_worse(these: Floats, this: int, those: Floats, that: int) -> bool:
     """Whether one row matches or beats another in every key but the first."""
     worse = False
@@ -83,7 +83,7 @@ def _no_worse(these: Floats, this: int, those: Floats, that: int) -> bool:
     return not worse
 
 
-@compiled
+@equation
 def _in_order(keys: Floats, tie_break: Floats) -> Ints:
     """A stable merge sort of the rows, since numba has no `lexsort`."""
     count, width = keys.shape

@@ -8,15 +8,18 @@ from contextlib import suppress
 from functools import partial
 from math import inf
 
-from hres_lib.planners.machines.aims import Aims, aims_of
-from hres_lib.planners.machines.closest import Outcome, settle
-from hres_lib.planners.machines.exact import Budget, TooLargeError, exact_front
+import numpy as np
+
+from hres_lib.arrays import Columns
+from hres_lib.planners.machines import scoring
+from hres_lib.planners.machines.criteria import MEASURES, Criteria, criteria_of, measured
+from hres_lib.planners.machines.labelling import Budget, TooLargeError, exact_front
+from hres_lib.planners.machines.local_search import improved
 from hres_lib.planners.machines.notes import notes_on
-from hres_lib.planners.machines.options import options_of
 from hres_lib.planners.machines.problem import Production, ProductionProblem
-from hres_lib.planners.machines.seeds import seeds
-from hres_lib.planners.machines.tidying import tidied
-from hres_lib.planners.machines.workday import Workday, workday_of
+from hres_lib.planners.machines.relaxation import Front, solve_or_relax
+from hres_lib.planners.machines.scoring import column_of
+from hres_lib.planners.machines.search_space import SearchSpace, search_space
 
 EXACT_STEPS = {"auto": 1e8, "exact": 3e9}
 """By method, the budget of the exact search for several machines. One machine has no limit."""
@@ -24,28 +27,53 @@ EXACT_STEPS = {"auto": 1e8, "exact": 3e9}
 
 def plan_production(problem: ProductionProblem) -> Production:
     """Schedule the machines for the hours of the day that are still to plan."""
-    day = workday_of(problem)
-    aims = aims_of(problem, day)
-    outcome, method = _search(day, aims, problem.settings.method)
-    scores = tidied(day, outcome.aims, outcome.scores)
-    if not outcome.feasible:
-        scores = scores[:1]
-    outcome = Outcome(scores, outcome.aims, not aims.missed(aims.limits, scores[:1])[0])
+    space = search_space(problem)
+    criteria = criteria_of(problem, space)
+    front, method = _search(space, criteria, problem.settings.method)
+    labels = improved(space, front.criteria, front.labels)
+    if not front.feasible:
+        labels = labels[:1]
+    front = Front(labels, front.criteria, not criteria.missed(criteria.constraints, labels[:1])[0])
     return Production(
-        day.running(outcome.scores[:1])[0],
-        options_of(problem, day, outcome, method),
-        notes_on(problem, day, aims, outcome, method),
+        space.running(front.labels[:1])[0],
+        _options(problem, space, front, method),
+        notes_on(problem, space, criteria, front, method),
     )
 
 
-def _search(day: Workday, aims: Aims, method: str) -> tuple[Outcome, str]:
-    """The outcome, and the method that found it."""
+def _search(space: SearchSpace, criteria: Criteria, method: str) -> tuple[Front, str]:
+    """The front, and the method that found it."""
     if method in EXACT_STEPS:
-        budget = Budget(EXACT_STEPS[method] if len(day.machines.kw) > 1 else inf)
+        budget = Budget(EXACT_STEPS[method] if len(space.machines.kw) > 1 else inf)
         with suppress(TooLargeError):
-            return settle(day, aims, partial(exact_front, day, budget)), "exact"
+            return solve_or_relax(space, criteria, partial(exact_front, space, budget)), "exact"
 
-    from hres_lib.planners.machines.genetic import evolve
+    from hres_lib.planners.machines.nsga2 import evolve
 
-    tried = evolve(day, aims, seeds(day, aims))
-    return settle(day, aims, lambda asked: asked.front(tried)), "nsga2"
+    tried = evolve(space, criteria)
+    return solve_or_relax(space, criteria, lambda asked: asked.front(tried)), "nsga2"
+
+
+def _options(problem: ProductionProblem, space: SearchSpace, front: Front, method: str) -> Columns:
+    """The rows of `production_options`. Option 1 is the chosen one."""
+    labels, machines = front.labels, problem.machines
+    running = space.running(labels).reshape(-1, space.hours)
+    digits = (running + np.uint32(ord("0"))).view(f"U{space.hours}")
+    option_id = np.arange(1, len(labels) + 1).repeat(len(machines))
+    by_row = labels.repeat(len(machines), axis=0)
+    return {
+        "option_id": option_id,
+        "machine": list(machines) * len(labels),
+        "chosen": option_id == 1,
+        "feasible": front.feasible,
+        "method": method,
+        "pattern": digits.ravel().tolist(),
+        "run_hours": running.sum(axis=1),
+        **{
+            measure: measured(measure, by_row, space.plant.battery.capacity_kwh)
+            for measure in MEASURES
+        },
+        "production": labels[:, column_of(0, scoring.MADE) :: scoring.PER_MACHINE].ravel(),
+        "target": [machine.target for machine in machines.values()] * len(labels),
+        "unit": [machine.unit for machine in machines.values()] * len(labels),
+    }

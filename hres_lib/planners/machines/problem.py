@@ -5,19 +5,8 @@ from dataclasses import dataclass
 
 from hres_lib.arrays import Bools, Columns, Floats
 from hres_lib.messages import Note
-from hres_lib.model.plant import Plant, State
 from hres_lib.planners.problem import SupplyProblem
 from hres_lib.site.production import Machine, ProductionSettings
-
-
-@dataclass(frozen=True, eq=False)
-class Earlier:
-    """The hours of the day that have gone by, from which a re-plan scores the whole day."""
-
-    plant: Plant
-    start: State
-    """At midnight."""
-    load_kw: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +22,8 @@ class ProductionProblem(SupplyProblem):
     past: Bools
     """What has run so far today, by machine and hour: no hours, except in a re-plan."""
     settings: ProductionSettings
-    earlier: Earlier | None = None
-    """Without it, a re-plan's energy measures cover only the hours still to plan."""
+    from_midnight: SupplyProblem | None = None
+    """In a re-plan, the plant and load from midnight on, so that the whole day is scored."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Scoring machine schedules under merit order, many at a time and an hour at a time.
 
-A schedule, whole or in part, is one row of a `scores` array, with the columns named here.
+A label describes one schedule, whole or in part. `labels` is shaped (label, column), with the
+columns named here.
 """
 
 from typing import NamedTuple
@@ -8,24 +9,30 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.compiling import compiled
-from hres_lib.model.balance import SHORTFALL_TOLERANCE, Bus, Setpoints, balance, balance_flat_out
-from hres_lib.model.generators import Generators, cost_per_h, fuel_l_per_h
-from hres_lib.model.inverter import Converter
-from hres_lib.model.plant import GridConnection
-from hres_lib.model.storage import IDLE_TOLERANCE, Store, life_used
+from hres_lib.compiling import compiled, equation
+from hres_lib.model.balance import (
+    SHORTFALL_TOLERANCE,
+    Setpoints,
+    balance,
+    balance_flat_out,
+    bus_at,
+    net_load_kw,
+)
+from hres_lib.model.generators import cost_per_h, fuel_l_per_h
+from hres_lib.model.plant import Plant
+from hres_lib.model.storage import IDLE_TOLERANCE, discharge_for, drawn_kwh, life_used
 
 # The measures. SHARE is the mean share of the targets, and WEAR is 1 / battery_life_days.
 RUN_COST, OUTPUT, SHARE, ENERGY_COST, UNMET, EXCESS, WEAR, BATTERY, CO2 = range(9)
 # What the defaults judge by, over the day and the hours after it: the load unmet even with the
 # backup flat out, kWh-hours below the storm reserve, and the cost of backup.
-SHORT_AT_BEST, BELOW_RESERVE, BACKUP_COST = range(9, 12)
-# What both stores could deliver, and how awkward the timing is, which only ever breaks a tie.
-STORED, AWKWARDNESS = range(12, 14)
+SHORT_FLAT_OUT, BELOW_RESERVE, BACKUP_COST = range(9, 12)
+# What both stores could deliver, and a penalty on awkward timing, which only ever breaks a tie.
+STORED, PENALTY = range(12, 14)
 # The rest of the state: the tank, both stores with the backup flat out, the depth of the cycle
 # under way, the wear of those before it, and what the machines draw in this hour.
-HYDROGEN, BATTERY_AT_BEST, HYDROGEN_AT_BEST, DEPTH, PAST_WEAR, DRAWN = range(14, 20)
-# Two that pruning.py works out.
+HYDROGEN, BATTERY_FLAT_OUT, HYDROGEN_FLAT_OUT, DEPTH, PAST_WEAR, DRAWN = range(14, 20)
+# Two that labelling.py works out.
 WEAR_AT_WORST, LEVEL_AT_RISK = range(20, 22)
 # Then each machine's: a bit for every hour, its output, whether it is on, the hours that its run
 # must still last, and its starts.
@@ -33,33 +40,26 @@ FIRST_MACHINE = 22
 PATTERN, MADE, ON, OWED, STARTS = range(5)
 PER_MACHINE = 5
 
-SHORTFALLS = (UNMET, SHORT_AT_BEST)
+SHORTFALLS = (UNMET, SHORT_FLAT_OUT)
+_STAY_OFF, _RUN, _EITHER = range(3)
 
-START_AWKWARDNESS = 0.5
+START_PENALTY = 0.5
 """On a scale on which an hour's running counts from 0, in the best of the sun, to about 2."""
 
 
-class Supply(NamedTuple):
-    """What serves the machines, from midnight through the day and the hours after it."""
+class ScoringInputs(NamedTuple):
+    """What schedules are scored against, by hour from midnight through the day and after it."""
 
-    cells: Store
-    tank: Store
-    engines: Generators
-    allowed: Bools
-    levelled: bool
-    """Whether dispatch can run the generators at full load and store what is over."""
-    stored_backup_per_kwh: float
-    """The cost of a shortfall that dispatch forestalls by charging the battery from backup."""
-    grid: GridConnection
-    net_load_kw: Floats
+    plant: Plant
+    load_kw: Floats
     """Without the machines."""
-    may_fall_short: bool
-    """Whether the defaults have to watch SHORT_AT_BEST."""
     backup_kw: Floats
     """The most that the generators can give."""
-    renewable_kw: Floats
-    generator_may_charge: bool
     reserve_kwh: Floats
+    stored_backup_per_kwh: float
+    """The cost of a shortfall that dispatch forestalls by charging the battery from backup."""
+    may_fall_short: bool
+    """Whether the defaults have to watch SHORT_FLAT_OUT."""
 
 
 class Machines(NamedTuple):
@@ -71,7 +71,7 @@ class Machines(NamedTuple):
     min_run_hours: Ints
     max_starts: Ints
     output: Floats
-    awkwardness: Floats
+    penalty: Floats
     allowed: Bools
     may_start: Bools
     """Where a minimum run fits."""
@@ -84,129 +84,160 @@ def column_of(machine: int, field: int) -> int:
     return FIRST_MACHINE + PER_MACHINE * machine + field
 
 
-@compiled
-def run_machines(machines: Machines, scores: Floats, hour: int) -> None:
+@equation
+def _run_machines(machines: Machines, labels: Floats, hour: int) -> None:
     """Count an hour's running, as each row's patterns have it."""
-    for row in range(len(scores)):
-        scores[row, DRAWN] = 0.0
+    for row in range(len(labels)):
+        labels[row, DRAWN] = 0.0
         for m in range(len(machines.kw)):
             own = FIRST_MACHINE + PER_MACHINE * m
-            if not int(scores[row, own + PATTERN]) >> hour & 1:
-                scores[row, own + ON] = scores[row, own + OWED] = 0.0
+            if not int(labels[row, own + PATTERN]) >> hour & 1:
+                labels[row, own + ON] = labels[row, own + OWED] = 0.0
                 continue
-            if not scores[row, own + ON]:
-                scores[row, own + ON] = 1.0
-                scores[row, own + OWED] = machines.min_run_hours[m]
-                scores[row, own + STARTS] += 1
-                scores[row, AWKWARDNESS] += START_AWKWARDNESS
-            scores[row, own + OWED] = max(scores[row, own + OWED] - 1, 0.0)
-            scores[row, own + MADE] += machines.output[m, hour]
-            scores[row, OUTPUT] += machines.output[m, hour]
-            scores[row, SHARE] += machines.output[m, hour] * machines.share_per_unit[m]
-            scores[row, RUN_COST] += machines.cost_per_hour[m]
-            scores[row, AWKWARDNESS] += machines.awkwardness[m, hour]
-            scores[row, DRAWN] += machines.kw[m]
+            if not labels[row, own + ON]:
+                labels[row, own + ON] = 1.0
+                labels[row, own + OWED] = machines.min_run_hours[m]
+                labels[row, own + STARTS] += 1
+                labels[row, PENALTY] += START_PENALTY
+            labels[row, own + OWED] = max(labels[row, own + OWED] - 1, 0.0)
+            labels[row, own + MADE] += machines.output[m, hour]
+            labels[row, OUTPUT] += machines.output[m, hour]
+            labels[row, SHARE] += machines.output[m, hour] * machines.share_per_unit[m]
+            labels[row, RUN_COST] += machines.cost_per_hour[m]
+            labels[row, PENALTY] += machines.penalty[m, hour]
+            labels[row, DRAWN] += machines.kw[m]
 
 
-@compiled
-def serve(supply: Supply, scores: Floats, hour: int) -> None:
+@equation
+def _serve(inputs: ScoringInputs, labels: Floats, hour: int) -> None:
     """Serve an hour's load, with generators that have no minimum load, run or rest."""
-    cells, tank, grid, engines = supply.cells, supply.tank, supply.grid, supply.engines
-    max_import_kw, max_export_kw = grid.max_import_kw[hour], grid.max_export_kw[hour]
+    plant, bus = inputs.plant, bus_at(inputs.plant, hour)
+    battery, grid, generators = plant.battery, plant.grid, plant.generators
     import_price, export_price = grid.import_price_per_kwh[hour], grid.export_price_per_kwh[hour]
-    bus = Bus(
-        cells,
-        tank,
-        Converter(np.inf, np.inf, 1.0),
-        0.0,
-        0.0,
-        max_import_kw,
-        max_export_kw,
-        True,
-        True,
-        True,
-    )
-    idle_kw = IDLE_TOLERANCE * cells.capacity_kwh
-    for row in range(len(scores)):
-        net_kw = supply.net_load_kw[hour] + scores[row, DRAWN]
-        battery_kwh, hydrogen_kwh = scores[row, BATTERY], scores[row, HYDROGEN]
-        flow = balance(bus, battery_kwh, hydrogen_kwh, net_kw, 0.0, Setpoints(0.0, 0.0))
+    idle_kw = IDLE_TOLERANCE * battery.capacity_kwh
+    # Where dispatch can store what is over, it runs at full load for a share of the time.
+    levelled = plant.generator_may_charge and battery.capacity_kwh > 0
+    for row in range(len(labels)):
+        load_kw = inputs.load_kw[hour] + labels[row, DRAWN]
+        battery_kwh, hydrogen_kwh = labels[row, BATTERY], labels[row, HYDROGEN]
+        flow = balance(bus, battery_kwh, hydrogen_kwh, load_kw, 0.0, Setpoints(0.0, 0.0))
         sales = export_price * flow.export_kw
-        scores[row, BATTERY], scores[row, HYDROGEN] = flow.battery_kwh, flow.hydrogen_kwh
-        scores[row, EXCESS] += flow.export_kw + flow.excess_kw
-        scores[row, ENERGY_COST] += import_price * flow.import_kw - sales
-        scores[row, BACKUP_COST] += max(import_price, 0.0) * flow.import_kw - sales
-        scores[row, CO2] += grid.co2_kg_per_kwh[hour] * flow.import_kw
-        scores[row, BELOW_RESERVE] += max(supply.reserve_kwh[hour] - flow.battery_kwh, 0.0)
-        scores[row, STORED] = (
-            flow.battery_kwh * cells.discharge_efficiency
-            + flow.hydrogen_kwh * tank.discharge_efficiency
-        )
+        labels[row, BATTERY], labels[row, HYDROGEN] = flow.battery_kwh, flow.hydrogen_kwh
+        labels[row, EXCESS] += flow.export_kw + flow.excess_kw
+        labels[row, ENERGY_COST] += import_price * flow.import_kw - sales
+        labels[row, BACKUP_COST] += max(import_price, 0.0) * flow.import_kw - sales
+        labels[row, CO2] += grid.co2_kg_per_kwh[hour] * flow.import_kw
+        labels[row, BELOW_RESERVE] += max(inputs.reserve_kwh[hour] - flow.battery_kwh, 0.0)
+        labels[row, STORED] = discharge_for(battery, flow.battery_kwh)
+        labels[row, STORED] += discharge_for(plant.tank, flow.hydrogen_kwh)
 
-        short_kw = flow.unmet_kw
-        for g in range(len(engines.rated_kw)):
-            if short_kw and supply.allowed[g, hour]:
-                kw = min(short_kw, engines.rated_kw[g])
-                short_kw = short_kw - kw if short_kw - kw > SHORTFALL_TOLERANCE * net_kw else 0.0
-                litres = fuel_l_per_h(engines, g, kw, 1.0)
-                scores[row, ENERGY_COST] += engines.fuel_price_per_l[g] * litres
-                scores[row, CO2] += engines.co2_kg_per_l[g] * litres
-                running = kw / engines.rated_kw[g] if supply.levelled else 1.0
-                scores[row, BACKUP_COST] += cost_per_h(engines, g, kw, running)
-        scores[row, UNMET] += short_kw
-        scores[row, BACKUP_COST] += supply.stored_backup_per_kwh * short_kw
+        short_kw, tolerance_kw = flow.unmet_kw, SHORTFALL_TOLERANCE * net_load_kw(bus, load_kw)
+        for g in range(len(generators.rated_kw)):
+            if short_kw and plant.allowed[g, hour]:
+                kw = min(short_kw, generators.rated_kw[g])
+                short_kw = short_kw - kw if short_kw - kw > tolerance_kw else 0.0
+                litres = fuel_l_per_h(generators, g, kw, 1.0)
+                labels[row, ENERGY_COST] += generators.fuel_price_per_l[g] * litres
+                labels[row, CO2] += generators.co2_kg_per_l[g] * litres
+                running = kw / generators.rated_kw[g] if levelled else 1.0
+                labels[row, BACKUP_COST] += cost_per_h(generators, g, kw, running)
+        labels[row, UNMET] += short_kw
+        labels[row, BACKUP_COST] += inputs.stored_backup_per_kwh * short_kw
 
         if flow.charge_kw > idle_kw:
-            scores[row, PAST_WEAR], scores[row, DEPTH] = scores[row, WEAR], 0.0
+            labels[row, PAST_WEAR], labels[row, DEPTH] = labels[row, WEAR], 0.0
         elif flow.discharge_kw > idle_kw:
-            scores[row, DEPTH] += (
-                flow.discharge_kw / cells.discharge_efficiency / cells.capacity_kwh
-            )
-            scores[row, WEAR] = scores[row, PAST_WEAR] + life_used(cells, scores[row, DEPTH])
+            labels[row, DEPTH] += drawn_kwh(battery, flow.discharge_kw) / battery.capacity_kwh
+            labels[row, WEAR] = labels[row, PAST_WEAR] + life_used(battery, labels[row, DEPTH])
 
 
-@compiled
-def serve_at_best(supply: Supply, scores: Floats, hour: int) -> None:
+@equation
+def _serve_flat_out(inputs: ScoringInputs, labels: Floats, hour: int) -> None:
     """Serve the same load with the backup flat out, as dispatch would to avoid a shortfall."""
-    if not supply.may_fall_short:
+    if not inputs.may_fall_short:
         return
-    renewable_kw, import_kw = supply.renewable_kw[hour], supply.grid.max_import_kw[hour]
-    bus = Bus(
-        supply.cells,
-        supply.tank,
-        Converter(np.inf, np.inf, 1.0),
-        renewable_kw,
-        0.0,
-        import_kw,
-        0.0,
-        supply.generator_may_charge,
-        True,
-        True,
-    )
-    for row in range(len(scores)):
-        load_kw = supply.net_load_kw[hour] + renewable_kw + scores[row, DRAWN]
-        battery_kwh, hydrogen_kwh = scores[row, BATTERY_AT_BEST], scores[row, HYDROGEN_AT_BEST]
-        flow = balance_flat_out(bus, battery_kwh, hydrogen_kwh, load_kw, supply.backup_kw[hour])
-        scores[row, BATTERY_AT_BEST] = flow.battery_kwh
-        scores[row, HYDROGEN_AT_BEST] = flow.hydrogen_kwh
-        scores[row, SHORT_AT_BEST] += flow.unmet_kw
+    bus = bus_at(inputs.plant, hour)
+    for row in range(len(labels)):
+        load_kw = inputs.load_kw[hour] + labels[row, DRAWN]
+        battery_kwh, hydrogen_kwh = labels[row, BATTERY_FLAT_OUT], labels[row, HYDROGEN_FLAT_OUT]
+        flow = balance_flat_out(bus, battery_kwh, hydrogen_kwh, load_kw, inputs.backup_kw[hour])
+        labels[row, BATTERY_FLAT_OUT] = flow.battery_kwh
+        labels[row, HYDROGEN_FLAT_OUT] = flow.hydrogen_kwh
+        labels[row, SHORT_FLAT_OUT] += flow.unmet_kw
 
 
 @compiled
-def play(supply: Supply, machines: Machines, scores: Floats, first: int, end: int) -> None:
+def play(inputs: ScoringInputs, machines: Machines, labels: Floats, first: int, end: int) -> None:
     """Carry the rows through some hours of the day and, if they end it, the hours after it."""
     for hour in range(first, end):
-        run_machines(machines, scores, hour)
-        serve(supply, scores, hour)
-        serve_at_best(supply, scores, hour)
-    if not first < end == machines.output.shape[1] < len(supply.net_load_kw):
+        _run_machines(machines, labels, hour)
+        _serve(inputs, labels, hour)
+        _serve_flat_out(inputs, labels, hour)
+    if not first < end == machines.output.shape[1] < len(inputs.load_kw):
         return
-    later = scores.copy()
+    later = labels.copy()
     for row in range(len(later)):
         later[row, DRAWN] = 0.0
-    for hour in range(end, len(supply.net_load_kw)):
-        serve(supply, later, hour)
-        serve_at_best(supply, later, hour)
+    for hour in range(end, len(inputs.load_kw)):
+        _serve(inputs, later, hour)
+        _serve_flat_out(inputs, later, hour)
     for row in range(len(later)):
-        for column in range(SHORT_AT_BEST, BACKUP_COST + 1):
-            scores[row, column] = later[row, column]
+        for column in range(SHORT_FLAT_OUT, BACKUP_COST + 1):
+            labels[row, column] = later[row, column]
+
+
+@compiled
+def choices_at(machines: Machines, labels: Floats, hour: int) -> tuple[Ints, float]:
+    """What may be done in this hour, by row and machine, and the number of ways in all."""
+    choices, total = np.empty((len(labels), len(machines.kw)), dtype=np.int64), 0.0
+    for row in range(len(labels)):
+        ways = 1.0
+        for m in range(len(machines.kw)):
+            own = FIRST_MACHINE + PER_MACHINE * m
+            has_starts = labels[row, own + STARTS] < machines.max_starts[m]
+            if not machines.allowed[m, hour]:
+                choices[row, m] = _STAY_OFF
+            elif machines.forced[m, hour] or labels[row, own + OWED]:
+                choices[row, m] = _RUN
+            elif labels[row, own + ON] or (has_starts and machines.may_start[m, hour]):
+                choices[row, m] = _EITHER
+                ways *= 2
+            else:
+                choices[row, m] = _STAY_OFF
+        total += ways
+    return choices, total
+
+
+@compiled
+def branch(labels: Floats, choices: Ints, ways: int, hour: int) -> Floats:
+    """Each row with every way of running the machines in this hour."""
+    width = labels.shape[1]
+    longer, end = np.empty((ways, width)), 0
+    for row in range(len(labels)):
+        first, end = end, end + 1
+        for column in range(width):
+            longer[first, column] = labels[row, column]
+        for m in range(choices.shape[1]):
+            copies = end - first
+            if choices[row, m] == _EITHER:
+                for copy in range(end, end + copies):
+                    for column in range(width):
+                        longer[copy, column] = longer[copy - copies, column]
+                end += copies
+            if choices[row, m] != _STAY_OFF:
+                for running in range(end - copies, end):
+                    longer[running, FIRST_MACHINE + PER_MACHINE * m + PATTERN] += 1 << hour
+    return longer
+
+
+@compiled
+def follow(machines: Machines, labels: Floats, wanted: Bools, first: int) -> None:
+    """Give each row the hours wanted of it from `first` on, overruled where the rules require."""
+    for hour in range(first, machines.output.shape[1]):
+        choices, _ = choices_at(machines, labels, hour)
+        for row in range(len(labels)):
+            for m in range(len(machines.kw)):
+                choice = choices[row, m]
+                if choice == _RUN or (choice == _EITHER and wanted[row, m, hour]):
+                    labels[row, FIRST_MACHINE + PER_MACHINE * m + PATTERN] += 1 << hour
+        _run_machines(machines, labels, hour)

@@ -20,13 +20,13 @@ def usual_running(machine: Machine, day: Horizon, output_per_hour: Floats) -> Bo
     place[list(machine.hours)] = np.arange(len(machine.hours))
     running = np.zeros(len(day), dtype=np.bool_)
     left = machine.target - ROUNDING * max(1, machine.target)
-    streak, previous = 0, -1
+    run_hours, previous = 0, -1
     for hour in np.argsort(place[day.clock_hour], kind="stable").tolist():
-        streak = streak if hour == (previous + 1) % len(day) else 0
-        owed = 0 < streak < machine.min_run_hours
+        run_hours = run_hours if hour == (previous + 1) % len(day) else 0
+        owed = 0 < run_hours < machine.min_run_hours
         if day.clock_hour[hour] not in machine.hours or (left <= 0 and not owed):
             break
         running[hour] = True
         left -= output_per_hour[hour]
-        streak, previous = streak + 1, hour
+        run_hours, previous = run_hours + 1, hour
     return running

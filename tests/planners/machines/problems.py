@@ -7,7 +7,7 @@ import yaml
 
 from hres_lib.inputs.renewables.water_maker import water_l_per_h
 from hres_lib.model.plant import State
-from hres_lib.planners.machines.problem import Earlier, ProductionProblem
+from hres_lib.planners.machines.problem import ProductionProblem
 from tests.support import CASES, hours, site, supply_problem
 
 LOSSLESS = dict(min_soc=0, charge_efficiency=1, discharge_efficiency=1)
@@ -62,7 +62,7 @@ def water_maker(case, target=350, **settings):
 
 def replan(whole, *past, start=None):
     """The same day from the hour after these patterns, one for each machine."""
-    gone, ahead = slice(len(past[0])), slice(len(past[0]), None)
+    ahead = slice(len(past[0]), None)
     return replace(
         whole,
         horizon=whole.horizon[ahead],
@@ -71,7 +71,7 @@ def replan(whole, *past, start=None):
         requirements=whole.requirements.during(ahead),
         load_kw=whole.load_kw[ahead],
         past=np.array([[mark == "1" for mark in pattern] for pattern in past]),
-        earlier=Earlier(whole.plant.during(gone), whole.start, whole.load_kw[gone]),
+        from_midnight=whole,
     )
 
 

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from hres_lib import plan_day
 from hres_lib.planners.machines.planner import plan_production
 from tests.planners.machines.problems import DIESEL, LOSSLESS, SUN, chosen, problem, pump
+from tests.support import CASES, DAY
 
 TWO_DAYS = np.tile(SUN, 2)
 BATTERY = dict(capacity_kwh=60, initial_soc=0.8)
@@ -132,3 +134,18 @@ def test_default_objectives_take_no_unserved_load_for_a_saving():
     grid = {"max_import_kw": [0, 5], "import_price_per_kwh": 1}
     site = problem([0, 0], 0, {"pump": pump(1)}, grid=grid, constraints={})
     assert hours_run(plan_production(site)) == [1]
+
+
+@pytest.mark.parametrize("upkeep", [{"running_cost_per_h": 2}, {"om_cost_per_kwh": 0.1}])
+@pytest.mark.parametrize("battery", [{}, {"battery": dict(capacity_kwh=5, initial_soc=0.2)}])
+def test_a_generators_upkeep_counts_against_it(upkeep, battery):
+    # Its fuel is 0.25 a kWh. With upkeep it is dearer than the grid, which comes an hour later.
+    diesel = dict(rated_kw=5, fuel_linear_l_per_kwh=0.25, fuel_price_per_l=1) | upkeep
+    grid = {"max_import_kw": [0, 10], "import_price_per_kwh": 0.3}
+    site = problem([0, 0], 0, {"mill": pump(1, 5)}, generators={"d": diesel}, grid=grid, **battery)
+    assert hours_run(plan_production(site)) == [1]
+
+
+def test_the_mill_waits_for_the_grid():
+    plan = plan_day(CASES / "plant" / "running-cost.yaml", DAY)
+    assert plan["kpis"].cost.item() == approx(5 * 0.3)

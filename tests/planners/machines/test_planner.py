@@ -32,8 +32,8 @@ def test_the_papers_case_has_the_front_that_enumeration_gives(case):
 
 
 def test_the_first_objective_chooses_and_ties_go_to_the_next():
-    aims = ["battery_life_days", "production", "production_cost", "excess_kwh"]
-    production = plan_production(water_maker("water-maker-table", objectives=aims))
+    criteria = ["battery_life_days", "production", "production_cost", "excess_kwh"]
+    production = plan_production(water_maker("water-maker-table", objectives=criteria))
     # Two of the 24 options have the longest life, and the one with 14 hours makes more.
     assert chosen(production, "production") == approx(371.29, abs=1e-3)
     assert "".join(map(str, production.running[0].astype(int))) == chosen(production)
@@ -56,8 +56,8 @@ def test_options_fit_their_table_with_a_row_for_each_machine():
 def test_with_several_machines_output_is_the_mean_share_of_their_targets():
     # The spare hour doubles the small machine's output, or adds half to the large one's.
     machines = {"small": pump(1), "large": pump(200, output_per_hour=100)}
-    aims = dict(objectives=["production"], constraints={"unmet_kwh": {"max": 0}})
-    assert chosen(plan_production(problem([1] * 4, 0, machines, **aims)), "run_hours") == [2, 2]
+    criteria = dict(objectives=["production"], constraints={"unmet_kwh": {"max": 0}})
+    assert chosen(plan_production(problem([1] * 4, 0, machines, **criteria)), "run_hours") == [2, 2]
 
 
 @pytest.mark.parametrize(
@@ -73,8 +73,8 @@ def test_machine_keeps_its_hours_minimum_run_and_limit_on_starts(rules, pattern)
     # With runs of two, the best four hours are 110110, which make 15; five in a row make 16.
     target = 13 if "hours" in rules else 16
     machine = pump(target, output_per_hour=[6, 2, 1, 5, 2, 5], **rules)
-    aims = dict(objectives=["production_cost", "production"], constraints={})
-    assert chosen(plan_production(problem([1] * 6, 0, {"pump": machine}, **aims))) == pattern
+    criteria = dict(objectives=["production_cost", "production"], constraints={})
+    assert chosen(plan_production(problem([1] * 6, 0, {"pump": machine}, **criteria))) == pattern
 
 
 @pytest.mark.parametrize(("day", "hours"), [(date(2027, 3, 28), 23), (date(2027, 10, 31), 25)])

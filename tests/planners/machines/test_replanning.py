@@ -54,10 +54,9 @@ def test_the_rest_is_planned_from_the_measured_state():
     assert chosen(plan_production(replan(whole, "11", start=State(1.0))), "run_hours") == 3
 
 
-def test_without_the_earlier_hours_energy_measures_cover_the_rest():
+def test_energy_measures_cover_the_whole_day():
     whole = replan(problem([0] * 6, 0, {"pump": pump(4)}, grid=RISING_PRICES), "111")
     assert chosen(plan_production(whole), "energy_cost") == 1 + 2 + 3 + 0.5
-    assert chosen(plan_production(replace(whole, earlier=None)), "energy_cost") == 0.5
 
 
 def test_replanning_every_hour_with_nothing_changed_ends_as_planned():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from hres_lib.planners.machines import genetic, planner
+from hres_lib.planners.machines import nsga2, planner
 from hres_lib.planners.machines.planner import plan_production
 from tests.planners.machines.enumeration import keeps_its_rules
 from tests.planners.machines.problems import DIESEL, SUN, chosen, problem, pump, replan, water_maker
@@ -18,7 +18,7 @@ YARD = {
 
 @pytest.fixture(autouse=True)
 def few_generations(monkeypatch):
-    monkeypatch.setattr(genetic, "GENERATIONS", 8)
+    monkeypatch.setattr(nsga2, "GENERATIONS", 8)
 
 
 def yard(**settings):
@@ -37,7 +37,7 @@ def test_on_request_it_gives_the_same_feasible_options_each_time_and_prints_noth
 
 
 def test_even_its_first_generation_is_as_good_as_taking_the_most_productive_hours(monkeypatch):
-    monkeypatch.setattr(genetic, "GENERATIONS", 1)
+    monkeypatch.setattr(nsga2, "GENERATIONS", 1)
     case = water_maker(
         "water-maker", objectives=["production_cost"], constraints={}, method="nsga2"
     )

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from hres_lib.planners.machines import exact
-from hres_lib.planners.machines.aims import aims_of, measured
+from hres_lib.planners.machines import labelling
+from hres_lib.planners.machines.criteria import criteria_of, measured
 from hres_lib.planners.machines.planner import plan_production
-from hres_lib.planners.machines.workday import workday_of
+from hres_lib.planners.machines.search_space import search_space
 from hres_lib.site.production import ProductionSettings
 from tests.planners.machines.enumeration import (
     MEASURES,
@@ -82,8 +82,8 @@ def with_random_aims(rng, site, schedules):
     for bounds in constraints.values():
         if len(bounds) == 2:
             bounds["min"], bounds["max"] = sorted(bounds.values())
-    aims = rng.choice(MEASURES, rng.integers(1, 5), replace=False).tolist()
-    return replace(site, settings=ProductionSettings(objectives=aims, constraints=constraints))
+    criteria = rng.choice(MEASURES, rng.integers(1, 5), replace=False).tolist()
+    return replace(site, settings=ProductionSettings(objectives=criteria, constraints=constraints))
 
 
 def check_against_enumeration(site, schedules):
@@ -125,20 +125,22 @@ def test_dropping_partial_schedules_loses_nothing_on_longer_days(hours, machines
     """Here the planner's own scoring enumerates, so the defaults are covered too."""
     rng = np.random.default_rng(seed)
     site = random_site(rng, hours, machines)
-    day = workday_of(site)
+    space = search_space(site)
     wanted = np.arange(2**12)[:, None] >> np.arange(12) & 1 > 0
-    everything = day.lawful(wanted.reshape(-1, machines, hours))
-    some = day.score(everything[rng.integers(2**12, size=5)])
+    everything = space.repaired(wanted.reshape(-1, machines, hours))
+    some = space.score(everything[rng.integers(2**12, size=5)])
     capacity_kwh = site.plant.battery.capacity_kwh
     values = np.nan_to_num([measured(m, some, capacity_kwh) for m in MEASURES], nan=inf)
     own = with_random_aims(rng, site, [dict(zip(MEASURES, row, strict=True)) for row in values.T])
     mixed = replace(own, settings=own.settings.model_copy(update={"constraints": None}))
     for asked in (site, own, mixed):
-        day = workday_of(asked)
-        aims = aims_of(asked, day)
-        aims = replace(aims, limits=aims.limits + aims.precautions * (seed % 2))
-        found = exact.exact_front(day, exact.Budget(inf), aims)
-        assert aims.values(found) == approx(aims.values(aims.front(day.score(everything))))
+        space = search_space(asked)
+        criteria = criteria_of(asked, space)
+        criteria = replace(criteria, constraints=criteria.constraints + criteria.soft * (seed % 2))
+        found = labelling.exact_front(space, labelling.Budget(inf), criteria)
+        assert criteria.values(found) == approx(
+            criteria.values(criteria.front(space.score(everything)))
+        )
 
 
 def test_a_fuller_battery_is_not_better_once_its_floor_can_be_reached():
@@ -161,7 +163,7 @@ def test_a_fuller_battery_is_not_better_once_its_floor_can_be_reached():
 def test_front_is_the_same_when_memory_holds_few_schedules_at_once(monkeypatch):
     case = water_maker("water-maker-large")
     whole = plan_production(case).options
-    monkeypatch.setattr(exact, "BATCH_CELLS", 5000)
+    monkeypatch.setattr(labelling, "BATCH_NUMBERS", 5000)
     in_batches = plan_production(case).options
     for measure in case.settings.objectives:
         assert in_batches[measure] == approx(whole[measure])
@@ -169,8 +171,8 @@ def test_front_is_the_same_when_memory_holds_few_schedules_at_once(monkeypatch):
 
 def test_one_machine_is_exact_where_hardly_any_schedule_can_be_dropped(monkeypatch):
     # Outputs of 1, 2, 4 ... give every total once, so the best within a cap is the cap in binary.
-    monkeypatch.setattr(exact, "BATCH_CELLS", 50_000)
+    monkeypatch.setattr(labelling, "BATCH_NUMBERS", 50_000)
     machine = pump(1, output_per_hour=2.0 ** np.arange(16))
-    aims = dict(objectives=["production"], constraints={"production": {"max": 43_210.5}})
-    production = plan_production(problem([0] * 16, 0, {"pump": machine}, **aims))
+    criteria = dict(objectives=["production"], constraints={"production": {"max": 43_210.5}})
+    production = plan_production(problem([0] * 16, 0, {"pump": machine}, **criteria))
     assert (chosen(production)[::-1], production.options["method"]) == (f"{43_210:b}", "exact")

@@ -1,0 +1,183 @@
+"""A production problem as the searches take it: arrays from midnight, and the first label."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.clock import day_horizon
+from hres_lib.model.commitment import available
+from hres_lib.model.generators import full_load_cost_per_kwh
+from hres_lib.model.plant import Plant, State
+from hres_lib.model.storage import cost_to_store, drawn_kwh
+from hres_lib.planners.machines import scoring
+from hres_lib.planners.machines.problem import ProductionProblem
+from hres_lib.planners.machines.scoring import Machines, ScoringInputs, column_of, follow, play
+from hres_lib.planners.machines.usual import usual_running
+
+NIGHT_ENDS_HOUR = 12
+"""The defaults look at least this far into the next day, by when the sun has taken over."""
+
+_UNUSUAL_PENALTY = 0.01
+_PATTERNS = slice(column_of(0, scoring.PATTERN), None, scoring.PER_MACHINE)
+
+
+@dataclass(frozen=True, eq=False)
+class SearchSpace:
+    """The machines, what serves them, and where they stand at the first hour still to plan."""
+
+    inputs: ScoringInputs
+    machines: Machines
+    now: int
+    initial: Floats
+    """One label, up to `now`."""
+
+    @property
+    def plant(self) -> Plant:
+        return self.inputs.plant
+
+    @property
+    def hours(self) -> int:
+        return int(self.machines.output.shape[1])
+
+    def score(self, running: Bools) -> Floats:
+        """The labels of schedules shaped (schedule, machine, hour). Past hours are ignored."""
+        labels = self.initial.repeat(len(running), axis=0)
+        labels[:, _PATTERNS] += running[..., self.now :] @ _bits(self.hours)[self.now :]
+        play(self.inputs, self.machines, labels, self.now, self.hours)
+        return labels
+
+    def repaired(self, wanted: Bools) -> Bools:
+        """These schedules with the true past, and changed where they break a machine's rules."""
+        labels = self.initial.repeat(len(wanted), axis=0)
+        follow(self.machines, labels, np.ascontiguousarray(wanted), self.now)
+        return self.running(labels)
+
+    def running(self, labels: Floats) -> Bools:
+        """The schedules that labels describe, shaped (schedule, machine, hour)."""
+        return labels[:, _PATTERNS, None].astype(np.int64) & _bits(self.hours) > 0
+
+    @cached_property
+    def extremes(self) -> Floats:
+        """The labels of running as little as possible, and in every hour allowed."""
+        return self.score(np.array([self.machines.forced, self.machines.allowed]))
+
+    def with_only(self, machine: int, running: Bools) -> "SearchSpace":
+        """The same day with every other machine held to its hours in `running`."""
+        allowed, forced = running.copy(), running.copy()
+        allowed[machine] = self.machines.allowed[machine]
+        forced[machine] = self.machines.forced[machine]
+        return replace(self, machines=self.machines._replace(allowed=allowed, forced=forced))
+
+
+def search_space(problem: ProductionProblem) -> SearchSpace:
+    """Lay the problem out, and score the hours that have gone by."""
+    now = problem.past.shape[1]
+    inputs = _scoring_inputs(problem)
+    net_load_kw = inputs.load_kw - inputs.plant.renewable_kw
+    machines = _machines(problem, net_load_kw[: now + problem.horizon.day_hours])
+    initial = np.zeros((1, column_of(len(problem.machines), 0)))
+    if problem.from_midnight:
+        initial[:, _PATTERNS] = problem.past @ _bits(now)
+        _stand_at(initial, problem.from_midnight.start)
+        play(inputs, machines, initial, 0, now)
+        for m, (owed,) in enumerate(initial.T[column_of(0, scoring.OWED) :: scoring.PER_MACHINE]):
+            ahead = slice(now, now + int(owed))
+            machines.forced[m, ahead] = np.logical_and.accumulate(machines.allowed[m, ahead])
+    _stand_at(initial, problem.start)
+    return SearchSpace(inputs, machines, now, initial)
+
+
+def _stand_at(labels: Floats, state: State) -> None:
+    labels[0, scoring.BATTERY] = labels[0, scoring.BATTERY_FLAT_OUT] = state.battery_kwh
+    labels[0, scoring.HYDROGEN] = labels[0, scoring.HYDROGEN_FLAT_OUT] = state.hydrogen_kwh
+
+
+def _bits(hours: int) -> Ints:
+    return 1 << np.arange(hours)
+
+
+def _scoring_inputs(problem: ProductionProblem) -> ScoringInputs:
+    whole, now = problem.from_midnight or problem, problem.past.shape[1]
+    committed = available(problem.plant, problem.start.time_in_state)
+    if now:
+        gone = available(whole.plant.during(slice(now)), whole.start.time_in_state)
+        committed = np.hstack([gone, committed])
+    reserve_kwh = np.append(np.zeros(now), problem.requirements.reserve_kwh)
+    reserve_kwh[-1] = max(reserve_kwh[-1], problem.requirements.end_battery_kwh)
+
+    hours = _hours_judged(problem)
+    plant, load_kw = whole.plant.during(hours), whole.load_kw[hours]
+    backup_kw = (plant.generators.rated_kw @ committed)[hours]
+    most_kw = load_kw + sum(machine.kw for machine in problem.machines.values())
+    falls_short = (most_kw > plant.renewable_kw + backup_kw + plant.grid.max_import_kw).any()
+    prices = np.append(full_load_cost_per_kwh(plant.generators), plant.grid.import_price_per_kwh)
+    return ScoringInputs(
+        plant,
+        load_kw,
+        backup_kw,
+        reserve_kwh[hours],
+        cost_to_store(plant.battery, prices.max(initial=0.0)) * drawn_kwh(plant.battery, 1.0),
+        _has_defaults(problem) and bool(falls_short),
+    )
+
+
+def _has_defaults(problem: ProductionProblem) -> bool:
+    return problem.settings.objectives is None or problem.settings.constraints is None
+
+
+def _hours_judged(problem: ProductionProblem) -> Ints:
+    """Positions from midnight: the day and, for the defaults, the hours after it.
+
+    Where the look-ahead ends before the night does, today's same hours stand in.
+    """
+    now = problem.past.shape[1]
+    day_hours = now + problem.horizon.day_hours
+    if not _has_defaults(problem):
+        return np.arange(day_hours)
+    known = now + len(problem.horizon)
+    stand_ins = np.arange(day_hours)[known - day_hours : NIGHT_ENDS_HOUR]
+    return np.concatenate([np.arange(known), stand_ins])
+
+
+def _machines(problem: ProductionProblem, net_load_kw: Floats) -> Machines:
+    day = day_horizon(problem.horizon.day, problem.horizon.timezone)[: len(net_load_kw)]
+    listed = list(problem.machines.values())
+    output = np.array(problem.output_per_hour, dtype=np.float64, order="C")
+    kw = np.array([machine.kw for machine in listed], dtype=np.float64)
+    allowed = np.array([day.within(machine.hours) for machine in listed])
+    room = np.array([_hours_in_a_row(row) for row in allowed.tolist()])
+    # A day that loses an hour to the clocks may be too short for the minimum run.
+    min_run_hours = np.minimum([machine.min_run_hours for machine in listed], room.max(axis=1))
+    usual = [usual_running(machine, day, row) for machine, row in zip(listed, output, strict=True)]
+    return Machines(
+        kw=kw,
+        cost_per_hour=np.array([machine.cost_per_hour for machine in listed], dtype=np.float64),
+        share_per_unit=np.array(
+            [1 / (m.target * len(listed)) if m.target else 0.0 for m in listed]
+        ),
+        min_run_hours=min_run_hours,
+        max_starts=np.array([machine.max_starts or len(day) for machine in listed]),
+        output=output,
+        penalty=_penalty(kw, net_load_kw, np.array(usual)),
+        allowed=allowed,
+        may_start=allowed & (room >= min_run_hours[:, None]),
+        forced=np.zeros(allowed.shape, dtype=np.bool_),
+    )
+
+
+def _hours_in_a_row(allowed: list[bool]) -> list[int]:
+    """From each hour on, how many are allowed without a break."""
+    room = [0] * (len(allowed) + 1)
+    for hour in reversed(range(len(allowed))):
+        room[hour] = room[hour + 1] + 1 if allowed[hour] else 0
+    return room[:-1]
+
+
+def _penalty(kw: Floats, net_load_kw: Floats, usual: Bools) -> Floats:
+    """By machine and hour: least where renewables cover it, with the most to spare."""
+    uncovered = np.minimum(np.maximum(1 + net_load_kw / kw[:, None], 0), 1)
+    above_least_kw = net_load_kw - net_load_kw.min()
+    tightness = above_least_kw / (above_least_kw.max() + kw[:, None])
+    return np.asarray(uncovered + tightness + _UNUSUAL_PENALTY * ~usual)
