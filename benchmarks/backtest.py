@@ -1,51 +1,136 @@
-"""The plans against two rules and perfect foresight, over Ouessant's measured load in 2016.
+"""The plans against the installers' best rule, on measured and published cases.
 
-Run as `python -m benchmarks.backtest [FOLDER]`, with a folder of site files on that year's data.
+Run as `python -m benchmarks.backtest [CASE ...] [--forecast KIND] [--days N]`. A case may be a
+pattern, such as `weak-*`. The targets hold for whole periods, and are judged only on those.
 """
 
-import sys
-from datetime import date
+import argparse
+from collections.abc import Iterator
+from datetime import date, timedelta
+from fnmatch import fnmatch
 from pathlib import Path
-from statistics import mean
 from time import process_time
+from typing import NamedTuple
 
-from hres_lib.backtest.results import RULES, Backtest
-from hres_lib.backtest.run import backtest
+from hres_lib.backtest.baselines import run_baselines
+from hres_lib.backtest.forecasts import Forecaster
+from hres_lib.backtest.foresight import foresee
+from hres_lib.backtest.period import Period
+from hres_lib.backtest.replay import replay_plans
+from hres_lib.backtest.run import read_period
+from hres_lib.inputs.files import Files
 from hres_lib.inputs.site_file.loading import load_site
+from hres_lib.model.audit import audit
+from hres_lib.model.flows import Flows
 
-ISLANDS = Path(__file__).parents[2] / "shared" / "cases" / "island"
-FIRST, LAST = date(2016, 1, 15), date(2016, 12, 28)
-SEEDS = {"perfect": [0], "noisy": [0, 1, 2], "history": [0]}
-
-
-def saving(runs: list[Backtest], total: str, rule: str) -> float:
-    """The mean share of a rule's total that the plans save."""
-    return mean(
-        1 - getattr(run.totals["plan"], total) / getattr(run.totals[rule], total) for run in runs
-    )
+FOLDER = Path(__file__).parents[2] / "shared" / "cases"
 
 
-def main(folder: Path) -> None:
-    sites = [load_site(path) for path in sorted(folder.glob("*.yaml"))]
-    if not sites:
-        print(f"Skipped: there are no site files in {folder}.")
+class Case(NamedTuple):
+    """A site file, replayed with one kind of forecast. Costs have unmet load priced in."""
+
+    name: str
+    period: str
+    forecast: str = "history"
+    limit: float | None = None
+    """The best controller that knows the load and an outage's odds. Else foresight is the bound."""
+    least_share: float | None = None
+    """Of the gap from the best rule to the bound."""
+    least_saving: float = -0.003
+    most_cost: float | None = None
+    published: str = ""
+
+
+_WEAK, _PYMGRID = "2016-02-01/2016-10-31", "2021-09-03/2021-12-30"
+_ISLAND, _ESPINO = "2016-01-15/2016-12-28", "2017-01-15/2017-06-30"
+_WEAK_LIMITS = {
+    "weak-bad": 18_523,
+    "weak-bad-diesel": 12_156,
+    "weak-sunny": 11_242,
+    "weak-sunny-diesel": 9_210,
+    "weak-tariff": 11_065,
+    "weak-tariff-diesel": 8_271,
+}
+_ISLAND_SHARES = {
+    "island-solar": {"history": 0.53, "noisy": 0.72, "perfect": 0.95},
+    "island-more-solar": {"history": 0.57, "noisy": 0.74, "perfect": 0.95},
+    "island-wind": {"history": 0.32, "noisy": 0.53, "perfect": 0.92},
+}
+CASES = (
+    *(Case(name, _WEAK, limit=limit, least_saving=0) for name, limit in _WEAK_LIMITS.items()),
+    *(Case(name, _WEAK, "noisy", limit, 0.7) for name, limit in _WEAK_LIMITS.items()),
+    Case("solar-home", "2011-11-29/2011-12-28", least_saving=0.097, published="9.7% saved"),
+    Case("rye", "2021-02-01/2021-03-02", limit=9_240, most_cost=11_000, published="13,422"),
+    Case("pymgrid-01", _PYMGRID, limit=11.45e6, most_cost=1.025 * 11.45e6, published="12,290,000"),
+    Case("pymgrid-07", _PYMGRID, published="4,574,000"),
+    Case("pymgrid-09", _PYMGRID, limit=13.90e6, most_cost=1.025 * 13.90e6, published="16,060,000"),
+    Case("pymgrid-10", _PYMGRID, published="33,310,000"),
+    Case("pymgrid-10", _PYMGRID, "perfect", least_share=0.9),
+    Case("espino", _ESPINO),
+    Case("espino-part-load", _ESPINO),
+    Case("espino-part-load", _ESPINO, "perfect", least_share=0.9),
+    Case("near-tie", "2021-01-01/2021-01-14"),
+    Case("near-tie", "2021-01-01/2021-01-14", "perfect", least_share=0.9),
+    *(
+        Case(name, _ISLAND, forecast, least_share=share)
+        for name, shares in _ISLAND_SHARES.items()
+        for forecast, share in shares.items()
+    ),
+)
+
+
+def score(period: Period, flows: Flows) -> float:
+    assert not audit(period.plant, period.start, flows), "The flows break the physics."
+    return period.score(flows)
+
+
+def misses(case: Case, cost: float, saving: float, share: float) -> Iterator[str]:
+    if saving < case.least_saving:
+        yield f"a saving of {case.least_saving:.1%}"
+    if case.least_share and share < case.least_share:
+        yield f"{case.least_share:.0%} of the gap"
+    if case.most_cost and cost > case.most_cost:
+        yield f"a cost of {case.most_cost:,.0f}"
+
+
+def row(case: Case, files: Files, days: int | None) -> list[str]:
+    began = process_time()
+    site = load_site(next(FOLDER.glob(f"*/{case.name}.yaml")))
+    first, end = map(date.fromisoformat, case.period.split("/"))
+    last = min(end, first + timedelta(days - 1)) if days else end
+    period = read_period(site, first, last, files)
+    rules = {name: score(period, run.flows) for name, run in run_baselines(period).items()}
+    rule = min(rules, key=rules.get)
+    forecaster = Forecaster(site, period.truth, case.forecast, 0, files, None)
+    flows = replay_plans(period, forecaster, 24, lambda: None).flows
+    cost = score(period, flows)
+    bound = (last == end and case.limit) or score(period, foresee(period, flows))
+    saving, gap = 1 - cost / rules[rule], rules[rule] - bound
+    share = (rules[rule] - cost) / gap if gap > 1e-6 * bound else float("nan")
+    missed = ", ".join(misses(case, cost, saving, share))
+    verdict = "-" if last < end else f"Missed {missed}" if missed else "Met"
+    costs = (f"{value:,.{2 * (value < 100)}f}" for value in (rules[rule], cost, bound))
+    figures = (*costs, f"{saving:z.1%}", f"{share:z.0%}".replace("nan%", "-"), case.published)
+    seconds = f"{process_time() - began:.0f}"
+    return [f"`{case.name}`", f"`{case.forecast}`", f"`{rule}`", *figures, verdict, seconds]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=["*"])
+    parser.add_argument("--forecast", help="only the rows with this forecast")
+    parser.add_argument("--days", type=int, help="only each period's first days")
+    asked, files = parser.parse_args(), Files()
+    if not FOLDER.is_dir():
+        print(f"Skipped: there is no folder {FOLDER}.")
         return
-    backtest(sites[0], FIRST, FIRST)
-    print(
-        "| Site | Forecast | Cost saved on load following | On cycle charging "
-        "| Fuel saved on load following | On cycle charging | Gap closed | Seconds |"
-    )
-    print("|---|---|--:|--:|--:|--:|--:|--:|")
-    for site in sites:
-        for forecast, seeds in SEEDS.items():
-            began = process_time()
-            runs = [backtest(site, FIRST, LAST, forecast, seed) for seed in seeds]
-            seconds = (process_time() - began) / len(runs)
-            shares = [saving(runs, of, rule) for of in ("priced_cost", "fuel_l") for rule in RULES]
-            shares.append(mean(run.gap_closed for run in runs))
-            figures = " | ".join(f"{share:.1%}" for share in shares)
-            print(f"| {site.id} | `{forecast}` | {figures} | {seconds:.0f} |", flush=True)
+    print("| Case | Forecast | Best rule | Its cost | Plans | Bound | Saved | Gap closed", end=" ")
+    print("| Published | Target | Seconds |\n|---|---|---|--:|--:|--:|--:|--:|--:|---|--:|")
+    for case in CASES:
+        named = any(fnmatch(case.name, pattern) for pattern in asked.cases)
+        if named and asked.forecast in (None, case.forecast):
+            print(f"| {' | '.join(row(case, files, asked.days))} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if sys.argv[1:] else ISLANDS)
+    main()

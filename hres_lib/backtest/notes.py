@@ -35,10 +35,17 @@ def comparison_notes(period: Period, runs: Mapping[str, Run], optimal: bool) -> 
         yield Note("Only plan keeps the site's reserves, and their cost counts against it.")
     if shed_kwh := runs["plan"].demand.shed_kwh.sum():
         yield Note(
-            f"plan sheds {amount(shed_kwh)} kWh of flexible load that the two rules serve, "
+            f"plan sheds {amount(shed_kwh)} kWh of flexible load that the rules serve, "
             "which is part of its saving."
         )
     yield from _output_notes(period, runs["plan"])
+    for rule, verb in (("cycle_charging", "stops at"), ("keep_charged", "holds")):
+        if (
+            site.battery
+            and rule in runs
+            and (rule == "keep_charged" or runs[rule].flows.running.any())
+        ):
+            yield Note(f"{rule} {verb} {runs[rule].soc:.0%}, its best level in hindsight.")
 
 
 def _output_notes(period: Period, run: Run) -> Iterator[Note]:

@@ -34,6 +34,8 @@ class Run:
 
     demand: Demand
     flows: Flows
+    soc: float | None = None
+    """The level that a rule was set to."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from hres_lib.messages import Note
 from hres_lib.model.accounts import account
 from hres_lib.model.kpis import day_kpis
 
-RULES = ("load_following", "cycle_charging")
+RULES = ("load_following", "cycle_charging", "keep_charged")
 _NO_GAP = 1e-6
 
 
@@ -31,7 +31,7 @@ class Totals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """The four strategies over one period."""
+    """Every strategy over one period."""
 
     horizon: Horizon
     hours: Columns
@@ -43,19 +43,20 @@ class Backtest:
     notes: tuple[Note, ...]
 
     @property
-    def better_rule(self) -> str:
-        """The cheaper of load following and cycle charging."""
-        return min(RULES, key=lambda rule: self.totals[rule].priced_cost)
+    def best_rule(self) -> str:
+        """The cheapest of the installers' rules."""
+        rules = [rule for rule in RULES if rule in self.totals]
+        return min(rules, key=lambda rule: self.totals[rule].priced_cost)
 
     @property
     def gap_closed(self) -> float | None:
-        """The share of the way from the better rule to perfect foresight that `plan` goes.
+        """The share of the way from the best rule to perfect foresight that `plan` goes.
 
         It is below 0 where the rule wins, and None where the rule is already perfect.
         """
         rule, plan, perfect = (
             self.totals[strategy].priced_cost
-            for strategy in (self.better_rule, "plan", "perfect_foresight")
+            for strategy in (self.best_rule, "plan", "perfect_foresight")
         )
         return (rule - plan) / (rule - perfect) if rule - perfect > _NO_GAP * abs(rule) else None
 

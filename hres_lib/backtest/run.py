@@ -1,4 +1,4 @@
-"""Replay a period under two rules, the plans and perfect foresight."""
+"""Replay a period under the installers' rules, the plans and perfect foresight."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import get_args
 
+from hres_lib.backtest.baselines import run_baselines
 from hres_lib.backtest.forecasts import Forecast, Forecaster
 from hres_lib.backtest.foresight import foresee, within_reach
 from hres_lib.backtest.notes import comparison_notes
@@ -16,13 +17,8 @@ from hres_lib.backtest.results import Backtest, results
 from hres_lib.clock import period_horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
-from hres_lib.messages import InputError, Note
-from hres_lib.model.baselines import cycle_charging, load_following
-from hres_lib.model.simulator import simulate
+from hres_lib.messages import InputError
 from hres_lib.site.model import Site
-
-SETPOINTS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
-"""The states of charge from which a rule's best is picked in hindsight."""
 
 
 def backtest(
@@ -53,16 +49,12 @@ def backtest(
         if progress:
             progress(next(done), steps)
 
-    runs, setpoint_soc = _by_rule(period)
+    runs = run_baselines(period)
     runs["plan"] = informed = replay_plans(period, forecaster, replan_hours, step)
     if twice:
         informed = replay_plans(period, replace(forecaster, kind="perfect"), 24, step)
     runs["perfect_foresight"] = _with_foresight(period, informed, runs, optimal)
     notes = [*period.truth.notes, *comparison_notes(period, runs, optimal)]
-    if site.battery and runs["cycle_charging"].flows.running.any():
-        notes.append(
-            Note(f"cycle_charging stops at {setpoint_soc:.0%}, its best level in hindsight.")
-        )
     outcome = results(period, runs, forecast, notes)
     step()
     return outcome
@@ -89,16 +81,6 @@ def _check(first: date, last: date, forecast: str, replan_hours: int) -> None:
         raise InputError(f"The forecast is {forecast!r}, but it must be history, noisy or perfect.")
     if replan_hours < 1:
         raise InputError(f"replan_hours is {replan_hours}, but it must be at least 1.")
-
-
-def _by_rule(period: Period) -> tuple[dict[str, Run], float]:
-    """The two rules, serving the usual demand, and the best set-point of cycle charging."""
-    demand, plant = period.usual_demand(), period.plant
-    task = plant, period.start, period.load_kw(demand)
-    cycles = {soc: simulate(cycle_charging(soc), *task) for soc in SETPOINTS}
-    best = min(cycles, key=lambda soc: period.score(cycles[soc]))
-    following = Run(demand, simulate(load_following(), *task))
-    return {"load_following": following, "cycle_charging": Run(demand, cycles[best])}, best
 
 
 def _with_foresight(period: Period, informed: Run, runs: Mapping[str, Run], optimal: bool) -> Run:

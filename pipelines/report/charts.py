@@ -11,6 +11,7 @@ from pipelines.report.reading import Row, SiteColumns
 _STRATEGIES = {
     "load_following": "Load following",
     "cycle_charging": "Cycle charging",
+    "keep_charged": "Keep charged",
     "plan": "These plans",
     "perfect_foresight": "Perfect foresight",
 }

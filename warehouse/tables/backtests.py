@@ -4,7 +4,10 @@ from warehouse.tables.declaration import Column, Table, count, number, text
 from warehouse.tables.supply import FLOWS, TOTALS
 
 _RUN = (
-    text("strategy", "`load_following`, `cycle_charging`, `plan` or `perfect_foresight`."),
+    text(
+        "strategy",
+        "`load_following`, `cycle_charging`, `keep_charged`, `plan` or `perfect_foresight`.",
+    ),
     text("forecast", "`history`, `noisy` or `perfect`. Each keeps its own rows."),
 )
 
