@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from hres_lib.calendars import Calendar
 from hres_lib.site.fields import ALL_DAY, Section
 from hres_lib.site.model import Site
-from hres_lib.site.series import ByDay, FileSeries
+from hres_lib.site.series import FileSeries
 from warehouse.tables import TABLES
 from warehouse.tables.declaration import DATE, SITE_ID, TIMES, Column
 
@@ -63,7 +64,7 @@ def _takes(field: FieldInfo) -> str:
     words = [f"`{word}`" for p in parts if get_origin(p) is Literal for word in get_args(p)]
     origins = {get_origin(part) for part in parts}
     kinds = {
-        "series": ByDay in parts,
+        "series": FileSeries in parts and Calendar in origins,
         "file series": FileSeries in parts,
         "mapping": dict in origins,
         "hours": tuple[int, ...] in parts,
@@ -77,6 +78,8 @@ def _takes(field: FieldInfo) -> str:
     kind = next((kind for kind, holds in kinds.items() if holds), None)
     if not kind and tuple in origins:
         return "a list of " + ", ".join(words)
+    if Calendar in origins and kind in ("number", "whole number"):
+        kind += " or calendar"
     return ", ".join([*words, kind] if kind else words)
 
 

@@ -1,14 +1,16 @@
 """The hours that a plan covers, on the site's own clock."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from hres_lib.arrays import Bools, Ints
+from hres_lib.calendars import Calendar, on
 
 HOUR_S = 3600
 
@@ -51,17 +53,32 @@ class Horizon:
         """The calendar days touched, in the order of `day_index`."""
         return [self.day + timedelta(n) for n in range(int(self.day_index[-1]) + 1)]
 
+    @property
+    def days(self) -> list[slice]:
+        """The hours of each of the `dates`."""
+        ends = np.bincount(self.day_index).cumsum().tolist()
+        return [slice(first, end) for first, end in pairwise([0, *ends])]
+
     @cached_property
     def local_starts(self) -> Ints:
         """What the local clock shows at the start of each hour, in seconds since 1970."""
         offsets = [self.local_time(hour).utcoffset() or timedelta() for hour in range(len(self))]
         return self.starts + np.array([offset.total_seconds() for offset in offsets], np.int64)
 
-    def within(self, clock_hours: Iterable[int]) -> Bools:
+    def within(self, clock_hours: Sequence[int] | Calendar[tuple[int, ...]]) -> Bools:
         """Which hours start at one of these hours of the local clock."""
+        if isinstance(clock_hours, Calendar):
+            return self.within_each([on(clock_hours, day) for day in self.dates])
         wanted = np.zeros(24, dtype=np.bool_)
         wanted[list(clock_hours)] = True
         return wanted[self.clock_hour]
+
+    def within_each(self, clock_hours: Sequence[Sequence[int]]) -> Bools:
+        """The same, with other hours for each of the `dates`."""
+        wanted = np.zeros((len(clock_hours), 24), dtype=np.bool_)
+        for day, hours in enumerate(clock_hours):
+            wanted[day, list(hours)] = True
+        return wanted[self.day_index, self.clock_hour]
 
     def local_time(self, hour: int) -> datetime:
         """The start of the hour at this position."""

@@ -52,7 +52,8 @@ def _output_notes(period: Period, run: Run) -> Iterator[Note]:
     output = period.truth.output_per_hour * run.demand.machines
     by_day = np.add.reduceat(output, [day.start for day in period.days], axis=1)
     for (name, machine), made in zip(period.site.machines.items(), by_day, strict=True):
-        missed = (machine.target - made)[made < machine.target * (1 - _ROUNDING)]
+        target = np.array([machine.target_on(day) for day in period.truth.horizon.dates])
+        missed = (target - made)[made < target * (1 - _ROUNDING)]
         if len(missed):
             total = f"{amount(missed.sum())} {machine.unit}".strip()
             yield Note(

@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats
+from hres_lib.day.demand import usual_schedules
 from hres_lib.inputs.profiles import Profiles
 from hres_lib.model.accounts import account
 from hres_lib.model.flows import Flows
 from hres_lib.model.plant import Plant, State
 from hres_lib.model.valuation import value_of_lost_load
-from hres_lib.planners.load_shifting.usual import usual_hours
-from hres_lib.planners.machines.usual import usual_running
 from hres_lib.site.model import Site
 from hres_lib.site.plant import default_state
 
@@ -60,8 +58,7 @@ class Period:
     @cached_property
     def days(self) -> list[slice]:
         """The hours of each day."""
-        ends = np.cumsum(np.bincount(self.truth.horizon.day_index)).tolist()
-        return [slice(first, end) for first, end in pairwise([0, *ends])]
+        return self.truth.horizon.days
 
     @cached_property
     def unmet_cost_per_kwh(self) -> float:
@@ -70,16 +67,7 @@ class Period:
 
     def usual_demand(self) -> Demand:
         """Every machine and flexible load in its usual hours."""
-        site, horizon = self.site, self.truth.horizon
-        machines = np.zeros((len(site.machines), len(horizon)), dtype=np.bool_)
-        for m, machine in enumerate(site.machines.values()):
-            for day in self.days:
-                output = self.truth.output_per_hour[m, day]
-                machines[m, day] = usual_running(machine, horizon[day], output)
-        flexible = np.zeros((len(site.flexible_loads), len(horizon)), dtype=np.bool_)
-        for f, load in enumerate(site.flexible_loads.values()):
-            flexible[f] = horizon.within(usual_hours(load))
-        return Demand(machines, flexible, np.zeros(len(self.days)))
+        return Demand(*usual_schedules(self.site, self.truth), np.zeros(len(self.days)))
 
     def load_kw(self, demand: Demand, hours: slice = slice(None)) -> Floats:
         """The fixed loads as they really were, and the devices as they were switched."""

@@ -3,14 +3,16 @@
 `plan_day`, the pipeline and the backtest all run `STAGES`.
 """
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.clock import Horizon
+from hres_lib.day.demand import drawn_kw
 from hres_lib.day.initial_state import InitialState
 from hres_lib.day.previous_plans import Past
 from hres_lib.day.targets import targeting_problem
@@ -29,13 +31,12 @@ from hres_lib.planners.load_shifting.problem import Shifting, ShiftingProblem
 from hres_lib.planners.load_shifting.usual import usual_running
 from hres_lib.planners.machines.planner import plan_production
 from hres_lib.planners.machines.problem import Production, ProductionProblem
+from hres_lib.planners.machines.usual import expected_running
 from hres_lib.planners.problem import SupplyProblem
 from hres_lib.planners.targeting.planner import plan_targets
 from hres_lib.planners.targeting.problem import Targeting
-from hres_lib.site.loads import FlexibleLoad
 from hres_lib.site.model import Site
 from hres_lib.site.plant import requirements_of
-from hres_lib.site.production import Machine
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,20 +86,24 @@ class Day:
         """The state at midnight."""
         return self.past.day_start if self.past else self.start
 
-    @property
+    @cached_property
     def machines_running(self) -> Bools:
-        """By machine and hour. In the look-ahead they repeat today's pattern, by the clock."""
+        """By machine and hour: as planned today, and as expected in the look-ahead."""
         if self.production is None:
             return np.zeros((len(self.site.machines), len(self.horizon)), dtype=np.bool_)
-        clock, running = self.horizon.clock_hour, self.production.running
-        by_clock = np.zeros((len(running), 24), dtype=np.bool_)
-        by_clock[:, clock[self.today]] = running
-        return np.hstack([running, by_clock[:, clock[self.today.stop :]]])
+        net_load_kw = self.profiles.load_kw - self.plant.renewable_kw
+        each = self.site.machines.values(), self.production.running, self.profiles.output_per_hour
+        return np.array(
+            [
+                expected_running(machine, self.horizon, today, output, net_load_kw)
+                for machine, today, output in zip(*each, strict=True)
+            ]
+        )
 
     @property
     def machines_kw(self) -> Floats:
         """By machine and hour."""
-        return _drawn_kw(self.site.machines.values(), self.machines_running)
+        return drawn_kw(self.site.machines.values(), self.machines_running)
 
     @property
     def flexible_running(self) -> Bools:
@@ -111,7 +116,7 @@ class Day:
     @property
     def flexible_kw(self) -> Floats:
         """By load and hour."""
-        return _drawn_kw(self.site.flexible_loads.values(), self.flexible_running)
+        return drawn_kw(self.site.flexible_loads.values(), self.flexible_running)
 
     @property
     def shifting_problem(self) -> ShiftingProblem:
@@ -240,10 +245,6 @@ def planned(day: Day, without: Container[Stage] = ()) -> Day:
         if stage.applies_to(day.site) and stage not in without:
             day = stage.entered(day, stage.plan(day))
     return day
-
-
-def _drawn_kw(devices: Iterable[Machine | FlexibleLoad], running: Bools) -> Floats:
-    return np.array([device.kw for device in devices], dtype=np.float64)[:, None] * running
 
 
 def _no_hours(devices: int) -> Bools:

@@ -3,18 +3,14 @@
 from collections import Counter
 from collections.abc import Mapping
 from datetime import date
-from itertools import pairwise
 from pathlib import Path
-
-import numpy as np
 
 from hres_lib.arrays import Columns, Floats
 from hres_lib.clock import period_horizon
+from hres_lib.day.demand import drawn_kw, usual_schedules
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import Profiles, read_profiles
 from hres_lib.messages import Note
-from hres_lib.planners.load_shifting.usual import usual_hours
-from hres_lib.planners.machines.usual import usual_running
 from hres_lib.planners.targeting.period import storage_curve
 from hres_lib.planners.targeting.problem import TargetingProblem
 from hres_lib.site.model import Site
@@ -27,15 +23,9 @@ def period_curve(
     """The rows of `storage_curve`, with machines and flexible loads in their usual hours."""
     horizon = period_horizon(first, last, site.timezone)
     profiles = read_profiles(site, horizon, files, "actual", forecasts)
-    midnights = np.flatnonzero(np.diff(horizon.day_index, prepend=-1, append=-1))
-    days = [slice(*ends) for ends in pairwise(midnights)]
-    machines_kw = np.zeros(profiles.output_per_hour.shape)
-    for m, machine in enumerate(site.machines.values()):
-        for day in days:
-            running = usual_running(machine, horizon[day], profiles.output_per_hour[m, day])
-            machines_kw[m, day] = machine.kw * running
-    usual = [load.kw * horizon.within(usual_hours(load)) for load in site.flexible_loads.values()]
-    flexible_kw = np.reshape(usual, (len(usual), len(horizon)))
+    machines, flexible = usual_schedules(site, profiles)
+    machines_kw = drawn_kw(site.machines.values(), machines)
+    flexible_kw = drawn_kw(site.flexible_loads.values(), flexible)
     curve = storage_curve(targeting_problem(site, profiles, machines_kw, flexible_kw))
     return {"last_date": last, **curve}, profiles.notes
 

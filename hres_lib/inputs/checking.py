@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hres_lib.calendars import leaves
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.series.intervals import read_record
 from hres_lib.inputs.series.record import Record
@@ -26,7 +27,7 @@ from hres_lib.inputs.weather.sources import (
 from hres_lib.inputs.zones import ANY_YEAR, offset_s, written
 from hres_lib.messages import InputError, amount, counted, duration_text
 from hres_lib.site.model import Site
-from hres_lib.site.series import FileSeries, leaves
+from hres_lib.site.series import FileSeries
 from hres_lib.site.weather import SERIES_KEYS, WeatherSource
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.arrays import Floats
+from hres_lib.calendars import on
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.series.alignment import locate
@@ -78,7 +79,8 @@ def _devices(
         if isinstance(device.kw, FileSeries):
             record = read_record(device.kw, quantity, horizon.timezone, files)
             if measured := _recent(record, quantity, horizon):
-                used = np.isin((horizon.clock_hour[0] + np.arange(24)) % 24, device.hours)
+                hours = [hour for day in horizon.dates for hour in on(device.hours, day)]
+                used = np.isin((horizon.clock_hour[0] + np.arange(24)) % 24, hours)
                 yield name, measured._replace(values=measured.values * used)
 
 

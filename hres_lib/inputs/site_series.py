@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from hres_lib.arrays import Floats, Ints
+from hres_lib.calendars import leaves, on
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.series import quantities
@@ -15,9 +17,9 @@ from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import FillPolicy, Hourly, Origin
 from hres_lib.messages import InputError, Note, amount
 from hres_lib.model.plant import GridConnection
-from hres_lib.site.fields import ALL_DAY
+from hres_lib.site.fields import ALL_DAY, Hours
 from hres_lib.site.model import Site
-from hres_lib.site.series import FileSeries, Series, leaves
+from hres_lib.site.series import FileSeries, Series
 
 GRID_QUANTITIES = {
     "max_import_kw": quantities.GRID_LIMIT,
@@ -44,7 +46,7 @@ class SeriesEntry(NamedTuple):
     key: tuple[str, ...]
     series: Series
     quantity: Quantity
-    hours: tuple[int, ...] = ALL_DAY
+    hours: Hours = ALL_DAY
     """Of the clock. Outside them it is 0."""
 
     def faults(self, site: Site, error: InputError) -> list[str]:
@@ -119,7 +121,7 @@ def read_series(
         if "import_price_per_kwh" not in site.grid.model_fields_set and grid.max_import_kw.any():
             notes.append(Note("The grid has no import_price_per_kwh, so imports count as free."))
     supply_kw = grid.max_import_kw.max() + sum(kw.max() for kw in _values(sources).values())
-    notes += implausible_loads(site, _values(loads), float(supply_kw))
+    notes += implausible_loads(site, _values(loads), float(supply_kw), horizon.day)
     return SiteSeries(
         loads_kw=_values(loads),
         sources_kw=_values(sources),
@@ -161,13 +163,16 @@ def _origin(series: Mapping[str, Hourly], hours: int) -> Ints:
 
 
 def implausible_loads(
-    site: Site, loads_kw: Mapping[str, Floats], supply_kw: float
+    site: Site, loads_kw: Mapping[str, Floats], supply_kw: float, day: date | None = None
 ) -> Iterator[Note]:
-    """Loads out of all proportion to the plant. `supply_kw` is what sources and the grid add."""
+    """Loads out of all proportion to the plant. `supply_kw` is what sources and the grid add.
+
+    The loads are those of a `day`, which may be a day off, or else all that their files hold.
+    """
     plant_kw = supply_kw + _rated_kw(site)
     for name, kw in loads_kw.items():
-        peak_kw = float(kw.max(initial=0))
-        is_read = any(isinstance(leaf, FileSeries) for leaf in leaves(site.loads[name].kw))
+        load, peak_kw = site.loads[name], float(kw.max(initial=0))
+        is_read = day is None or (isinstance(on(load.kw, day), FileSeries) and on(load.hours, day))
         too_small = is_read and len(loads_kw) == 1 and peak_kw < _TOO_SMALL * plant_kw < np.inf
         if is_read and len(kw) >= 23 and not peak_kw and len(loads_kw) == 1:
             yield Note(f"The load {name} is 0 in every hour. Check that its meter was working.")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hres_lib.arrays import Floats, Ints
+from hres_lib.calendars import Calendar
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.series.alignment import locate
@@ -13,7 +14,7 @@ from hres_lib.inputs.series.readings import read_readings, spec_key
 from hres_lib.inputs.series.record import Readings
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site
-from hres_lib.site.series import ByDay, ByMonth, FileSeries, Series
+from hres_lib.site.series import FileSeries, Series
 
 
 def soc_readings(site: Site, files: Files) -> tuple[Ints, Floats]:
@@ -47,7 +48,7 @@ def dated_soc(spec: FileSeries, timezone: str, files: Files) -> Readings:
 def measured(series: Series, quantity: Quantity, horizon: Horizon, files: Files) -> Floats:
     """The mean in each hour that a dated file covers, and NaN in every other."""
     values = np.full(len(horizon), np.nan)
-    if isinstance(series, ByDay | ByMonth):
+    if isinstance(series, Calendar):
         for part, hours in split(series, horizon):
             values[hours] = measured(part, quantity, horizon, files)[hours]
     elif isinstance(series, FileSeries):

@@ -1,10 +1,11 @@
-"""The building blocks of a site file: sections, bounded numbers, hours and paths."""
+"""The building blocks of a site file: sections, bounded numbers, hours, calendars and paths."""
 
 import glob
 import os
 import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar, cast, get_args
 from zoneinfo import available_timezones
 
 from pydantic import (
@@ -13,15 +14,22 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetCoreSchemaHandler,
+    GetPydanticSchema,
+    ValidationError,
     ValidationInfo,
 )
+from pydantic_core import CoreSchema, InitErrorDetails, core_schema
 
+from hres_lib.calendars import FORMS, Calendar
 from hres_lib.messages import did_you_mean
 
 LARGEST = 1e12
 """No quantity or price is this large, and solvers lose their precision beyond it."""
 
 ALL_DAY = tuple(range(24))
+
+T = TypeVar("T")
 
 
 class Section(BaseModel):
@@ -42,19 +50,49 @@ def _clock_hours(written: Any) -> Any:
     if isinstance(written, tuple):
         return written
     text = ", ".join(map(str, written)) if isinstance(written, list) else str(written)
+    if text.strip().lower() == "none":
+        return ()
     hours: list[int] = []
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d\d?)(?::00)?\s*[-\u2013]\s*(\d\d?)(?::00)?\s*", part)
         if not match or max(int(match[1]), int(match[2])) > 24:
             raise ValueError(
                 f"is {text!r}, but hours are ranges of whole hours from 0 to 24, "
-                'such as 8-18, 22-6 or "0-6, 20-24".'
+                'such as 8-18, 22-6 or "0-6, 20-24", or none.'
             )
         first, end = int(match[1]), int(match[2])
         if first == end or (first, end) == (24, 0):
             raise ValueError(f"is {text!r}, but {first}-{end} holds no hour. All day is 0-24.")
         hours += [hour % 24 for hour in range(first, end if end > first else end + 24)]
     return tuple(dict.fromkeys(hours))
+
+
+def _calendar_or_plain(written: Any, plain: Callable[[Any], Any]) -> Any:
+    """A calendar with each of its values validated, or else the plain value."""
+    if not isinstance(written, Mapping) or written.keys().isdisjoint(FORMS):
+        return plain(written)
+    form = next(key for key in written if key in FORMS)
+    if others := [key for key in written if key != form]:
+        raise ValueError(f"has both {form} and {others[0]}. Put {others[0]} inside its groups.")
+    if not isinstance(written[form], Mapping):
+        raise ValueError(f"needs groups in {form}, as a mapping such as {{group: value}}.")
+    groups, faults = {}, []
+    for group, value in written[form].items():
+        try:
+            groups[str(group)] = _calendar_or_plain(value, plain)
+        except ValidationError as error:
+            faults += [{**one, "loc": (form, str(group), *one["loc"])} for one in error.errors()]
+        except ValueError as error:
+            fault = {"type": "value_error", "input": value, "ctx": {"error": error}}
+            faults.append({**fault, "loc": (form, str(group))})
+    if faults:
+        raise ValidationError.from_exception_data(form, cast(list[InitErrorDetails], faults))
+    return Calendar.of(form, groups)
+
+
+def _dated_schema(union: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+    plain = handler.generate_schema(get_args(union)[0])
+    return core_schema.no_info_wrap_validator_function(_calendar_or_plain, plain)
 
 
 def _known_zone(name: str) -> str:
@@ -106,7 +144,9 @@ Amount: TypeAlias = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive: TypeAlias = Annotated[float, Field(gt=0, le=LARGEST)]
 Share: TypeAlias = Annotated[float, AfterValidator(_share)]
 Efficiency: TypeAlias = Annotated[float, Field(gt=0), AfterValidator(_share)]
-Hours: TypeAlias = Annotated[tuple[int, ...], BeforeValidator(_clock_hours)]
+Dated: TypeAlias = Annotated[T | Calendar[T], GetPydanticSchema(_dated_schema)]
+"""A value, or a calendar of such values."""
+Hours: TypeAlias = Dated[Annotated[tuple[int, ...], BeforeValidator(_clock_hours)]]
 Coupling: TypeAlias = Annotated[
     Literal["ac", "dc"], Field(description="`dc` puts it on the battery's side of `inverter`.")
 ]

@@ -1,12 +1,14 @@
 """Fixed and flexible loads, as a site file describes them."""
 
 from collections.abc import Sequence
+from datetime import date
 from itertools import groupby
-from typing import Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from hres_lib.site.fields import ALL_DAY, Hours, Positive, Section
+from hres_lib.calendars import occasion, on, sample_days
+from hres_lib.site.fields import ALL_DAY, Dated, Hours, Positive, Section
 from hres_lib.site.series import AmountSeries
 
 
@@ -17,11 +19,29 @@ class Load(Section):
     hours: Hours = Field(default=ALL_DAY, description="It draws nothing outside these.")
 
 
+class LoadDay(NamedTuple):
+    """What a flexible load asks for on one day."""
+
+    hours: tuple[int, ...]
+    hours_per_day: int
+    """0 on a day without hours."""
+    usual_hours: tuple[int, ...]
+    shortest_run_hours: int
+    """The least that it runs once started: all of its hours, if it is uninterrupted."""
+
+    def first_hours(self, through_midnight: bool) -> list[int] | None:
+        """The earliest hours of the clock in which it can have all that it asks for, if any."""
+        windows = stretches(self.hours, through_midnight)
+        return first_fit(windows, self.hours_per_day, self.shortest_run_hours)
+
+
 class FlexibleLoad(Section):
     """A load that needs some whole hours a day, and can be moved."""
 
     kw: Positive = Field(description="The power drawn while running.")
-    hours_per_day: int = Field(ge=0, le=24, description="The hours that it asks for.")
+    hours_per_day: Dated[Annotated[int, Field(ge=0, le=24)]] = Field(
+        description="The hours that it asks for."
+    )
     hours: Hours = Field(default=ALL_DAY, description="When it may run.")
     usual_hours: Hours | None = Field(
         default=None, description="When it runs if left alone. Default: the first hours allowed."
@@ -35,41 +55,44 @@ class FlexibleLoad(Section):
         default=1, ge=0, le=24, description="Once started, it runs at least this many hours."
     )
 
-    @property
-    def shortest_run_hours(self) -> int:
-        """The least that it runs once started: all of its hours, if it is uninterrupted."""
-        return max(1, self.hours_per_day if self.uninterrupted else self.min_run_hours)
-
-    def first_hours(self, through_midnight: bool) -> list[int] | None:
-        """The earliest hours of the clock in which it can have all that it asks for, if any."""
-        windows = stretches(self.hours, through_midnight)
-        return first_fit(windows, self.hours_per_day, self.shortest_run_hours)
+    def on(self, day: date) -> LoadDay:
+        """What it asks for on one day."""
+        hours = on(self.hours, day)
+        asked = on(self.hours_per_day, day) if hours else 0
+        run = max(1, asked if self.uninterrupted else self.min_run_hours)
+        return LoadDay(hours, asked, on(self.usual_hours or (), day), run)
 
     @model_validator(mode="after")
-    def _fits_its_window(self) -> Self:
-        asked, run = self.hours_per_day, self.shortest_run_hours
-        if asked > len(self.hours):
+    def _fits_every_day(self) -> Self:
+        days = {self.on(day): day for day in sample_days(self.hours, self.hours_per_day)}
+        for asked, day in days.items():
+            self._check_fit(asked, occasion(day, self.hours, self.hours_per_day))
+        return self
+
+    def _check_fit(self, day: LoadDay, when: str) -> None:
+        asked, run = day.hours_per_day, day.shortest_run_hours
+        if asked > len(day.hours):
             raise ValueError(
-                f"asks for {asked} hours a day, but its hours allow {len(self.hours)}. "
+                f"asks for {asked} hours a day{when}, but its hours allow {len(day.hours)}. "
                 "Widen hours or lower hours_per_day."
             )
         if 0 < asked < self.min_run_hours:
             raise ValueError(
-                f"has min_run_hours {self.min_run_hours}, more than its hours_per_day of {asked}, "
-                "so it could never start."
+                f"has min_run_hours {self.min_run_hours}, more than its hours_per_day of {asked}"
+                f"{when}, so it could never start."
             )
-        if self.first_hours(through_midnight=True) is not None:
-            return self
-        lengths = [len(window) for window in stretches(self.hours, through_midnight=True)]
+        if day.first_hours(through_midnight=True) is not None:
+            return
+        lengths = [len(window) for window in stretches(day.hours, through_midnight=True)]
         if run > max(lengths):
             key = "uninterrupted" if self.uninterrupted else "min_run_hours"
             raise ValueError(
-                f"needs {run} hours in a row, but its hours allow {max(lengths)} in a row. "
+                f"needs {run} hours in a row{when}, but its hours allow {max(lengths)} in a row. "
                 f"Widen hours, or leave out {key}."
             )
         raise ValueError(
-            f"asks for {asked} hours a day in runs of {run} or more, but its hours are stretches "
-            f"of {', '.join(map(str, lengths))}, which cannot be shared out like that. "
+            f"asks for {asked} hours a day{when} in runs of {run} or more, but its hours are "
+            f"stretches of {', '.join(map(str, lengths))}, which cannot be shared out like that. "
             "Widen hours or lower min_run_hours."
         )
 

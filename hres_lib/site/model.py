@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
+from hres_lib.calendars import Calendar
 from hres_lib.site.fields import Section, Zone, exports
 from hres_lib.site.loads import FlexibleLoad, Load
 from hres_lib.site.planning import Planning
@@ -84,6 +85,8 @@ def _paths(part: Any) -> Iterator[Path]:
     elif isinstance(part, tuple) and part and not isinstance(part[0], float | int):
         for value in part:
             yield from _paths(value)
+    elif isinstance(part, Calendar):
+        yield from _paths(part.groups)
     elif isinstance(part, Section | dict):
         for value in (part if isinstance(part, dict) else vars(part)).values():
             yield from _paths(value)

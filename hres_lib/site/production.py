@@ -1,11 +1,13 @@
 """Machines, and what their schedules are judged by, as a site file describes them."""
 
-from itertools import groupby
+from datetime import date
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
-from hres_lib.site.fields import ALL_DAY, Amount, Hours, Number, Positive, Section
+from hres_lib.calendars import occasion, on, sample_days
+from hres_lib.site.fields import ALL_DAY, Amount, Dated, Hours, Number, Positive, Section
+from hres_lib.site.loads import stretches
 from hres_lib.site.series import AmountSeries
 
 Measure: TypeAlias = Literal[
@@ -37,7 +39,7 @@ class Machine(Section):
     output_per_hour: Output = Field(
         description="A series, or `water_maker` for litres from the air's warmth and humidity."
     )
-    target: Amount = Field(description="The output needed each day.")
+    target: Dated[Amount] = Field(description="The output needed each day.")
     unit: str = Field(default="", description="Of the output, for messages.")
     cost_per_hour: Amount = Field(default=1, description="The cost of an hour's running.")
     hours: Hours = Field(default=ALL_DAY, description="When it may run.")
@@ -50,15 +52,19 @@ class Machine(Section):
     )
     max_starts: int | None = Field(default=None, ge=1, description="Per day. No limit when absent.")
 
+    def target_on(self, day: date) -> float:
+        """The output needed on one day, which is none on a day without hours."""
+        return on(self.target, day) if on(self.hours, day) else 0.0
+
     @model_validator(mode="after")
     def _can_start(self) -> Self:
-        stretches = groupby(hour in self.hours for hour in ALL_DAY)
-        longest = max((len(list(hours)) for allowed, hours in stretches if allowed), default=0)
-        if self.min_run_hours > longest:
-            raise ValueError(
-                f"has min_run_hours {self.min_run_hours}, but its hours allow {longest} in a row "
-                "within a day, so it could never start."
-            )
+        for day in sample_days(self.hours, self.target):
+            longest = max(map(len, stretches(on(self.hours, day))), default=0)
+            if self.min_run_hours > longest and self.target_on(day):
+                raise ValueError(
+                    f"has min_run_hours {self.min_run_hours}, but its hours allow {longest} in a "
+                    f"row within a day, so it could never start{occasion(day, self.hours)}."
+                )
         return self
 
 

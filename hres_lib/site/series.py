@@ -1,8 +1,7 @@
-"""A series: a value for every hour, given as a number, a pattern or a file."""
+"""A series: a value for every hour, given as a number, a pattern, a file or a calendar."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import (
     AfterValidator,
@@ -10,16 +9,10 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
-    model_validator,
 )
 
-from hres_lib.site.fields import DataFile, Number, Section, Zone
-
-_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july"),
-    *("august", "september", "october", "november", "december"),
-)
+from hres_lib.calendars import leaves
+from hres_lib.site.fields import DataFile, Dated, Number, Section, Zone
 
 Names: TypeAlias = Annotated[
     tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)
@@ -85,65 +78,6 @@ SubMeter: TypeAlias = Annotated[
 FileSeries.model_rebuild()
 
 
-class ByDay(Section):
-    """A series for each group of weekdays."""
-
-    by_day: dict[str, "Series"]
-
-    @model_validator(mode="after")
-    def _every_day_once(self) -> Self:
-        _by_position(self.by_day, _DAYS)
-        return self
-
-    @property
-    def week(self) -> list["Series"]:
-        """Each day's series, from Monday."""
-        return _by_position(self.by_day, _DAYS)
-
-
-class ByMonth(Section):
-    """A series for each group of months."""
-
-    by_month: dict[str, "Series"]
-
-    @model_validator(mode="after")
-    def _every_month_once(self) -> Self:
-        _by_position(self.by_month, _MONTHS)
-        return self
-
-    @property
-    def year(self) -> list["Series"]:
-        """Each month's series, from January."""
-        return _by_position(self.by_month, _MONTHS)
-
-
-def _by_position(groups: Mapping[str, "Series"], names: Sequence[str]) -> list["Series"]:
-    """Spread groups such as `mon-fri` or `10-4` over the week or the year, which wrap round."""
-    found: dict[int, Series] = {}
-    for group, series in groups.items():
-        for part in group.split(","):
-            ends = [_position(word, names) for word in re.split("[-\u2013]", part, maxsplit=1)]
-            for step in range((ends[-1] - ends[0]) % len(names) + 1):
-                position = (ends[0] + step) % len(names)
-                if position in found:
-                    raise ValueError(f"gives {names[position].title()} in two groups.")
-                found[position] = series
-    if absent := [name.title() for position, name in enumerate(names) if position not in found]:
-        raise ValueError(f"leaves out {', '.join(absent)}. Add a group, with 0 if that is meant.")
-    return [found[position] for position in range(len(names))]
-
-
-def _position(word: str, names: Sequence[str]) -> int:
-    word = word.strip().lower()
-    if names is _MONTHS and word.isdecimal() and 1 <= int(word) <= len(names):
-        return int(word) - 1
-    for position, name in enumerate(names):
-        if len(word) >= 3 and name.startswith(word):
-            return position
-    example = "5-9 or oct-apr" if names is _MONTHS else "mon-fri or sun"
-    raise ValueError(f"has the group {word!r}, but groups are written as {example}.")
-
-
 def _one_per_hour(values: tuple[float, ...]) -> tuple[float, ...]:
     if len(values) != 24:
         raise ValueError(f"has {len(values)} numbers, but a day's pattern has 24, from midnight.")
@@ -151,34 +85,19 @@ def _one_per_hour(values: tuple[float, ...]) -> tuple[float, ...]:
 
 
 def _form(value: Any) -> str:
-    if isinstance(value, Section):
-        value = type(value).model_fields
-    if isinstance(value, Mapping):
-        grouped = [f"<{key}>" for key in ("by_day", "by_month") if key in value]
-        return grouped[0] if grouped else "<file>"
+    if isinstance(value, Mapping | FileSeries):
+        return "<file>"
     return "<pattern>" if isinstance(value, list | tuple) else "<number>"
 
 
-Series: TypeAlias = Annotated[
+PlainSeries: TypeAlias = Annotated[
     Annotated[Number, Tag("<number>")]
     | Annotated[tuple[Number, ...], AfterValidator(_one_per_hour), Tag("<pattern>")]
-    | Annotated[ByDay, Tag("<by_day>")]
-    | Annotated[ByMonth, Tag("<by_month>")]
     | Annotated[FileSeries, Tag("<file>")],
     Discriminator(_form),
 ]
 
-ByDay.model_rebuild()
-ByMonth.model_rebuild()
-
-
-def leaves(series: Series) -> Iterator[float | tuple[float, ...] | FileSeries]:
-    """The numbers, patterns and files that a series is made of."""
-    if isinstance(series, ByDay | ByMonth):
-        for part in (series.by_day if isinstance(series, ByDay) else series.by_month).values():
-            yield from leaves(part)
-    else:
-        yield series
+Series: TypeAlias = Dated[PlainSeries]
 
 
 def between(low: float, high: float = float("inf")) -> AfterValidator:

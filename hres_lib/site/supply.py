@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hres_lib.calendars import leaves
 from hres_lib.site.fields import ALL_DAY, Amount, Coupling, Hours, Positive, Section
 from hres_lib.site.series import AmountSeries, Series
 
@@ -76,8 +77,8 @@ class Generator(Section):
     def _can_run(self) -> Self:
         if self.min_kw > self.rated_kw:
             raise ValueError(f"has min_kw {self.min_kw:g}, above its rated_kw {self.rated_kw:g}.")
-        longest = longest_stretch(self.hours)
-        if longest < 24 and self.min_run_hours > longest:
+        longest = max(map(longest_stretch, leaves(self.hours)))
+        if 0 < longest < 24 and self.min_run_hours > longest:
             raise ValueError(
                 f"has min_run_hours {self.min_run_hours}, but its hours allow {longest} in a row, "
                 "so it could never start."

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hres_lib.arrays import Bools
+from hres_lib.calendars import Calendar, on
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.series.alignment import align
@@ -12,7 +13,7 @@ from hres_lib.inputs.series.intervals import read_record
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import FillPolicy, Hourly, Origin
 from hres_lib.messages import Note
-from hres_lib.site.series import ByDay, ByMonth, FileSeries, Series
+from hres_lib.site.series import FileSeries, PlainSeries, Series
 
 
 def resolve(
@@ -40,7 +41,7 @@ def resolve_within(
     if isinstance(series, FileSeries):
         record = read_record(series, quantity, horizon.timezone, files)
         return align(record, quantity, horizon, fill_policy, used)
-    if not isinstance(series, ByDay | ByMonth):
+    if not isinstance(series, Calendar):
         values = np.array(series)[horizon.clock_hour] if isinstance(series, tuple) else series
         return Hourly(np.where(used, values, 0.0), np.full(len(horizon), Origin.GIVEN, np.int64))
     total, origin, notes = np.zeros(len(horizon)), np.zeros(len(horizon), np.int64), list[Note]()
@@ -51,12 +52,8 @@ def resolve_within(
     return Hourly(total, origin, tuple(dict.fromkeys(notes)))
 
 
-def split(series: ByDay | ByMonth, horizon: Horizon) -> Iterator[tuple[Series, Bools]]:
+def split(series: Series, horizon: Horizon) -> Iterator[tuple[PlainSeries, Bools]]:
     """The series of each group that the horizon touches, and its hours."""
-    if isinstance(series, ByDay):
-        parts, positions = series.week, [day.weekday() for day in horizon.dates]
-    else:
-        parts, positions = series.year, [day.month - 1 for day in horizon.dates]
-    by_day = [parts[position] for position in positions]
+    by_day = [on(series, day) for day in horizon.dates]
     for part in {id(part): part for part in by_day}.values():
         yield part, np.array([other is part for other in by_day])[horizon.day_index]

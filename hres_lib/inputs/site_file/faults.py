@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from hres_lib.calendars import FORMS
 from hres_lib.inputs.site_file.document import Key
 from hres_lib.messages import did_you_mean
 from hres_lib.site.fields import Section
 from hres_lib.site.model import Site
+from hres_lib.site.series import FileSeries
 
 _MUST_BE = {
     "float": "a number",
@@ -89,9 +92,11 @@ def _key_hint(key: Key, value: Any) -> str:
 def _keys_at(key: Key) -> list[str]:
     """The keys that the section at this place may hold."""
     options: list[Any] = [Site]
-    for part in (part for part in key if isinstance(part, str)):
-        options = [inner for option in options for inner in _containers(_child(option, part))]
-    return [name for option in options for name in getattr(option, "model_fields", ())]
+    for before, part in pairwise((None, *key)):
+        if isinstance(part, str) and part not in FORMS and before not in FORMS:
+            options = [inner for option in options for inner in _containers(_child(option, part))]
+    names = [name for option in options for name in getattr(option, "model_fields", ())]
+    return [*names, *FORMS] if FileSeries in options else names
 
 
 def _child(container: Any, part: str | int) -> Any:

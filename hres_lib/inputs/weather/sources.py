@@ -6,6 +6,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+from hres_lib.calendars import leaves
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.files import Files, read_text
 from hres_lib.inputs.renewables.sun import Place
@@ -26,7 +27,7 @@ from hres_lib.inputs.zones import standard_offset_s
 from hres_lib.messages import InputError, Note
 from hres_lib.site.model import Site
 from hres_lib.site.needs import weather_needs
-from hres_lib.site.series import FileSeries, leaves
+from hres_lib.site.series import FileSeries
 from hres_lib.site.weather import TABLE_KEYS, WeatherSource
 
 _NO_DATASET = Dataset("The site file", "series", {})

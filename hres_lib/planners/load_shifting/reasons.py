@@ -47,6 +47,10 @@ class Outcome:
         return usual_running(self.request.load, self.days)[: len(self.today)] & ~self.today
 
     @property
+    def shortest_run_hours(self) -> int:
+        return self.request.load.on(self.days.day).shortest_run_hours
+
+    @property
     def shed_kw(self) -> Floats:
         """What was shed, put back in its usual hours, or the first allowed if they are too few."""
         barred = ~self.days.within(self.request.load.hours)[: len(self.today)]
@@ -106,8 +110,8 @@ def _why_moved(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: i
         price = np.where(supply.backup_kw > 0, supply.price, supply.price.max()).min(axis=0)
         if _exceeds(price[old], price[new]):
             return "to hours in which power is cheaper"
-    if load.shortest_run_hours > 1 and _has_short_run(outcome):
-        return f"to run for {_hours(load.shortest_run_hours)} at a time"
+    if outcome.shortest_run_hours > 1 and _has_short_run(outcome):
+        return f"to run for {_hours(outcome.shortest_run_hours)} at a time"
     if supply.cells.capacity_kwh:
         return "to make better use of the battery"
     return "to fit in with the other loads"
@@ -125,8 +129,8 @@ def _why_shed(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: in
         return "what is left of its hours is too short for a run"
 
     lack = "too little is left in its hours"
-    if load.shortest_run_hours > 1:
-        lack += f" for a run of {_hours(load.shortest_run_hours)}"
+    if outcome.shortest_run_hours > 1:
+        lack += f" for a run of {_hours(outcome.shortest_run_hours)}"
     if claims := _prior_claims(outcome, everyone, supply, now):
         lack += f" after {_listed(claims)}"
         if supply.cells.capacity_kwh and len(supply.load_kw) > len(allowed):
@@ -155,7 +159,7 @@ def _prior_claims(outcome: Outcome, everyone: list[Outcome], supply: Supply, now
 def _has_short_run(outcome: Outcome) -> bool:
     usual = usual_running(outcome.request.load, outcome.days)[: len(outcome.today)]
     edges = np.flatnonzero(np.diff(usual, prepend=False, append=False))
-    return bool((np.diff(edges)[::2] < outcome.request.load.shortest_run_hours).any())
+    return bool((np.diff(edges)[::2] < outcome.shortest_run_hours).any())
 
 
 def _exceeds(these: Floats, those: Floats) -> bool:

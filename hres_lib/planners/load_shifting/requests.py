@@ -1,6 +1,7 @@
 """What each flexible load asks for, as rules on the hours still to plan."""
 
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 
@@ -107,43 +108,42 @@ def whole_days(problem: ShiftingProblem) -> Horizon:
 
 
 def request_of(load: FlexibleLoad, days: Horizon, ran_until_midnight: bool | None) -> Request:
-    """A load's rules from midnight on."""
-    usual = days.within([*usual_hours(load), *(load.usual_hours or ())])
-    if (overnight := overnight_hours(load)) is not None:
-        return _overnight_request(load, days, overnight, usual, ran_until_midnight)
-    allowed = days.within(load.hours)
-    quota_hours = np.zeros(len(days.dates), dtype=np.int64)
+    """A load's rules from midnight on, as its calendar has them for each day."""
+    asked = [load.on(day) for day in days.dates]
+    usual = days.within_each([[*usual_hours(day), *day.usual_hours] for day in asked])
+    allowed, fixed = days.within(load.hours), np.zeros_like(usual)
+    quota_hours = np.zeros(len(asked), dtype=np.int64)
     run_hours, may_extend = np.zeros(len(days), dtype=np.int64), np.zeros_like(allowed)
-    for day in range(len(quota_hours)):
-        windows = stretches(np.flatnonzero(allowed & (days.day_index == day)).tolist())
+    for n, (day, hours) in enumerate(zip(asked, days.days, strict=True)):
+        if (overnight := overnight_hours(day)) is not None:
+            fixed[hours] = _fixed_hours(load, days[hours], overnight)
+            quota_hours[n] = fixed[hours].sum()
+            continue
+        windows = stretches((hours.start + np.flatnonzero(allowed[hours])).tolist())
         # A clock change can shorten a window, and then the load asks for as much as fits.
-        run = min(load.shortest_run_hours, max(map(len, windows), default=1))
-        asked = range(min(load.hours_per_day, run if load.uninterrupted else 24), -1, -1)
-        quota_hours[day] = next(n for n in asked if first_fit(windows, n, run) is not None)
+        run = min(day.shortest_run_hours, max(map(len, windows), default=1))
+        counts = range(min(day.hours_per_day, run if load.uninterrupted else 24), -1, -1)
+        quota_hours[n] = next(c for c in counts if first_fit(windows, c, run) is not None)
         for window in windows:
             run_hours[window[: max(0, len(window) - run + 1)]] = run
             may_extend[window[1:]] = not load.uninterrupted
+    for block in stretches(np.flatnonzero(fixed).tolist()):
+        run_hours[block[0]] = len(block)
+    if fixed[0] and ran_until_midnight is False:
+        run_hours[0] = 0
     return Request(load, days.day_index, quota_hours, run_hours, may_extend, usual)
 
 
-def _overnight_request(
-    load: FlexibleLoad,
-    days: Horizon,
-    clock_hours: list[int],
-    usual: Bools,
-    ran_until_midnight: bool | None,
-) -> Request:
-    """Runs at fixed hours, each of which is served or shed as a whole."""
-    fixed = days.within(clock_hours)
-    morning, allowed = stretches(clock_hours)[0], days.within(load.hours)
-    for midnight in np.flatnonzero(np.diff(days.day_index, prepend=-1)):
-        # Counted in real hours, so that a clock change does not stretch the run.
-        fixed[midnight : midnight + len(morning) + 1] = False
-        fixed[midnight : midnight + len(morning)] = allowed[midnight : midnight + len(morning)]
-    run_hours = np.zeros(len(days), dtype=np.int64)
-    for run in stretches(np.flatnonzero(fixed).tolist()):
-        run_hours[run[0]] = len(run)
-    if ran_until_midnight is False:
-        run_hours[0] = 0
-    quota_hours = np.bincount(days.day_index[fixed], minlength=len(days.dates))
-    return Request(load, days.day_index, quota_hours, run_hours, np.zeros_like(fixed), usual)
+def _fixed_hours(load: FlexibleLoad, day: Horizon, clock_hours: list[int]) -> Bools:
+    """A day's share of overnight runs, each of which is served or shed as a whole.
+
+    The morning's are counted in real hours, so that a clock change does not stretch the run. A run
+    that a day off would cut short is not asked for.
+    """
+    fixed, blocks = day.within(clock_hours), stretches(clock_hours)
+    morning, evening = len(blocks[0]), len(blocks[-1])
+    before, after = (overnight_hours(load.on(day.day + timedelta(n))) for n in (-1, 1))
+    fixed[: morning + 1] = False
+    fixed[:morning] = day.within(load.hours)[:morning] & bool(before)
+    fixed[-evening:] &= bool(after)
+    return fixed

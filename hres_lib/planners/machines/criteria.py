@@ -107,8 +107,8 @@ def criteria_of(problem: ProductionProblem, space: SearchSpace) -> Criteria:
     units = np.ones(space.initial.shape[1])
     units[scoring.WEAR], units[scoring.BATTERY] = 0.0, capacity_kwh
     constraints = [
-        Constraint(column_of(m, scoring.MADE), MORE, machine.target)
-        for m, machine in enumerate(problem.machines.values())
+        Constraint(column_of(m, scoring.MADE), MORE, target)
+        for m, target in enumerate(problem.targets)
     ]
     soft: tuple[Constraint, ...] = ()
     if settings.constraints is None:

@@ -49,7 +49,7 @@ def _missed_targets(
         proven = flat_out or (method == "exact" and len(problem.machines) == 1)
         has, asked, short = (
             f"{amount(output)} {machine.unit}".strip()
-            for output in (made, machine.target, machine.target - made)
+            for output in (made, target.value, target.value - made)
         )
         cause = _out_of_hours(space, m) if flat_out else _held_back(problem, space, front, m)
         yield Note(

@@ -74,6 +74,6 @@ def _options(problem: ProductionProblem, space: SearchSpace, front: Front, metho
             for measure in MEASURES
         },
         "production": labels[:, column_of(0, scoring.MADE) :: scoring.PER_MACHINE].ravel(),
-        "target": [machine.target for machine in machines.values()] * len(labels),
+        "target": problem.targets * len(labels),
         "unit": [machine.unit for machine in machines.values()] * len(labels),
     }

@@ -25,6 +25,11 @@ class ProductionProblem(SupplyProblem):
     from_midnight: SupplyProblem | None = None
     """In a re-plan, the plant and load from midnight on, so that the whole day is scored."""
 
+    @property
+    def targets(self) -> list[float]:
+        """The output that each machine must make today."""
+        return [machine.target_on(self.horizon.day) for machine in self.machines.values()]
+
 
 @dataclass(frozen=True, eq=False)
 class Production:

@@ -154,9 +154,7 @@ def _machines(problem: ProductionProblem, net_load_kw: Floats) -> Machines:
     return Machines(
         kw=kw,
         cost_per_hour=np.array([machine.cost_per_hour for machine in listed], dtype=np.float64),
-        share_per_unit=np.array(
-            [1 / (m.target * len(listed)) if m.target else 0.0 for m in listed]
-        ),
+        share_per_unit=np.array([1 / (t * len(listed)) if t else 0.0 for t in problem.targets]),
         min_run_hours=min_run_hours,
         max_starts=np.array([machine.max_starts or len(day) for machine in listed]),
         output=output,

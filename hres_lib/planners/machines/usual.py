@@ -1,30 +1,74 @@
-"""When a machine runs if it is left alone."""
+"""When a machine runs if it is left alone, and when it is expected to on the days ahead."""
+
+from datetime import date
+from typing import Any
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Floats
+from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.calendars import on
 from hres_lib.clock import Horizon
 from hres_lib.planners.machines.pareto import ROUNDING
 from hres_lib.site.production import Machine
 
 
-def usual_running(machine: Machine, day: Horizon, output_per_hour: Floats) -> Bools:
-    """Its `usual_hours` or, without them, from its first allowed hour until the target is met.
+def usual_running(machine: Machine, horizon: Horizon, output_per_hour: Floats) -> Bools:
+    """Each day, its `usual_hours` or else from its first allowed hour until the target is met.
 
     The first allowed hour is the first one written, so `22-6` starts at 22:00. A run that is under
-    way when the target is met still lasts its minimum.
+    way when the target is met still lasts its minimum. It does not run on a day off.
     """
-    if machine.usual_hours is not None:
-        return day.within(machine.usual_hours)
-    place = np.full(24, 24)
-    place[list(machine.hours)] = np.arange(len(machine.hours))
-    running = np.zeros(len(day), dtype=np.bool_)
-    left = machine.target - ROUNDING * max(1, machine.target)
+    running = np.zeros(len(horizon), dtype=np.bool_)
+    for day, hours in zip(horizon.dates, horizon.days, strict=True):
+        if not (target := machine.target_on(day)):
+            continue
+        if machine.usual_hours is not None:
+            running[hours] = horizon[hours].within(machine.usual_hours)
+            continue
+        clock = horizon.clock_hour[hours]
+        order = np.concatenate([np.flatnonzero(clock == hour) for hour in on(machine.hours, day)])
+        running[hours] = _until_made(order, output_per_hour[hours], target, machine.min_run_hours)
+    return running
+
+
+def expected_running(
+    machine: Machine, horizon: Horizon, today: Bools, output_per_hour: Floats, net_load_kw: Floats
+) -> Bools:
+    """Today's schedule, and after it the look-ahead's, which repeats it by the clock.
+
+    A day with other hours or another target takes the allowed hours of least net load instead.
+    Where the look-ahead cuts that day short, today's figures stand in for the rest of it.
+    """
+
+    def by_clock(values: Any, hours: slice) -> Any:
+        laid = np.zeros(24, dtype=values.dtype)
+        for known in (slice(len(today)), hours):
+            laid[horizon.clock_hour[known]] = values[known]
+        return laid
+
+    def asked(day: date) -> tuple[tuple[int, ...], float]:
+        return on(machine.hours, day), machine.target_on(day)
+
+    running = [today]
+    for day, hours in zip(horizon.dates[1:], horizon.days[1:], strict=True):
+        allowed, target = asked(day)
+        if (allowed, target) == asked(horizon.day):
+            pattern = by_clock(today, slice(0))
+        else:
+            order = np.array(sorted(allowed, key=by_clock(net_load_kw, hours).item))
+            pattern = _until_made(order, by_clock(output_per_hour, hours), target, 1)
+        running.append(pattern[horizon.clock_hour[hours]])
+    return np.concatenate(running)
+
+
+def _until_made(order: Ints, output_per_hour: Floats, target: float, min_run_hours: int) -> Bools:
+    """Take hours in this order until the target is met, and the last run has had its minimum."""
+    running = np.zeros(len(output_per_hour), dtype=np.bool_)
+    left = target - ROUNDING * max(1, target)
     run_hours, previous = 0, -1
-    for hour in np.argsort(place[day.clock_hour], kind="stable").tolist():
-        run_hours = run_hours if hour == (previous + 1) % len(day) else 0
-        owed = 0 < run_hours < machine.min_run_hours
-        if day.clock_hour[hour] not in machine.hours or (left <= 0 and not owed):
+    for hour in order.tolist():
+        run_hours = run_hours if hour == (previous + 1) % len(running) else 0
+        if left <= 0 and not 0 < run_hours < min_run_hours:
             break
         running[hour] = True
         left -= output_per_hour[hour]
