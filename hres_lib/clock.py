@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Ints
+from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.calendars import Calendar, on
 
 HOUR_S = 3600
@@ -64,6 +64,13 @@ class Horizon:
         """What the local clock shows at the start of each hour, in seconds since 1970."""
         offsets = [self.local_time(hour).utcoffset() or timedelta() for hour in range(len(self))]
         return self.starts + np.array([offset.total_seconds() for offset in offsets], np.int64)
+
+    @property
+    def month_left_h(self) -> Floats:
+        """The hours from the start of each to the end of its calendar month."""
+        firsts = [(day.replace(day=1) + timedelta(31)).replace(day=1) for day in self.dates]
+        ends = np.array([midnight_s(first, self.timezone) for first in firsts])
+        return np.asarray((ends[self.day_index] - self.starts) / HOUR_S)
 
     def within(self, clock_hours: Sequence[int] | Calendar[tuple[int, ...]]) -> Bools:
         """Which hours start at one of these hours of the local clock."""

@@ -91,7 +91,7 @@ def _optimum(period: Period, plant: Plant, load_kw: Floats) -> Flows:
         hours = slice(first, first + window)
         flows = plan_dispatch(_problem(period, plant, state, load_kw, hours)).flows
         parts.append(flows if hours.stop >= len(load_kw) else flows.during(slice(-_OVERLAP_HOURS)))
-        first, state = first + len(parts[-1]), parts[-1].end_state(state)
+        first, state = first + len(parts[-1]), parts[-1].end_state(plant.during(hours), state)
     return Flows.joined(*parts)
 
 

@@ -47,7 +47,7 @@ def replay_plans(
 
             plant = period.plant.during(slice(hours.start, None))
             today.append(simulate(controller, plant, state, period.load_kw(demand, hours)))
-            state = today[-1].end_state(state)
+            state = today[-1].end_state(plant, state)
             if hours is not stretches[-1]:
                 expected = _expected_state(day, controller)
             if hours.stop == period.days[horizon.day_index[hours.start]].stop:
@@ -126,4 +126,5 @@ def _expected_state(day: Day, controller: Controller) -> State:
     """Where the rules end the day if the forecast comes true."""
     problem = day.dispatch_problem
     load_kw = problem.load_kw[: problem.horizon.day_hours]
-    return simulate(controller, problem.plant, problem.start, load_kw).end_state(problem.start)
+    flows = simulate(controller, problem.plant, problem.start, load_kw)
+    return flows.end_state(problem.plant, problem.start)

@@ -87,9 +87,9 @@ def _hours(period: Period, run: Run) -> Columns:
 def _days(period: Period, run: Run) -> Columns:
     state, share, rows = period.start, None, []
     for day in period.days:
-        flows = run.flows.during(day)
-        rows.append(day_kpis(period.plant.during(day), state, flows, share))
-        state, share = flows.end_state(state), rows[-1].pop("renewable_share_end")
+        plant, flows = period.plant.during(day), run.flows.during(day)
+        rows.append(day_kpis(plant, state, flows, share))
+        state, share = flows.end_state(plant, state), rows[-1].pop("renewable_share_end")
     kpis = {name: [np.nan if row[name] is None else row[name] for row in rows] for name in rows[0]}
     return {"day_index": np.arange(len(rows)), "shed_kwh": run.demand.shed_kwh, **kpis}
 

@@ -160,15 +160,22 @@ def open_day(
     site: Site, profiles: Profiles, initial: InitialState, history: History | None = None
 ) -> Day:
     """A day with nothing planned yet."""
-    plant = profiles.plant(site)
+    plant, past = profiles.plant(site), initial.past
+    day_start = past.day_start if past else initial.state
     requirements = requirements_of(
         site.planning.dispatch,
         plant,
-        initial.past.day_start if initial.past else initial.state,
+        day_start,
         profiles.series.reserve_soc,
         profiles.total(profiles.pv_kw),
         profiles.total(profiles.wind_kw),
     )
+    if site.grid and site.grid.max_import_kw != 0:
+        requirements = requirements.spendable_in_outages(plant, day_start, profiles.load_kw)
+    requirements = requirements.recovering(plant.battery, initial.state)
+    if site.battery and (every_days := site.battery.full_charge_every_days):
+        day_index, hours_ago = profiles.horizon.day_index, initial.full_hours_ago
+        requirements = requirements.with_full_charge(every_days, day_index, hours_ago)
     return Day(site, profiles, plant, requirements, initial, history)
 
 
@@ -218,6 +225,10 @@ def _dispatch(day: Day) -> Dispatch:
 
 def _make_rules(day: Day) -> Rules:
     problem, errors_kw = day.dispatch_problem, None
+    if problem.requirements.full_charge_hours.any():
+        planned_kwh = (day.dispatch or plan_dispatch(problem)).flows.battery_kwh
+        requirements = problem.requirements.full_when_planned(day.plant.battery, planned_kwh)
+        problem = replace(problem, requirements=requirements)
     if day.history is not None:
         errors_kw = net_load_errors_kw(day.forecast or day.profiles, day.history)
         errors_kw = errors_kw[:, -len(problem.horizon) :]

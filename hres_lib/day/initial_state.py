@@ -1,8 +1,10 @@
 """The state that a plan starts from: given, measured, planned earlier, or from the site file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from datetime import date, timedelta
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -14,15 +16,16 @@ from hres_lib.day.previous_plans import (
     hours_gone_by,
     what_changed,
 )
-from hres_lib.day.telemetry import SocReadings, measured_soc
+from hres_lib.day.telemetry import SocReadings, last_full_date, measured_soc
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.telemetry import soc_readings
 from hres_lib.messages import InputError, Note
 from hres_lib.model.commitment import RESTED
-from hres_lib.model.plant import State
+from hres_lib.model.plant import GridConnection, State
+from hres_lib.model.requirements import days_since_full
 from hres_lib.model.storage import HYDROGEN_KWH_PER_KG
 from hres_lib.site.model import Site
-from hres_lib.site.plant import battery_store, default_state
+from hres_lib.site.plant import battery_store, default_state, plant_of
 
 SocSource: TypeAlias = Literal["flag", "measured", "previous_plan", "initial"]
 
@@ -57,6 +60,11 @@ class InitialState:
     """The position of the last hour whose starting state was given by hand."""
     notes: tuple[Note, ...] = ()
 
+    @property
+    def full_hours_ago(self) -> float:
+        """How long before midnight the battery was last full. Below zero, it has been since."""
+        return self.state.hours_since_full - (len(self.past.flows) if self.past else 0)
+
 
 def find_initial_state(
     site: Site, horizon: Horizon, previous: PreviousPlans, files: Files, overrides: Overrides
@@ -72,6 +80,12 @@ def find_initial_state(
     if site.battery is None:
         unused = Note(f"The site has no battery, so {soc_name} is not used.")
         return initial if soc is None else replace(initial, notes=(*initial.notes, unused))
+    if site.telemetry.soc is not None and site.battery.full_charge_every_days:
+        planned = _planned_full(initial, previous, horizon.day)
+        with suppress(InputError):  # Reported below, with the state of charge.
+            readings = SocReadings(*soc_readings(site, files))
+            last_full = last_full_date(site, readings, int(horizon.starts[hour]), planned)
+            initial = _last_full_on(initial, last_full, horizon.day)
     if soc is not None:
         return replace(_charged_to(initial, site, soc, "flag"), soc_given_hour=hour)
     if site.telemetry.soc is not None:
@@ -92,7 +106,7 @@ def _at_midnight(
     if earlier is None:
         return InitialState(default_state(site))
     states, age_days = earlier.states, (horizon.day - earlier.day).days
-    state = _state(site, states, "end")
+    state = _state(site, earlier, "end", horizon.day)
     new_battery = site.battery is not None and states["soc_end"] is None
     source: SocSource = "initial" if new_battery else "previous_plan"
     if age_days == 1:
@@ -124,8 +138,9 @@ def _during_the_day(
             f"{site.path}: {change} since {horizon.day} was planned, so the earlier hours cannot "
             f"stand. {whole_day} to plan the whole day again."
         )
-    past = hours_gone_by(site, _state(site, plan.states, "start"), plan.hours, hour)
-    state = past.flows.end_state(past.day_start)
+    past = hours_gone_by(site, _state(site, plan, "start", horizon.day), plan.hours, hour)
+    plant = plant_of(site, horizon, np.zeros(len(horizon)), GridConnection.absent(len(horizon)))
+    state = past.flows.end_state(plant, past.day_start)
     if site.battery:
         soc = plan.hours.soc_at(battery_store(site.battery), int(horizon.starts[hour]))
         state = replace(state, battery_kwh=soc * battery_store(site.battery).capacity_kwh)
@@ -141,15 +156,45 @@ def _during_the_day(
     )
 
 
-def _state(site: Site, states: Mapping[str, Any], when: Literal["start", "end"]) -> State:
-    """A stored state on today's plant. Equipment that is new starts as the site file says."""
+def _state(site: Site, plan: PreviousPlan, when: Literal["start", "end"], day: date) -> State:
+    """A stored state as `day` begins. Equipment that is new starts as the site file says."""
+    states = plan.states
     state, soc, kg = default_state(site), states[f"soc_{when}"], states[f"hydrogen_{when}_kg"]
     if soc is not None:
         state = replace(state, battery_kwh=soc * battery_store(site.battery).capacity_kwh)
     if kg is not None and site.hydrogen:
         state = replace(state, hydrogen_kwh=min(kg, site.hydrogen.tank_kg) * HYDROGEN_KWH_PER_KG)
+    if plan.day.replace(day=1) == day.replace(day=1):
+        state = replace(state, peak_import_kw=states[f"peak_import_{when}_kw"] or 0.0)
+    if last_full := states[f"last_full_{when}"]:
+        state = replace(state, hours_since_full=_hours_between(last_full, day))
     times = dict(zip(states["generators"], states[f"streaks_{when}"], strict=True))
     return replace(state, time_in_state=tuple(times.get(name, RESTED) for name in site.generators))
+
+
+def _hours_between(earlier: date, later: date) -> float:
+    """From the end of one day to the start of another."""
+    return 24.0 * ((later - earlier).days - 1)
+
+
+def _planned_full(initial: InitialState, previous: PreviousPlans, day: date) -> list[date]:
+    """When the battery was last full as the latest plan began, and by that plan since."""
+    plan = previous.same_day if initial.past else previous.earlier
+    if plan is None or plan.states["last_full_start"] is None:
+        return []
+    since = day - timedelta(days_since_full(initial.full_hours_ago))
+    return [plan.states["last_full_start"], since]
+
+
+def _last_full_on(initial: InitialState, last_full: date | None, day: date) -> InitialState:
+    """The same with the date of the last full charge, which may be `day` itself in a re-plan."""
+    if last_full is None:
+        return initial
+    hours, past = _hours_between(last_full, day), initial.past
+    if past and hours >= 0:
+        past = replace(past, day_start=replace(past.day_start, hours_since_full=hours))
+    hours = max(hours + (len(past.flows) if past else 0), 0.0)
+    return replace(initial, state=replace(initial.state, hours_since_full=hours), past=past)
 
 
 def _charged_to(initial: InitialState, site: Site, soc: float, source: SocSource) -> InitialState:

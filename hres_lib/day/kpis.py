@@ -93,7 +93,7 @@ def _load_following_cost(day: Day) -> float:
     flows, corrections_kwh = day.flows, _corrections_kwh(day)
     cost = 0.0
     for first, end in pairwise(sorted({0, *corrections_kwh.nonzero()[0].tolist(), len(flows)})):
-        state = flows.during(slice(first)).end_state(day.day_start)
+        state = flows.during(slice(first)).end_state(day.plant, day.day_start)
         state = replace(state, battery_kwh=state.battery_kwh + float(corrections_kwh[first]))
         plant, part = day.plant.during(slice(first, None)), flows.during(slice(first, end))
         cost += load_following_cost(plant, state, part)

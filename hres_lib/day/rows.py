@@ -5,6 +5,7 @@ The other tables describe the whole day.
 """
 
 from collections.abc import Iterable
+from datetime import timedelta
 from itertools import compress
 from typing import Any
 
@@ -16,6 +17,7 @@ from hres_lib.day.chain import Day
 from hres_lib.day.kpis import pinch_curves, score
 from hres_lib.messages import Note
 from hres_lib.model.plant import State
+from hres_lib.model.requirements import days_since_full
 from hres_lib.model.storage import HYDROGEN_KWH_PER_KG
 
 
@@ -128,8 +130,10 @@ def _states(day: Day, renewable_share_end: float | None) -> Columns:
     battery, hydrogen = day.site.battery, day.site.hydrogen
     in_last_hour = day.flexible_running[:, day.today.stop - 1]
 
-    def stood(when: str, state: State) -> dict[str, Any]:
+    def stood(when: str, state: State, days_on: int) -> dict[str, Any]:
+        last_full = day.horizon.day + timedelta(days_on - days_since_full(state.hours_since_full))
         return {
+            f"last_full_{when}": battery and last_full,
             f"soc_{when}": battery and state.battery_kwh / battery.capacity_kwh,
             f"hydrogen_{when}_kg": hydrogen and state.hydrogen_kwh / HYDROGEN_KWH_PER_KG,
             f"streaks_{when}": [list(state.time_in_state)],
@@ -139,8 +143,10 @@ def _states(day: Day, renewable_share_end: float | None) -> Columns:
         "timezone": day.site.timezone,
         "min_soc": battery and battery.min_soc,
         "max_soc": battery and battery.max_soc,
-        **stood("start", day.day_start),
-        **stood("end", day.flows.end_state(day.day_start)),
+        **stood("start", day.day_start, 0),
+        **stood("end", day.flows.end_state(day.plant, day.day_start), 1),
+        "peak_import_start_kw": day.day_start.peak_import_kw,
+        "peak_import_end_kw": max(day.day_start.peak_import_kw, float(day.flows.import_kw.max())),
         "soc_source": day.initial.midnight_source,
         "renewable_share_start": day.initial.renewable_share,
         "renewable_share_end": renewable_share_end,

@@ -1,20 +1,24 @@
 """The state of charge that a site's telemetry gives, and how far it is from the plan."""
 
-from datetime import datetime
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from hres_lib.arrays import Floats, Ints
-from hres_lib.clock import HOUR_S
+from hres_lib.clock import HOUR_S, midnight_s
 from hres_lib.day.previous_plans import PreviousPlan, PreviousPlans
 from hres_lib.messages import Note, amount
+from hres_lib.model.requirements import SOC_RESOLUTION
 from hres_lib.site.model import Site
 from hres_lib.site.plant import battery_store
 
 FRESH_HOURS = 24
 """An older reading is stale."""
+_COVERING_READINGS = 4
+"""A log with fewer in a day may well have missed a full charge."""
 
 
 class SocReadings(NamedTuple):
@@ -62,6 +66,28 @@ def measured_soc(
             )
         )
     return kwh / battery.capacity_kwh, notes
+
+
+def last_full_date(
+    site: Site, readings: SocReadings, instant: int, planned: Sequence[date]
+) -> date | None:
+    """The day on which the battery was last full before `instant`, if anything says.
+
+    A date in `planned` stands only if the log does not cover it. Where the log contradicts them
+    all, and never shows a full battery, the earliest is kept.
+    """
+    assert site.battery is not None
+    known, zone = readings.between(-np.inf, instant).possible, site.timezone
+
+    def covered(day: date) -> bool:
+        logged = known.between(midnight_s(day, zone), midnight_s(day + timedelta(1), zone) - 1)
+        return len(logged.socs) >= _COVERING_READINGS
+
+    # A reading at midnight shows the charge of the day that has just ended.
+    full = known.instants[known.socs >= site.battery.max_soc - SOC_RESOLUTION][-1:] - 1
+    measured = [datetime.fromtimestamp(at, ZoneInfo(zone)).date() for at in full.tolist()]
+    believed = [*measured, *(day for day in planned if not covered(day))]
+    return max(believed, default=min(planned, default=None))
 
 
 def drift(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from hres_lib.arrays import Floats, Ints
 from hres_lib.model.commitment import starts
+from hres_lib.model.demand_charge import peak_rises_kw
 from hres_lib.model.flows import Flows
 from hres_lib.model.generators import EACH_ROW, cost_per_h, fuel_l_per_h
 from hres_lib.model.plant import Plant, State
@@ -16,7 +17,7 @@ class Accounts:
     fuel_l: Floats
     fuel_cost: Floats
     cost: Floats
-    """Fuel, upkeep, starts, battery wear, and purchases less sales. Unmet load is not in it."""
+    """Fuel, upkeep, starts, wear, purchases less sales, and the demand charge. Not unmet load."""
     co2_kg: Floats
     starts: Ints
 
@@ -32,10 +33,13 @@ def account(plant: Plant, start: State, flows: Flows) -> Accounts:
         + grid.import_price_per_kwh * flows.import_kw
         - grid.export_price_per_kwh * flows.export_kw
     )
+    cost = per_h * step_h + generators.start_cost @ started
+    if plant.demand_charge_per_kw:
+        cost += plant.demand_charge_per_kw * peak_rises_kw(plant, start, flows.import_kw)
     return Accounts(
         fuel_l=litres.sum(axis=0),
         fuel_cost=generators.fuel_price_per_l @ litres,
-        cost=per_h * step_h + generators.start_cost @ started,
+        cost=cost,
         co2_kg=generators.co2_kg_per_l @ litres + grid.co2_kg_per_kwh * flows.import_kw * step_h,
         starts=started.sum(axis=0),
     )

@@ -7,8 +7,9 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Columns, Floats
 from hres_lib.model.commitment import next_time_in_state
+from hres_lib.model.demand_charge import peak_after_kw
 from hres_lib.model.plant import Plant, State
-from hres_lib.model.storage import HYDROGEN_KWH_PER_KG
+from hres_lib.model.storage import HYDROGEN_KWH_PER_KG, is_full
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +49,23 @@ class Flows:
             *(np.concatenate([getattr(p, f.name) for p in parts], axis=-1) for f in fields(cls))
         )
 
-    def end_state(self, start: State) -> State:
-        """The state after the last step."""
+    def end_state(self, plant: Plant, start: State) -> State:
+        """The state after the last step. The flows cover the plant's first steps."""
         if not len(self):
             return start
         time_in_state = tuple(
             reduce(next_time_in_state, running, time)
             for running, time in zip(self.running.tolist(), start.time_in_state, strict=True)
         )
-        return State(float(self.battery_kwh[-1]), float(self.hydrogen_kwh[-1]), time_in_state)
+        steps_ago = np.flatnonzero(is_full(plant.battery, self.battery_kwh[::-1]))
+        since_full_h = steps_ago * plant.step_h
+        return State(
+            float(self.battery_kwh[-1]),
+            float(self.hydrogen_kwh[-1]),
+            time_in_state,
+            peak_after_kw(plant, start, self.import_kw),
+            float(since_full_h.min(initial=start.hours_since_full + len(self) * plant.step_h)),
+        )
 
     def columns(self, plant: Plant) -> Columns:
         """The rows of the `power_balance` table. An absent store's state is NaN."""

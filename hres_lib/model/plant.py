@@ -53,6 +53,10 @@ class Plant(NamedTuple):
     allowed: Bools
     """When each generator may run, shaped (generator, step)."""
     grid: GridConnection
+    month_left_h: Floats
+    """The hours from the start of each step to the end of its calendar month."""
+    demand_charge_per_kw: float = 0.0
+    """On the calendar month's highest hourly import."""
     generator_may_charge: bool = True
     grid_may_charge: bool = True
     export_renewables_only: bool = False
@@ -84,12 +88,14 @@ class Plant(NamedTuple):
             dc_kw=self.dc_kw[steps],
             allowed=self.allowed[:, steps].copy(),
             grid=GridConnection._make(values[steps] for values in self.grid),
+            month_left_h=self.month_left_h[steps],
         )
 
     def subdivided(self, parts: int) -> "Plant":
         """The same plant with each step cut into equal parts."""
         step_h, generators = self.step_h / parts, self.generators
         return self.during(np.arange(self.steps).repeat(parts))._replace(
+            month_left_h=(self.month_left_h[:, None] - step_h * np.arange(parts)).ravel(),
             battery=self.battery.with_step(step_h),
             tank=self.tank.with_step(step_h),
             generators=generators._replace(
@@ -108,3 +114,7 @@ class State:
     hydrogen_kwh: float = 0.0
     time_in_state: tuple[int, ...] = ()
     """The steps for which each generator has been running or, below zero, resting."""
+    peak_import_kw: float = 0.0
+    """The highest hourly import so far in the month of the next step."""
+    hours_since_full: float = 0.0
+    """Since the end of the last step that left the battery full."""

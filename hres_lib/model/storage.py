@@ -16,6 +16,8 @@ HYDROGEN_KWH_PER_KG = 33.33
 """The lower heating value."""
 IDLE_TOLERANCE = 1e-9
 """A flow below this share of the capacity is rounding error: it starts and ends no cycle."""
+FULL_TOLERANCE = 1e-3
+"""Within this share of the capacity of its ceiling, a store is full."""
 
 Value = TypeVar("Value", float, Floats)
 
@@ -165,6 +167,17 @@ def life_used(store: Store, depth: float) -> float:
     It is one over the cycles to failure (Bokah and Maheri, Eq. 18).
     """
     return float(depth**store.cycle_exponent / store.cycles_at_full_depth)
+
+
+def is_full(store: Store, kwh: Any) -> Any:
+    """Whether this energy counts as a full charge."""
+    return kwh >= store.ceiling_kwh - FULL_TOLERANCE * store.capacity_kwh
+
+
+def full_charge_kwh(store: Store) -> float:
+    """The energy to aim for in a full charge. A taper that falls to nothing never quite ends."""
+    closes = taper_limit_kw(store, store.ceiling_kwh) <= 0
+    return float(store.ceiling_kwh - closes * FULL_TOLERANCE / 2 * store.capacity_kwh)
 
 
 def life_days(battery: Store, charge_kw: Floats, discharge_kw: Floats) -> float | None:

@@ -79,10 +79,14 @@ def supply_curve(
     `running` broadcasts to (step, commitment, generator). Cost curves are straight between
     `breakpoints_kw`, which broadcasts to (step, generator, breakpoint). The grid's limits must be
     finite. One meter cannot buy and sell at once, so exports are forgone before anything is
-    imported, even where that makes the curve not convex.
+    imported, even where that makes the curve not convex. Behind a changeover, a commitment in which
+    anything runs has no grid.
     """
     generators, grid = plant.generators, plant.grid
     import_kw, export_kw, buy, sell = (values[:, None] for values in grid[:4])
+    if not plant.generator_with_grid:
+        connected = ~running.any(axis=-1)
+        import_kw, export_kw = import_kw * connected, export_kw * connected
     blocks = [Block(EXPORT_FORGONE, export_kw, sell), Block(IMPORT, import_kw, buy), *others]
     blocks.sort(key=lambda block: block.source)
     chord_kw = np.diff(breakpoints_kw)

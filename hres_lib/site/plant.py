@@ -41,6 +41,8 @@ def plant_of(
         generators=generators_of(site.generators.values()),
         allowed=np.array(allowed, dtype=np.bool_).reshape(len(allowed), len(horizon)),
         grid=GridConnection(*np.array(grid, dtype=np.float64)),
+        month_left_h=horizon.month_left_h,
+        demand_charge_per_kw=float(site.grid.demand_charge_per_kw if site.grid else 0),
         generator_may_charge=settings.generator_may_charge,
         grid_may_charge=settings.grid_may_charge,
         export_renewables_only=settings.export_renewables_only,
@@ -75,6 +77,8 @@ def requirements_of(
     end_battery_kwh = day_start.battery_kwh if end == "start" else 0.0
     return Requirements(
         reserve_kwh=hourly + reserve_soc * capacity_kwh,
+        margin_kwh=hourly,
+        full_charge_hours=np.zeros(plant.steps, dtype=np.bool_),
         renewable_reserve_kw=hourly + reserve.pv * pv_kw + reserve.wind * wind_kw,
         load_reserve=reserve.load,
         end_battery_kwh=end_battery_kwh if isinstance(end, str) else end * capacity_kwh,

@@ -31,6 +31,9 @@ class Battery(Section):
     discharge_efficiency: Efficiency = Field(default=0.95, description="From cells to terminals.")
     max_charge_kw: Amount | None = Field(default=None, description="No limit when absent.")
     charge_taper: ChargeTaper | None = None
+    full_charge_every_days: int | None = Field(
+        default=None, ge=1, le=366, description="It reaches `max_soc` at least this often."
+    )
     max_discharge_kw: Amount | None = Field(default=None, description="No limit when absent.")
     self_discharge_per_hour: float = Field(
         default=0, ge=0, lt=1, description="Share of the charge lost each hour."

@@ -121,6 +121,9 @@ class Grid(Section):
     max_export_kw: AmountSeries = Field(default=0, description="The most that the grid takes.")
     import_price_per_kwh: Series = Field(default=0, description="It may be negative.")
     export_price_per_kwh: Series = Field(default=0, description="It may be negative.")
+    demand_charge_per_kw: Amount = Field(
+        default=0, description="On the calendar month's highest hourly import."
+    )
     co2_kg_per_kwh: AmountSeries = Field(default=0, description="Of imported energy.")
 
 

@@ -57,6 +57,10 @@ DAY_STATES = Table(
             "streaks_start", "BIGINT[]", "Hours that each has been running or, below 0, resting."
         ),
         Column("streaks_end", "BIGINT[]", "The same at the end of the day."),
+        Column("last_full_start", "DATE", "When the battery was last full, before this day."),
+        Column("last_full_end", "DATE", "The same, with this day counted."),
+        number("peak_import_start_kw", "The month's highest hourly import, before this day."),
+        number("peak_import_end_kw", "The same, with this day counted."),
         count("soc_given_hour", "Hours after midnight at which `--soc` last gave the state."),
     ),
 )

@@ -86,7 +86,9 @@ def test_run_begun_at_23_ends_at_2_and_is_one_start(method):
     evening = supply_problem([0] * 23 + [4], generators=sets)
     before = planned(evening, method).flows
     night = supply_problem(
-        [0] * 4, generators=sets, time_in_state=before.end_state(evening.start).time_in_state
+        [0] * 4,
+        generators=sets,
+        time_in_state=before.end_state(evening.plant, evening.start).time_in_state,
     )
     after = planned(night, method).flows
     assert after.running[0].tolist() == [1, 1, 0, 0]

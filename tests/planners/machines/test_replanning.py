@@ -65,7 +65,7 @@ def test_replanning_every_hour_with_nothing_changed_ends_as_planned():
     production = planned = plan_production(whole)
     for hour in range(1, 24):
         flows = followed(replace(whole, load_kw=9.6 * production.running[0]))
-        state = flows.during(slice(hour)).end_state(whole.start)
+        state = flows.during(slice(hour)).end_state(whole.plant, whole.start)
         production = plan_production(replan(whole, chosen(production)[:hour], start=state))
         assert production.options["feasible"]
     for measure in whole.settings.objectives:
