@@ -1,11 +1,13 @@
 """A whole site."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
+from hres_lib.arrays import Bools
 from hres_lib.calendars import Calendar
 from hres_lib.site.fields import Section, Zone, exports
 from hres_lib.site.loads import FlexibleLoad, Load
@@ -53,6 +55,12 @@ class Site(Section):
     loads: dict[str, Load] = Field(default={}, max_length=MAX_DEVICES)
     flexible_loads: dict[str, FlexibleLoad] = Field(default={}, max_length=MAX_SCHEDULED)
     machines: dict[str, Machine] = Field(default={}, max_length=MAX_SCHEDULED)
+    never_together: tuple[tuple[str, ...], ...] = Field(
+        default=(),
+        max_length=MAX_DEVICES,
+        description="Groups of machines and flexible loads, as on one circuit, of which one at "
+        "most runs in an hour: `[[pump, mill], [kiln, welder]]`.",
+    )
     telemetry: Telemetry = Telemetry()
     planning: Planning = Planning()
 
@@ -77,6 +85,11 @@ class Site(Section):
     def data_files(self) -> set[Path]:
         """Every file that the site file names."""
         return set(_paths(self))
+
+    def exclusive(self, devices: Collection[str]) -> Bools:
+        """Which of these devices each group of `never_together` holds, shaped (group, device)."""
+        members = [[name in group for name in devices] for group in self.never_together]
+        return np.array(members, dtype=np.bool_).reshape(len(members), len(devices))
 
 
 def _paths(part: Any) -> Iterator[Path]:

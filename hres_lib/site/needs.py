@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TypeAlias
 
+from hres_lib.messages import did_you_mean
 from hres_lib.site.model import Site
 
 Need: TypeAlias = tuple[tuple[str, ...], str]
@@ -13,6 +14,7 @@ def unmet_needs(site: Site) -> Iterator[Need]:
     """Each key that lacks something elsewhere in the file, with the rest of its sentence."""
     yield from _unmet_weather(site)
     yield from _unmet_coordinates(site)
+    yield from _unmet_groups(site)
     if site.battery is None:
         dispatch = site.planning.dispatch
         if dispatch.reserve_soc is not None:
@@ -31,6 +33,19 @@ def weather_needs(site: Site) -> Iterator[Need]:
         if machine.output_per_hour == "water_maker":
             yield ("machines", name), "temp_air_c"
             yield ("machines", name), "relative_humidity_pct"
+
+
+def _unmet_groups(site: Site) -> Iterator[Need]:
+    key, known = ("never_together",), [*site.machines, *site.flexible_loads]
+    for group in site.never_together:
+        if len(set(group)) < 2:
+            yield key, f"has the group [{', '.join(group)}], but a group needs two names or more."
+        for name in group:
+            if name not in known:
+                hint = did_you_mean(name, known)
+                yield key, f"names {name!r}, which is no machine or flexible load.{hint}"
+            elif known.count(name) > 1:
+                yield key, f"names {name!r}, which is a machine and a flexible load. Rename one."
 
 
 def _unmet_weather(site: Site) -> Iterator[Need]:
