@@ -9,17 +9,33 @@ from pydantic.fields import FieldInfo
 from hres_lib.calendars import Calendar
 from hres_lib.site.fields import ALL_DAY, Section
 from hres_lib.site.model import Site
-from hres_lib.site.series import FileSeries
+from hres_lib.site.series import (
+    DataSeries,
+    FileSeries,
+    MqttSeries,
+    SqlSeries,
+    VenusSeries,
+    VrmSeries,
+)
 from warehouse.tables import TABLES
 from warehouse.tables.declaration import DATE, SITE_ID, TIMES, Column
 
 DOCS = Path(__file__).parent
 MARK = "<!-- `make docs` writes the rest of this page from the code. -->\n"
+_FORMS = {
+    "A file series": FileSeries,
+    "A query": SqlSeries,
+    "A VRM installation": VrmSeries,
+    "An MQTT topic": MqttSeries,
+    "A GX device": VenusSeries,
+}
 
 
 def pages() -> dict[Path, str]:
     """Each reference page as it should be: its own introduction, then the generated part."""
-    site_keys = [*_section(Site, ""), *_keys("A file series", FileSeries)]
+    site_keys = [*_section(Site, ""), *_keys("Any file or live series", DataSeries)]
+    for title, form in _FORMS.items():
+        site_keys += _keys(title, form)
     generated = {DOCS / "site-file.md": site_keys, DOCS / "tables.md": list(_tables())}
     return {
         page: page.read_text(encoding="utf-8").split(MARK)[0] + MARK + "\n".join(lines) + "\n"
@@ -40,7 +56,8 @@ def _keys(title: str, model: type[Section]) -> Iterator[str]:
     yield f"\n## {title}\n\n{(model.__doc__ or '').splitlines()[0]}\n"
     yield "| Key | Takes | Default | Meaning |\n|---|---|---|---|"
     for name, field in model.model_fields.items():
-        if not _inner_section(field):
+        is_shared = model in _FORMS.values() and name in DataSeries.model_fields
+        if not (is_shared or _inner_section(field)):
             yield f"| `{name}` | {_takes(field)} | {_default(field)} | {field.description} |"
 
 
@@ -65,7 +82,7 @@ def _takes(field: FieldInfo) -> str:
     origins = {get_origin(part) for part in parts}
     kinds = {
         "series": FileSeries in parts and Calendar in origins,
-        "file series": FileSeries in parts,
+        "file or live series": FileSeries in parts,
         "mapping": dict in origins,
         "hours": tuple[int, ...] in parts,
         "one or a list": tuple[str, ...] in parts,

@@ -130,7 +130,7 @@ def _impossible(site: Site, instant: int, soc: float) -> str:
 
 
 def _log(site: Site) -> str:
-    return str(site.telemetry.soc and site.telemetry.soc.file)
+    return str(site.telemetry.soc and site.telemetry.soc.label)
 
 
 def _clock(site: Site, instant: int) -> str:

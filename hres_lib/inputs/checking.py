@@ -27,7 +27,7 @@ from hres_lib.inputs.weather.sources import (
 from hres_lib.inputs.zones import ANY_YEAR, offset_s, written
 from hres_lib.messages import InputError, amount, counted, duration_text
 from hres_lib.site.model import Site
-from hres_lib.site.series import FileSeries
+from hres_lib.site.series import DataSeries
 from hres_lib.site.weather import SERIES_KEYS, WeatherSource
 
 
@@ -55,7 +55,7 @@ def check_series(site: Site, files: Files) -> tuple[list[str], list[str]]:
     lines, faults = [], []
     for entry in (*planning_series(site), *telemetry_series(site)):
         for spec in leaves(entry.series):
-            if isinstance(spec, FileSeries):
+            if isinstance(spec, DataSeries):
                 try:
                     lines.append(f"{'.'.join(entry.key)}: {_describe(site, entry, spec, files)}")
                 except InputError as error:
@@ -63,7 +63,7 @@ def check_series(site: Site, files: Files) -> tuple[list[str], list[str]]:
     return list(dict.fromkeys(lines)), list(dict.fromkeys(faults))
 
 
-def _describe(site: Site, entry: SeriesEntry, spec: FileSeries, files: Files) -> str:
+def _describe(site: Site, entry: SeriesEntry, spec: DataSeries, files: Files) -> str:
     if entry.key == ("telemetry", "soc"):
         return _describe_soc(site, spec, files)
     record = read_record(spec, entry.quantity, site.timezone, files)
@@ -85,7 +85,7 @@ def _describe(site: Site, entry: SeriesEntry, spec: FileSeries, files: Files) ->
     return "; ".join(parts) + "".join(f". Warning: {note.text.rstrip('.')}" for note in notes)
 
 
-def _describe_soc(site: Site, spec: FileSeries, files: Files) -> str:
+def _describe_soc(site: Site, spec: DataSeries, files: Files) -> str:
     """A state of charge is read at instants, so it has neither intervals nor gaps."""
     readings = dated_soc(spec, site.timezone, files)
     instants, shares = soc_readings(site, files)

@@ -23,7 +23,7 @@ from hres_lib.inputs.weather.open_meteo.store import stored_forecast, was_asked
 from hres_lib.inputs.weather.sources import offline_weather
 from hres_lib.site.loads import Load
 from hres_lib.site.model import Site
-from hres_lib.site.series import FileSeries
+from hres_lib.site.series import DataSeries
 from hres_lib.site.supply import Source
 from hres_lib.site.weather import Turbine
 
@@ -76,7 +76,7 @@ def _devices(
     devices: Mapping[str, Load | Source], quantity: Quantity, horizon: Horizon, files: Files
 ) -> Iterator[tuple[str, Measured]]:
     for name, device in devices.items():
-        if isinstance(device.kw, FileSeries):
+        if isinstance(device.kw, DataSeries):
             record = read_record(device.kw, quantity, horizon.timezone, files)
             if measured := _recent(record, quantity, horizon):
                 hours = [hour for day in horizon.dates for hour in on(device.hours, day)]
@@ -100,7 +100,7 @@ def _weather_records(
             records = stored_forecast(forecasts, place, horizon, provided, files).records
     for name in wanted:
         series = source.series.get(name)
-        if isinstance(series, FileSeries):
+        if isinstance(series, DataSeries):
             yield name, read_record(series, QUANTITIES[name], horizon.timezone, files)
         elif series is None and name in records:
             yield name, records[name]

@@ -19,7 +19,7 @@ from hres_lib.messages import InputError, Note, amount
 from hres_lib.model.plant import GridConnection
 from hres_lib.site.fields import ALL_DAY, Hours
 from hres_lib.site.model import Site
-from hres_lib.site.series import FileSeries, Series
+from hres_lib.site.series import DataSeries, Series
 
 GRID_QUANTITIES = {
     "max_import_kw": quantities.GRID_LIMIT,
@@ -172,7 +172,7 @@ def implausible_loads(
     plant_kw = supply_kw + _rated_kw(site)
     for name, kw in loads_kw.items():
         load, peak_kw = site.loads[name], float(kw.max(initial=0))
-        is_read = day is None or (isinstance(on(load.kw, day), FileSeries) and on(load.hours, day))
+        is_read = day is None or (isinstance(on(load.kw, day), DataSeries) and on(load.hours, day))
         too_small = is_read and len(loads_kw) == 1 and peak_kw < _TOO_SMALL * plant_kw < np.inf
         if is_read and len(kw) >= 23 and not peak_kw and len(loads_kw) == 1:
             yield Note(f"The load {name} is 0 in every hour. Check that its meter was working.")

@@ -14,7 +14,7 @@ from hres_lib.inputs.series.readings import read_readings, spec_key
 from hres_lib.inputs.series.record import Readings
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site
-from hres_lib.site.series import FileSeries, Series
+from hres_lib.site.series import DataSeries, Series
 
 
 def soc_readings(site: Site, files: Files) -> tuple[Ints, Floats]:
@@ -30,7 +30,7 @@ def soc_readings(site: Site, files: Files) -> tuple[Ints, Floats]:
     return readings.instants[known], readings.values[known]
 
 
-def dated_soc(spec: FileSeries, timezone: str, files: Files) -> Readings:
+def dated_soc(spec: DataSeries, timezone: str, files: Files) -> Readings:
     """A log of the state of charge, with at least one dated reading."""
     key = ("soc", *spec_key(spec, files), timezone)
     meters = files.once(key, lambda: read_readings(spec, STATE_OF_CHARGE, timezone, files))
@@ -51,7 +51,7 @@ def measured(series: Series, quantity: Quantity, horizon: Horizon, files: Files)
     if isinstance(series, Calendar):
         for part, hours in split(series, horizon):
             values[hours] = measured(part, quantity, horizon, files)[hours]
-    elif isinstance(series, FileSeries):
+    elif isinstance(series, DataSeries):
         record = read_record(series, quantity, horizon.timezone, files)
         if not record.is_typical:
             means, positions = locate(record, quantity, horizon)

@@ -13,7 +13,7 @@ from hres_lib.site.fields import Section, Zone, exports
 from hres_lib.site.loads import FlexibleLoad, Load
 from hres_lib.site.planning import Planning
 from hres_lib.site.production import Machine
-from hres_lib.site.series import FileSeries
+from hres_lib.site.series import AnyDataSeries
 from hres_lib.site.storage import Battery, Hydrogen, Inverter
 from hres_lib.site.supply import Generator, Grid, Source, Switchgear
 from hres_lib.site.weather import Pv, Turbine, WeatherSource
@@ -27,12 +27,12 @@ MAX_SCHEDULED = 50
 class Telemetry(Section):
     """What the site measured."""
 
-    soc: FileSeries | None = Field(default=None, description="The battery's state of charge.")
-    generator_kw: FileSeries | None = Field(default=None, description="All generators' output.")
-    load_kw: FileSeries | None = Field(
+    soc: AnyDataSeries | None = Field(default=None, description="The battery's state of charge.")
+    generator_kw: AnyDataSeries | None = Field(default=None, description="All generators' output.")
+    load_kw: AnyDataSeries | None = Field(
         default=None, description="All demand, with machines and flexible loads."
     )
-    renewable_kw: FileSeries | None = Field(default=None, description="All renewable power.")
+    renewable_kw: AnyDataSeries | None = Field(default=None, description="All renewable power.")
 
 
 class Site(Section):

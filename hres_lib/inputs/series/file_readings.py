@@ -20,7 +20,7 @@ from hres_lib.inputs.tables.table import NoRowsError, TextTable, matching
 from hres_lib.inputs.tables.time_columns import TimeReader, Timing
 from hres_lib.inputs.zones import ANY_YEAR, DAY_S, offset_name, standard_offset_s, to_instants
 from hres_lib.messages import InputError, Note, did_you_mean
-from hres_lib.site.series import FileSeries
+from hres_lib.site.series import DataSeries
 
 _MAX_UNTIMED_SHARE = 0.1
 _MAX_CLASHING_SHARE = 0.05
@@ -29,7 +29,7 @@ _GENERIC_YEAR_S = 7305 * DAY_S
 
 
 def file_readings(
-    whole: TextTable, spec: FileSeries, quantity: Quantity, timezone: str
+    whole: TextTable, spec: DataSeries, quantity: Quantity, timezone: str
 ) -> dict[str, Readings]:
     """A table's readings, by their cell in the column `sum_over`. `timezone` is the site's."""
     table = one_row_per_interval(_filtered(whole, spec), spec.column)
@@ -49,7 +49,7 @@ def file_readings(
     return {name: replace(meter, notes=meter.notes + notes) for name, meter in meters.items()}
 
 
-def _filtered(table: TextTable, spec: FileSeries) -> TextTable:
+def _filtered(table: TextTable, spec: DataSeries) -> TextTable:
     for name, wanted in spec.where.items():
         held, codes = table.categories(table.position(name))
         kept = [n for value in wanted for n in matching(value, held)]
@@ -65,7 +65,7 @@ def _filtered(table: TextTable, spec: FileSeries) -> TextTable:
     return table
 
 
-def _timing(table: TextTable, spec: FileSeries, values: list[int], zone: str) -> Timing | None:
+def _timing(table: TextTable, spec: DataSeries, values: list[int], zone: str) -> Timing | None:
     chosen = [table.position(name) for name in spec.time_column]
     candidates = chosen or [n for n in range(len(table.names)) if n not in values]
     reader = TimeReader(table, zone, spec.day_first, bool(spec.timezone))
@@ -78,7 +78,7 @@ def _timing(table: TextTable, spec: FileSeries, values: list[int], zone: str) ->
     return timing
 
 
-def _by_meter(table: TextTable, rows: Ints, spec: FileSeries) -> Iterator[tuple[str, Ints]]:
+def _by_meter(table: TextTable, rows: Ints, spec: DataSeries) -> Iterator[tuple[str, Ints]]:
     if spec.sum_over is None:
         yield "", rows
         return
@@ -88,7 +88,7 @@ def _by_meter(table: TextTable, rows: Ints, spec: FileSeries) -> Iterator[tuple[
         yield names[codes[own[0]]], own
 
 
-def _undated(label: str, table: TextTable, source: ValueColumns, spec: FileSeries) -> Readings:
+def _undated(label: str, table: TextTable, source: ValueColumns, spec: DataSeries) -> Readings:
     values, step_s = typical_year(label, table, source)
     if spec.cumulative or spec.sum_over:
         needs = "a register's readings need" if spec.cumulative else "sum_over needs"
@@ -98,7 +98,7 @@ def _undated(label: str, table: TextTable, source: ValueColumns, spec: FileSerie
     return _as_typical(readings, spec, "no dates")
 
 
-def _as_typical(readings: Readings, spec: FileSeries, why: str) -> Readings:
+def _as_typical(readings: Readings, spec: DataSeries, why: str) -> Readings:
     return replace(
         readings,
         is_typical=True,
@@ -113,7 +113,7 @@ class _DatedTable:
     table: TextTable
     source: ValueColumns
     timing: Timing
-    spec: FileSeries
+    spec: DataSeries
     timezone: str
     """As the site file gives it, for this series or else for the site."""
 

@@ -13,7 +13,7 @@ from hres_lib.inputs.series.intervals import read_record
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import FillPolicy, Hourly, Origin
 from hres_lib.messages import Note
-from hres_lib.site.series import FileSeries, PlainSeries, Series
+from hres_lib.site.series import DataSeries, PlainSeries, Series
 
 
 def resolve(
@@ -38,7 +38,7 @@ def resolve_within(
     used: Bools,
 ) -> Hourly:
     """The same, but 0 outside the hours `used`, which a file therefore need not cover."""
-    if isinstance(series, FileSeries):
+    if isinstance(series, DataSeries):
         record = read_record(series, quantity, horizon.timezone, files)
         return align(record, quantity, horizon, fill_policy, used)
     if not isinstance(series, Calendar):

@@ -16,7 +16,7 @@ from hres_lib.inputs.series.record import Origin, Readings, Record
 from hres_lib.inputs.series.registers import from_register, refuse_register
 from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError, Note, duration_text
-from hres_lib.site.series import FileSeries
+from hres_lib.site.series import DataSeries
 
 _ENERGY = re.compile(r"\([^/\\]*(?:energ|consum|usage|verbr|volume)[^/\\]*$")
 _STEPS_S = np.array([1, 5, 10, 15, 30, 60, 120, 180, 300, 360, 600, 720, 900, 1200, 1800, HOUR_S])
@@ -24,20 +24,20 @@ _SETTLED_ROWS = 12
 """So many equal steps in a row are the file's step at that time, and not a run of gaps."""
 
 
-def read_record(spec: FileSeries, quantity: Quantity, timezone: str, files: Files) -> Record:
+def read_record(spec: DataSeries, quantity: Quantity, timezone: str, files: Files) -> Record:
     """A file series in the quantity's own unit. `timezone` is the site's."""
     key = ("record", *spec_key(spec, files), quantity.name, timezone)
     return files.once(key, lambda: _record(spec, quantity, timezone, files))
 
 
-def _record(spec: FileSeries, quantity: Quantity, timezone: str, files: Files) -> Record:
+def _record(spec: DataSeries, quantity: Quantity, timezone: str, files: Files) -> Record:
     meters = list(read_readings(spec, quantity, timezone, files).values())
     # A meter that has just been fitted, or has just been replaced, may have no interval yet.
     meters = [m for m in meters if np.isfinite(m.values).sum() > 1] or meters[:1]
     record = added([to_record(meter, spec, quantity) for meter in meters])
     parts = [
         part
-        if isinstance(part, FileSeries)
+        if isinstance(part, DataSeries)
         else spec.model_copy(update={"column": (part,), "minus": ()})
         for part in spec.minus
     ]
@@ -46,7 +46,7 @@ def _record(spec: FileSeries, quantity: Quantity, timezone: str, files: Files) -
     return replace(record, screens=screens if spec.screen else frozenset())
 
 
-def to_record(readings: Readings, spec: FileSeries, quantity: Quantity) -> Record:
+def to_record(readings: Readings, spec: DataSeries, quantity: Quantity) -> Record:
     """Give each reading its interval, and turn energies and registers into mean power."""
     label, unit = readings.label, readings.unit
     if spec.cumulative and not unit.per_row and quantity.units is not units.PLAIN:
@@ -85,7 +85,7 @@ def to_record(readings: Readings, spec: FileSeries, quantity: Quantity) -> Recor
     )
 
 
-def _from_means(readings: Readings, step_s: int, spec: FileSeries, quantity: Quantity) -> Record:
+def _from_means(readings: Readings, step_s: int, spec: DataSeries, quantity: Quantity) -> Record:
     """Rows that each give a power, or the energy of their own interval."""
     instants, values, marks = readings.instants, readings.values, readings.marks
     # Stamps such as 00:14:59 or 00:59 mark the last moment of their interval.
@@ -120,7 +120,7 @@ def _from_means(readings: Readings, step_s: int, spec: FileSeries, quantity: Qua
     )
 
 
-def _longest_hold_s(readings: Readings, step_s: int, spec: FileSeries, quantity: Quantity) -> float:
+def _longest_hold_s(readings: Readings, step_s: int, spec: DataSeries, quantity: Quantity) -> float:
     """How long a value may hold in a log with a row for each change, or 0 in any other.
 
     Such a log shows itself by uneven waits between rows whose values differ. Unless it is said to
@@ -145,7 +145,7 @@ def _longest_hold_s(readings: Readings, step_s: int, spec: FileSeries, quantity:
     return float(np.clip(2 * np.median(longest_s), HOUR_S, DAY_S))
 
 
-def _unit_warnings(readings: Readings, step_s: int, spec: FileSeries) -> list[Note]:
+def _unit_warnings(readings: Readings, step_s: int, spec: DataSeries) -> list[Note]:
     is_assumed = readings.unit is units.POWER[0] and not readings.unit_is_stated and spec.scale == 1
     if not (is_assumed and step_s != HOUR_S and _ENERGY.search(readings.label.lower())):
         return []

@@ -13,7 +13,7 @@ from hres_lib.inputs.tables.headings import names_a_source
 from hres_lib.inputs.tables.table import TextTable, matching
 from hres_lib.inputs.units import words
 from hres_lib.messages import InputError, Note
-from hres_lib.site.series import FileSeries
+from hres_lib.site.series import DataSeries
 
 _TARIFF = re.compile(
     r"\b(?:day|night|dag|nacht|tag|jour|nuit|d[ií]a|noche|(?:off ?|on ?|mid ?)?peak|shoulder|high"
@@ -24,7 +24,7 @@ _MAX_LISTED = 12
 
 
 def refuse_mixed_sources(
-    label: str, table: TextTable, rows: Ints, source: ValueColumns, spec: FileSeries
+    label: str, table: TextTable, rows: Ints, source: ValueColumns, spec: DataSeries
 ) -> None:
     """Two sensors that log at different moments never clash, yet are not one series."""
     settled = {*source.columns, *map(table.position, filter(None, [*spec.where, spec.sum_over]))}
@@ -76,7 +76,7 @@ def clash_error(
     )
 
 
-def unkept_tariffs(table: TextTable, spec: FileSeries) -> Iterator[Note]:
+def unkept_tariffs(table: TextTable, spec: DataSeries) -> Iterator[Note]:
     """A warning where `where` keeps some of a flow's tariffs and drops others."""
     for name, wanted in spec.where.items():
         held = table.categories(table.position(name))[0][:100]

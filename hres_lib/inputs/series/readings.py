@@ -1,7 +1,7 @@
-"""Where a series form yields its timestamped readings: one file, or a folder of exports."""
+"""Where a series form yields its timestamped readings: a file, a folder, or a live source."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Ints
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.live.stored import stored_readings
 from hres_lib.inputs.series.file_readings import file_readings
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import Readings
@@ -19,26 +20,32 @@ from hres_lib.inputs.tables.table import NoRowsError, TextTable
 from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError, counted
 from hres_lib.site.fields import exports
-from hres_lib.site.series import FileSeries
+from hres_lib.site.series import DataSeries, FileSeries, LiveSeries
 
 _SAME_TIME_S = 2
 """Files saved within so long of each other were copied together, so their times say nothing."""
 
 
 def read_readings(
-    spec: FileSeries, quantity: Quantity, timezone: str, files: Files
+    spec: DataSeries, quantity: Quantity, timezone: str, files: Files
 ) -> dict[str, Readings]:
     """A series' readings by meter. Without `sum_over` there is one, with an empty name.
 
     `timezone` is the site's.
     """
+    if isinstance(spec, LiveSeries):
+        return stored_readings(spec, quantity, timezone, files)
+    assert isinstance(spec, FileSeries)
     if (paths := exports(spec.file)) == [spec.file]:
         return file_readings(_table(spec.file, spec, files), spec, quantity, timezone)
     return _from_folder(paths, spec, quantity, timezone, files)
 
 
-def spec_key(spec: FileSeries, files: Files) -> tuple[str, str]:
+def spec_key(spec: DataSeries, files: Files) -> tuple[Hashable, str]:
     """What is the same for all sites that read a file in the same way."""
+    if isinstance(spec, LiveSeries):
+        return spec.feed, spec.model_dump_json(exclude_unset=True)
+    assert isinstance(spec, FileSeries)
     path = files.once(("path", spec.file), lambda: os.path.realpath(spec.file))
     return path, spec.model_dump_json(exclude={"file"}, exclude_unset=True)
 

@@ -15,7 +15,7 @@ from hres_lib.inputs.tables.numbers import DECIMAL_MARKS, Numbers, read_numbers
 from hres_lib.inputs.tables.table import TextTable
 from hres_lib.inputs.units import Unit, is_unit, stated_unit, unit_named, unit_within
 from hres_lib.messages import InputError
-from hres_lib.site.series import FileSeries
+from hres_lib.site.series import DataSeries
 
 _NO_READING = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31 - 1, 2**32 - 1)
 """What loggers write for a failed reading, with either sign."""
@@ -49,7 +49,7 @@ class ValueColumns:
                 )
 
 
-def value_column(table: TextTable, spec: FileSeries, times: Sequence[int]) -> int:
+def value_column(table: TextTable, spec: DataSeries, times: Sequence[int]) -> int:
     """The one column that holds values, for a site file that names none."""
     taken = {
         *times,
@@ -99,7 +99,7 @@ def _is_identifier(sample: list[str]) -> bool:
 
 
 def read_values(
-    table: TextTable, columns: Sequence[int], spec: FileSeries, quantity: Quantity
+    table: TextTable, columns: Sequence[int], spec: DataSeries, quantity: Quantity
 ) -> ValueColumns:
     """Read and add up these columns. A gap in any of them is a gap in the sum."""
     if len(set(columns)) < len(columns):
@@ -114,10 +114,10 @@ def read_values(
         if np.isnan(found.values).all() and not (spec.missing == "zero" and found.blank.any()):
             example = "".join(f", only text such as {c!r}" for c in table.samples[column][:1])
             raise InputError(f"{table.label} has no numbers in {table.names[column]!r}{example}.")
-        numbers = _without_error_codes(found.values, spec.cumulative)
+        numbers = without_error_codes(found.values, spec.cumulative)
         parts = _units(table, column, found, spec, quantity)
         stated &= bool(parts)
-        parts = parts or [(_unstated(numbers * spec.scale, spec, quantity), slice(None))]
+        parts = parts or [(unstated_unit(numbers * spec.scale, spec, quantity), slice(None))]
         converted = np.full(len(table), np.nan)
         for unit, rows in parts:
             converted[rows] = unit.convert(numbers[rows])
@@ -134,7 +134,7 @@ def read_values(
     return ValueColumns(tuple(columns), total * spec.scale, blank, garbled, used[0], stated)
 
 
-def _without_error_codes(numbers: Floats, is_register: bool) -> Floats:
+def without_error_codes(numbers: Floats, is_register: bool) -> Floats:
     """Such a code is a true reading if the others come anywhere near it."""
     suspect = np.isin(np.abs(numbers), _NO_READING)
     if is_register or not suspect.any():
@@ -145,7 +145,7 @@ def _without_error_codes(numbers: Floats, is_register: bool) -> Floats:
 
 
 def _units(
-    table: TextTable, column: int, parsed: Numbers, spec: FileSeries, quantity: Quantity
+    table: TextTable, column: int, parsed: Numbers, spec: DataSeries, quantity: Quantity
 ) -> list[tuple[Unit, Ints | slice]]:
     """The stated units with their rows: by the site file, the cells, the name, or the file."""
     family, name = quantity.units, table.names[column]
@@ -153,10 +153,10 @@ def _units(
         return []
     in_cells = {text: rows for text, rows in parsed.units.items() if text not in "€$£"}
     if spec.unit is not None and len(in_cells) < 2:
-        return [(_known(spec.unit, quantity, f"{table.label}: unit is"), slice(None))]
+        return [(known_unit(spec.unit, quantity, f"{table.label}: unit is"), slice(None))]
     if in_cells:
         where = f"{table.label}: {name!r} is in"
-        parts = [(_known(text, quantity, where), rows) for text, rows in in_cells.items()]
+        parts = [(known_unit(text, quantity, where), rows) for text, rows in in_cells.items()]
         return [
             (parts[0][0], np.flatnonzero(parsed.values == 0) if parts[1:] else slice(None)),
             *parts,
@@ -168,11 +168,12 @@ def _units(
         )
         return [(family[0] if is_converted else unit, slice(None))]
     if family is units.POWER and (other := stated_unit(name)):
-        _known(other, quantity, f"{table.label}: {name!r} is in")
+        known_unit(other, quantity, f"{table.label}: {name!r} is in")
     return _units_beside(table, column, quantity) or _unit_above(table, name, quantity)
 
 
-def _known(text: str, quantity: Quantity, subject: str) -> Unit:
+def known_unit(text: str, quantity: Quantity, subject: str) -> Unit:
+    """The quantity's unit of this name. `subject` begins the sentence that refuses any other."""
     unit = unit_named(text, quantity.units)
     if unit is None and quantity.units is units.PRICE:
         unit = unit_within(text, quantity.units)
@@ -206,7 +207,9 @@ def _units_beside(
         if (unit := unit_named(text, quantity.units))
     ]
     where = f"{table.label}: {table.names[column]!r} is in"
-    return found or [(_known(next(filter(is_unit, texts), texts[0]), quantity, where), slice(None))]
+    return found or [
+        (known_unit(next(filter(is_unit, texts), texts[0]), quantity, where), slice(None))
+    ]
 
 
 def _is_unit_of(cell: str, name: str, quantity: Quantity) -> bool:
@@ -230,11 +233,11 @@ def _unit_above(table: TextTable, name: str, quantity: Quantity) -> list[tuple[U
             raise InputError(f"{where} {symbols}, as the lines above it say. Add its unit.")
         if texts is stated and quantity.units is units.POWER:
             for other in filter(is_unit, stated):
-                _known(other, quantity, where)
+                known_unit(other, quantity, where)
     return []
 
 
-def _unstated(numbers: Floats, spec: FileSeries, quantity: Quantity) -> Unit:
+def unstated_unit(numbers: Floats, spec: DataSeries, quantity: Quantity) -> Unit:
     """The quantity's own unit. A share and a percentage are told apart by their size."""
     family, known = quantity.units, numbers[np.isfinite(numbers)]
     if family in (units.SHARE, units.PER_CENT) and len(known):

@@ -96,7 +96,7 @@ def _keys_at(key: Key) -> list[str]:
         if isinstance(part, str) and part not in FORMS and before not in FORMS:
             options = [inner for option in options for inner in _containers(_child(option, part))]
     names = [name for option in options for name in getattr(option, "model_fields", ())]
-    return [*names, *FORMS] if FileSeries in options else names
+    return list(dict.fromkeys([*names, *FORMS] if FileSeries in options else names))
 
 
 def _child(container: Any, part: str | int) -> Any:

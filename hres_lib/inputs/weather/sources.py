@@ -27,7 +27,7 @@ from hres_lib.inputs.zones import standard_offset_s
 from hres_lib.messages import InputError, Note
 from hres_lib.site.model import Site
 from hres_lib.site.needs import weather_needs
-from hres_lib.site.series import FileSeries
+from hres_lib.site.series import DataSeries
 from hres_lib.site.weather import TABLE_KEYS, WeatherSource
 
 _NO_DATASET = Dataset("The site file", "series", {})
@@ -76,7 +76,7 @@ def records_of(
     """The records behind a quantity: those of the files in its series, or else the dataset's."""
     if name not in source.series:
         return [dataset.record(name)]
-    specs = (leaf for leaf in leaves(source.series[name]) if isinstance(leaf, FileSeries))
+    specs = (leaf for leaf in leaves(source.series[name]) if isinstance(leaf, DataSeries))
     return [read_record(spec, QUANTITIES[name], site.timezone, files) for spec in specs]
 
 
@@ -95,7 +95,7 @@ def wind_height_m(source: WeatherSource, dataset: Dataset) -> float:
     """As the site file says, or else as the data does."""
     if source.wind_height_m or source.wind_speed_m_s is None:
         return source.wind_height_m or dataset.wind_height_m
-    specs = (leaf for leaf in leaves(source.wind_speed_m_s) if isinstance(leaf, FileSeries))
+    specs = (leaf for leaf in leaves(source.wind_speed_m_s) if isinstance(leaf, DataSeries))
     heights_m = (height_in_name_m(column) for spec in specs for column in spec.column)
     return next(filter(None, heights_m), STANDARD_WIND_HEIGHT_M)
 

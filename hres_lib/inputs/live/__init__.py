@@ -1,0 +1,1 @@
+"""Live sources: SQL databases, Victron's portal and devices, and MQTT topics."""

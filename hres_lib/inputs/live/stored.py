@@ -1,0 +1,139 @@
+"""A live series' readings, from the measurements that its site was given."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hres_lib.arrays import Floats, Ints
+from hres_lib.clock import HOUR_S
+from hres_lib.inputs.files import Files
+from hres_lib.inputs.series.quantities import STATE_OF_CHARGE, Quantity
+from hres_lib.inputs.series.record import Readings
+from hres_lib.inputs.series.values import known_unit, unstated_unit, without_error_codes
+from hres_lib.inputs.units import PLAIN, Unit
+from hres_lib.inputs.zones import written
+from hres_lib.messages import InputError, Note
+from hres_lib.site.series import Feed, LiveSeries, MqttSeries, PushedSeries, SqlSeries
+
+_MINUTE_S = 60
+_LONGEST_HOLD_S = 5 * _MINUTE_S
+"""Of a GX device's value, which `hres link` stores far more often while the device is alive."""
+_SILENT_S = HOUR_S
+
+
+class Measurements(NamedTuple):
+    """What a source gave for one meter, in the columns of the `measurements` table."""
+
+    time_s: Floats | Ints
+    value: Floats
+    unit: str | None
+    stamp: str | None = None
+    meter: str = ""
+
+    def rows(self) -> pa.Table:
+        """Those that hold a number."""
+        known = np.isfinite(self.value)
+        microseconds = np.round(self.time_s[known] * 1e6).astype(np.int64)
+        words = {"unit": self.unit, "stamp": self.stamp, "meter": self.meter}
+        return pa.table(
+            {
+                "time": pa.array(microseconds, pa.timestamp("us", "UTC")),
+                "value": self.value[known],
+                **{k: pa.repeat(pa.scalar(v, pa.string()), known.sum()) for k, v in words.items()},
+            }
+        )
+
+
+def stored_readings(
+    spec: LiveSeries, quantity: Quantity, timezone: str, files: Files
+) -> dict[str, Readings]:
+    """A series' readings by meter, as `read_readings` gives them."""
+    feed = spec.feed
+    assert feed is not None, "A site's live series are bound to a feed before they are read."
+    rows = files.once(("measurements", feed), feed.measurements)
+    rows = rows.filter(pc.equal(rows["source"], spec.source)).sort_by("time")
+    if not rows.num_rows:
+        raise InputError(f"{spec.label} has no stored readings. {_way_out(spec, feed)}")
+    return {
+        meter: _readings(spec, rows.filter(pc.equal(rows["meter"], meter)), quantity, timezone)
+        for meter in sorted(rows["meter"].unique().to_pylist())
+    }
+
+
+def unit_of(spec: LiveSeries, stated: str | None, quantity: Quantity) -> Unit | None:
+    """The unit that the site file or else the source states, if either does."""
+    if not isinstance(spec, SqlSeries):  # A query's values were converted as they were read.
+        stated = spec.unit or stated
+    if stated is None or quantity.units is PLAIN:
+        return None
+    return known_unit(stated, quantity, f"{spec.label} is in")
+
+
+def _way_out(spec: LiveSeries, feed: Feed) -> str:
+    if isinstance(spec, PushedSeries):
+        return "They are stored while `hres link` runs."
+    return feed.faults.get(spec.source, "Try it with `hres check`.")
+
+
+def _readings(spec: LiveSeries, rows: pa.Table, quantity: Quantity, timezone: str) -> Readings:
+    microseconds = rows["time"].cast(pa.int64()).to_numpy()
+    distinct = np.diff(microseconds, prepend=microseconds[0] - 1) > 0
+    time_s, values = microseconds[distinct] / 1e6, rows["value"].to_numpy()[distinct]
+    stated = unit_of(spec, rows["unit"][-1].as_py(), quantity)
+    unit = stated or unstated_unit(values * spec.scale, spec, quantity)
+    if not isinstance(spec, SqlSeries):
+        values = unit.convert(without_error_codes(values, spec.cumulative)) * spec.scale
+    marks, notes = spec.stamp or rows["stamp"][-1].as_py(), list[Note]()
+    instants = np.floor(time_s).astype(np.int64)
+    if isinstance(spec, PushedSeries):
+        notes += _silence(spec, time_s[-1], timezone)
+        if quantity is STATE_OF_CHARGE or spec.cumulative:
+            lasts = np.diff(instants // _MINUTE_S, append=np.inf) > 0
+            instants, values = instants[lasts], values[lasts]
+        elif unit.per_row:
+            instants, values, marks = *_summed(instants, values), marks or "end"
+        elif not (marks or spec.on_change):
+            stale_s = spec.stale_after_minutes * 60 if isinstance(spec, MqttSeries) else None
+            instants, values = _minute_means(time_s, values, stale_s or _LONGEST_HOLD_S)
+            marks = "start"
+        else:
+            lasts = np.diff(instants, append=np.inf) > 0
+            instants, values = instants[lasts], values[lasts]
+    return Readings(spec.label, instants, values, unit, bool(stated), marks, notes=tuple(notes))
+
+
+def _silence(spec: PushedSeries, last_s: float, timezone: str) -> list[Note]:
+    assert spec.feed is not None
+    if spec.on_change or last_s > spec.feed.current_at_s - _SILENT_S:
+        return []
+    text = (
+        f"Nothing has been stored from {spec.label} since {written(int(last_s), timezone)}, so "
+        "the plan rests on older readings. Check the device, and that `hres link` runs."
+    )
+    return [Note(text, degrades=True)]
+
+
+def _summed(instants: Ints, energies: Floats) -> tuple[Ints, Floats]:
+    """Energies that arrived within one second, as one."""
+    distinct, firsts = np.unique(instants, return_index=True)
+    return distinct, np.add.reduceat(energies, firsts)
+
+
+def _minute_means(time_s: Floats, values: Floats, hold_s: float) -> tuple[Ints, Floats]:
+    """Zero-order hold, for up to `hold_s`. A minute that no reading reaches is NaN."""
+    known = np.isfinite(values)
+    held_s = np.minimum(np.diff(time_s, append=time_s[-1] + _MINUTE_S), hold_s) * known
+    first, last = (int(time_s[end] // _MINUTE_S) for end in (0, -1))
+    edges = _MINUTE_S * np.arange(first, last + 2)
+    latest = np.maximum(np.searchsorted(time_s, edges, "right") - 1, 0)
+    begun_s = np.clip(edges - time_s[latest], 0, held_s[latest])
+
+    def integral(rates: Floats) -> Floats:
+        before = np.concatenate([[0], np.cumsum(rates * held_s)])
+        return np.diff(before[latest] + rates[latest] * begun_s)
+
+    covered_s, total = integral(np.ones(len(values))), integral(np.where(known, values, 0))
+    means = np.divide(total, covered_s, out=np.full(len(total), np.nan), where=covered_s > 1e-3)
+    return edges[:-1], means
