@@ -7,12 +7,10 @@ import numpy as np
 from hres_lib.arrays import Bools, Ints
 from hres_lib.messages import Note
 from hres_lib.planners.load_shifting.problem import Shifting, ShiftingProblem
-from hres_lib.planners.load_shifting.reasons import Outcome, missed_note, reason
+from hres_lib.planners.load_shifting.reasons import Service, missed_note, reason
 from hres_lib.planners.load_shifting.requests import Request, request_of, whole_days
-from hres_lib.planners.load_shifting.search.searcher import OutOfReachError
-from hres_lib.planners.load_shifting.search.stages import search_stages
-from hres_lib.planners.load_shifting.supply import Supply, least_unmet_kw, supply_of
-from hres_lib.planners.load_shifting.topping_up import with_peak_kept
+from hres_lib.planners.load_shifting.search import OutOfReachError, search
+from hres_lib.planners.load_shifting.supply import Supply, least_unmet_kw, supply_of, with_peak_kept
 from hres_lib.planners.load_shifting.usual import overnight_hours
 from hres_lib.site.planning import ShiftingSettings
 
@@ -44,7 +42,7 @@ def plan_shifting(problem: ShiftingProblem) -> Shifting:
     running = np.hstack([problem.past, finishing | placed])
 
     outcomes = [
-        Outcome(name, requests[number], days, running[number], granted[number] < owed[number])
+        Service(name, requests[number], days, running[number], granted[number] < owed[number])
         for number, name in enumerate(problem.loads)
     ]
     missed = [o for o in outcomes if o.shed_hours and not o.request.load.sheddable]
@@ -93,7 +91,7 @@ def _place(
     """When each load runs, and by what method. PuLP is imported only if the search gives up."""
     if settings.method == "auto":
         with suppress(OutOfReachError):
-            return search_stages(supply, requests), "exact"
+            return search(supply, requests), "exact"
     from hres_lib.planners.load_shifting.programme import solve_stages
 
     running, proven = solve_stages(supply, requests)

@@ -14,7 +14,7 @@ from hres_lib.planners.load_shifting.usual import usual_running
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Service:
     """What one load asked for and got, from midnight on."""
 
     name: str
@@ -59,7 +59,7 @@ class Outcome:
         return shed_kw * self.request.load.kw
 
 
-def reason(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: int) -> str:
+def reason(outcome: Service, everyone: list[Service], supply: Supply, now: int) -> str:
     """A load's day in a sentence or two. `supply` begins at hour `now`."""
     if not outcome.requested_hours:
         return "Asks for no hours today."
@@ -78,7 +78,7 @@ def reason(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: int) 
     return " ".join(sentences)
 
 
-def missed_note(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: int) -> Note:
+def missed_note(outcome: Service, everyone: list[Service], supply: Supply, now: int) -> Note:
     """The status message for a load that may not be shed, and was."""
     return Note(
         f"The flexible load {outcome.name} goes without {_share_shed(outcome)}: "
@@ -88,7 +88,7 @@ def missed_note(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: 
     )
 
 
-def _why_moved(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: int) -> str:
+def _why_moved(outcome: Service, everyone: list[Service], supply: Supply, now: int) -> str:
     """The first way in which the new hours are better than those that it left."""
     load = outcome.request.load
     if not outcome.days.within(load.hours)[: len(outcome.today)][outcome.vacated].all():
@@ -112,12 +112,12 @@ def _why_moved(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: i
             return "to hours in which power is cheaper"
     if outcome.shortest_run_hours > 1 and _has_short_run(outcome):
         return f"to run for {_hours(outcome.shortest_run_hours)} at a time"
-    if supply.cells.capacity_kwh:
+    if supply.battery.capacity_kwh:
         return "to make better use of the battery"
     return "to fit in with the other loads"
 
 
-def _why_shed(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: int) -> str:
+def _why_shed(outcome: Service, everyone: list[Service], supply: Supply, now: int) -> str:
     load, rest_of_today = outcome.request.load, slice(now, len(outcome.today))
     if outcome.cut_short:
         return "its run was stopped, because the power is needed for more important loads"
@@ -133,7 +133,7 @@ def _why_shed(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: in
         lack += f" for a run of {_hours(outcome.shortest_run_hours)}"
     if claims := _prior_claims(outcome, everyone, supply, now):
         lack += f" after {_listed(claims)}"
-        if supply.cells.capacity_kwh and len(supply.load_kw) > len(allowed):
+        if supply.battery.capacity_kwh and len(supply.load_kw) > len(allowed):
             lack += ", counting what is needed after today"
     if load.sheddable:
         return f"it runs on spare renewable energy only, and {lack}"
@@ -142,11 +142,11 @@ def _why_shed(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: in
     return f"it has no backup power, and {lack}"
 
 
-def _prior_claims(outcome: Outcome, everyone: list[Outcome], supply: Supply, now: int) -> list[str]:
+def _prior_claims(outcome: Service, everyone: list[Service], supply: Supply, now: int) -> list[str]:
     """What is served before this load, or shares its priority."""
     load = outcome.request.load
     claims = ["the fixed loads"] if supply.load_kw.any() else []
-    if load.sheddable and supply.keep_kwh.max() > supply.cells.floor_kwh:
+    if load.sheddable and supply.keep_kwh.max() > supply.battery.floor_kwh:
         claims.append("the charge that the battery must keep")
     for other in everyone:
         theirs = other.request.load
@@ -156,7 +156,7 @@ def _prior_claims(outcome: Outcome, everyone: list[Outcome], supply: Supply, now
     return claims
 
 
-def _has_short_run(outcome: Outcome) -> bool:
+def _has_short_run(outcome: Service) -> bool:
     usual = usual_running(outcome.request.load, outcome.days)[: len(outcome.today)]
     edges = np.flatnonzero(np.diff(usual, prepend=False, append=False))
     return bool((np.diff(edges)[::2] < outcome.shortest_run_hours).any())
@@ -166,7 +166,7 @@ def _exceeds(these: Floats, those: Floats) -> bool:
     return bool(these.mean() > those.mean() * (1 + 1e-9))
 
 
-def _share_shed(outcome: Outcome) -> str:
+def _share_shed(outcome: Service) -> str:
     kwh = amount(outcome.shed_hours * outcome.request.load.kw)
     return f"{outcome.shed_hours} of its {_hours(outcome.requested_hours)} ({kwh} kWh)"
 

@@ -4,14 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hres_lib.arrays import Floats
+from hres_lib.arrays import Bools, Floats
 from hres_lib.compiling import compiled
 from hres_lib.model.balance import Bus, balance_flat_out
 from hres_lib.model.commitment import available
 from hres_lib.model.generators import full_load_cost_per_kwh
 from hres_lib.model.inverter import Converter
 from hres_lib.model.plant import Plant
-from hres_lib.model.storage import Store
+from hres_lib.model.storage import (
+    Store,
+    charge_limit_kw,
+    discharge_for,
+    discharge_limit_kw,
+    energy_after,
+)
 from hres_lib.planners.load_shifting.problem import ShiftingProblem
 
 NOMINAL_PRICE = 1e-3
@@ -24,7 +30,7 @@ Hydrogen and a free grid are still backup, which a sheddable load may not use.
 class Supply(NamedTuple):
     """What there is to serve flexible loads with, and what it must serve first."""
 
-    cells: Store
+    battery: Store
     tank: Store
     battery_kwh: float
     hydrogen_kwh: float
@@ -86,7 +92,7 @@ def least_unmet_kw(supply: Supply) -> Floats:
             0.0,
             supply.generator_may_charge,
         )
-        bus = Bus(supply.cells, supply.tank, Converter(np.inf, np.inf, 1.0), *limits, True, True)
+        bus = Bus(supply.battery, supply.tank, Converter(np.inf, np.inf, 1.0), *limits, True, True)
         hour = balance_flat_out(bus, battery_kwh, hydrogen_kwh, load_kw, generator_kw)
         unmet_kw[t], battery_kwh, hydrogen_kwh = hour.unmet_kw, hour.battery_kwh, hour.hydrogen_kwh
     return unmet_kw
@@ -109,16 +115,68 @@ def _to_keep(problem: ShiftingProblem) -> tuple[Floats, Floats]:
 
     A battery too low to give the operating reserve would have dispatch start a generator for it.
     """
-    requirements, cells, horizon = problem.requirements, problem.plant.battery, problem.horizon
+    requirements, battery, horizon = problem.requirements, problem.plant.battery, problem.horizon
     flexible_kw = np.zeros((2, len(horizon)))
     flexible_kw[1] = sum(load.kw * horizon.within(load.hours) for load in problem.loads.values())
     reserve_kw = (
         requirements.reserve_kw(problem.load_kw + flexible_kw) - problem.plant.grid.max_import_kw
     )
-    reserve_kw = np.clip(reserve_kw, 0, cells.max_discharge_kw)
-    keep_kwh = cells.floor_kwh * (reserve_kw[1] > 0) + reserve_kw / cells.discharge_efficiency
+    reserve_kw = np.clip(reserve_kw, 0, battery.max_discharge_kw)
+    keep_kwh = battery.floor_kwh * (reserve_kw[1] > 0) + reserve_kw / discharge_for(battery, 1.0)
     keep_kwh[:, -1] = np.maximum(keep_kwh[:, -1], requirements.end_battery_kwh)
     none_kwh, all_kwh = np.minimum(
-        np.maximum(keep_kwh, requirements.reserve_kwh), cells.ceiling_kwh
+        np.maximum(keep_kwh, requirements.reserve_kwh), battery.ceiling_kwh
     )
     return none_kwh, (all_kwh - none_kwh) / np.where(flexible_kw[1] > 0, flexible_kw[1], 1)
+
+
+def with_peak_kept(problem: ShiftingProblem, supply: Supply, running: Bools) -> Supply | None:
+    """The supply with that peak as a level to keep, if this schedule would lower it."""
+    loads = problem.loads.values()
+    kw = np.array([load.kw for load in loads], dtype=np.float64)
+    sheddable = np.array([load.sheddable for load in loads])
+    running = running[:, : len(supply.load_kw)]
+    if not running[sheddable].any():
+        return None
+    firm_kwh, needs_backup = _lowest_levels(supply.serving((kw * ~sheddable) @ running))
+    bargains = np.flatnonzero(_bargains(problem, supply, needs_backup))
+    if not len(bargains):
+        return None
+    peak_kwh, rounding = firm_kwh[bargains[-1] :].max(), 1e-9 * supply.battery.capacity_kwh
+    levels_kwh, _ = _lowest_levels(supply.serving(kw @ running))
+    if levels_kwh[bargains[-1] :].max() >= peak_kwh - rounding:
+        return None
+    at_peak = np.arange(len(firm_kwh)) == np.flatnonzero(firm_kwh >= peak_kwh)[-1]
+    return supply._replace(
+        keep_kwh=np.where(at_peak, peak_kwh, supply.keep_kwh),
+        keep_per_kw=np.where(at_peak, 0.0, supply.keep_per_kw),
+    )
+
+
+def _bargains(problem: ShiftingProblem, supply: Supply, needs_backup: Bools) -> Bools:
+    """The hours in which one more kWh of backup costs less than the charge that it saves."""
+    plant, battery, generators = problem.plant, supply.battery, problem.plant.generators
+    saves = problem.requirements.end_value.battery_per_kwh / discharge_for(battery, 1.0)
+    dear = (saves + battery.wear_cost_per_kwh) * (1 - 1e-9)
+    marginal = generators.linear_cost_per_kwh
+    needs_generator = needs_backup & np.isfinite(supply.backup_kw[0])
+    from_grid = (supply.backup_kw[0] > 0) & (plant.grid.import_price_per_kwh < dear)
+    bargains: Bools = from_grid | (needs_generator & (marginal < dear).any())
+    return bargains
+
+
+@compiled
+def _lowest_levels(supply: Supply) -> tuple[Floats, Bools]:
+    """The charge after each hour if backup comes only when it must, and the hours when it must."""
+    battery, kwh = supply.battery, supply.battery_kwh
+    levels_kwh = np.empty(len(supply.load_kw))
+    needs_backup = np.empty(len(supply.load_kw), dtype=np.bool_)
+    for t in range(len(supply.load_kw)):
+        deficit_kw = supply.load_kw[t] - supply.renewable_kw[t]
+        discharge_kw = min(max(deficit_kw, 0.0), discharge_limit_kw(battery, kwh))
+        charge_kw = min(max(-deficit_kw, 0.0), charge_limit_kw(battery, kwh))
+        kwh = energy_after(battery, kwh, charge_kw, discharge_kw)
+        short = max(deficit_kw - discharge_kw, supply.keep_kwh[t] - kwh)
+        needs_backup[t] = short > 1e-9 * battery.capacity_kwh
+        levels_kwh[t] = kwh = max(kwh, supply.keep_kwh[t])
+    return levels_kwh, needs_backup

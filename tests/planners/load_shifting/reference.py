@@ -86,22 +86,22 @@ class _Flows:
     """The flows that serve a given demand. Each quantity is a matrix with a row for each hour."""
 
     def __init__(self, supply, flexible_kw):
-        cells, hours, sources = supply.cells, len(flexible_kw), len(supply.price)
+        battery, hours, sources = supply.battery, len(flexible_kw), len(supply.price)
         blocks = np.split(np.eye((7 + sources) * hours), 7 + sources)
         gives, takes, charge, self.discharge, self.level, self.unmet, self.shortfall = blocks[:7]
-        backup, top = blocks[7:], max(cells.ceiling_kwh, supply.battery_kwh)
+        backup, top = blocks[7:], max(battery.ceiling_kwh, supply.battery_kwh)
         self.cost = sum(price[:, None] * kw for price, kw in zip(supply.price, backup, strict=True))
-        most = [1, 1, cells.max_charge_kw, cells.max_discharge_kw, top, supply.load_kw, np.inf]
+        most = [1, 1, battery.max_charge_kw, battery.max_discharge_kw, top, supply.load_kw, np.inf]
         self.most = np.concatenate([np.zeros(hours) + kw for kw in (*most, *supply.backup_kw)])
-        may_stray = cells.retention < 1 or not (
-            cells.floor_kwh <= supply.battery_kwh <= cells.ceiling_kwh
+        may_stray = battery.retention < 1 or not (
+            battery.floor_kwh <= supply.battery_kwh <= battery.ceiling_kwh
         )
         self.whole = (gives + takes).sum(axis=0) * may_stray
         self.lowest = (gives + takes).sum(axis=0) * (not may_stray)
 
-        kept = cells.retention * np.eye(hours, k=-1) @ self.level
-        gain = cells.charge_efficiency * charge - self.discharge / cells.discharge_efficiency
-        start = cells.retention * supply.battery_kwh * np.eye(hours)[0]
+        kept = battery.retention * np.eye(hours, k=-1) @ self.level
+        gain = battery.charge_efficiency * charge - self.discharge / battery.discharge_efficiency
+        start = battery.retention * supply.battery_kwh * np.eye(hours)[0]
         load_kw = supply.load_kw + flexible_kw
         given = sum(backup) + self.discharge + self.unmet - charge
         self.rules = [
@@ -109,9 +109,9 @@ class _Flows:
             LinearConstraint(given, lb=load_kw - supply.renewable_kw),
             LinearConstraint(self.level + self.shortfall, lb=supply.serving(flexible_kw).keep_kwh),
             LinearConstraint(self.discharge - top * gives, ub=0),
-            LinearConstraint(self.level - cells.floor_kwh * gives, lb=0),
-            LinearConstraint(cells.charge_efficiency * charge - top * takes, ub=0),
-            LinearConstraint(self.level + (top - cells.ceiling_kwh) * takes, ub=top),
+            LinearConstraint(self.level - battery.floor_kwh * gives, lb=0),
+            LinearConstraint(battery.charge_efficiency * charge - top * takes, ub=0),
+            LinearConstraint(self.level + (top - battery.ceiling_kwh) * takes, ub=top),
         ]
         if not supply.generator_may_charge:
             self.rules.append(LinearConstraint(charge - backup[0], ub=supply.renewable_kw))

@@ -15,7 +15,7 @@ from hres_lib.compiling import compiled
 NOWHERE = -1
 
 
-class Rules(NamedTuple):
+class Switching(NamedTuple):
     """The requests as compiled code takes them. See `Request` for what they mean."""
 
     day_index: Ints
@@ -48,7 +48,7 @@ class Graph(NamedTuple):
 
 
 @compiled
-def progress_of(rules: Rules) -> Progress:
+def progress_of(rules: Switching) -> Progress:
     """Number the states that a load can reach and that do not lead to a dead end."""
     loads, hours = rules.run_hours.shape
     phases = rules.run_hours.max() + 1
@@ -85,7 +85,7 @@ def progress_of(rules: Rules) -> Progress:
 
 
 @compiled
-def _next_state(rules: Rules, load: int, t: int, state: int, on: int, phases: int) -> int:
+def _next_state(rules: Switching, load: int, t: int, state: int, on: int, phases: int) -> int:
     """A state is the hours done today and a phase: 0 off, 1 free to stop, 2 bound for an hour..."""
     done, phase = state // phases, state % phases
     day, is_last = rules.day_index[t], t + 1 == len(rules.day_index)

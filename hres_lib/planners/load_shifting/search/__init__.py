@@ -1,1 +1,0 @@
-"""The exact search, which carries partial schedules forward hour by hour."""
