@@ -75,7 +75,8 @@ class Horizon:
     def within(self, clock_hours: Sequence[int] | Calendar[tuple[int, ...]]) -> Bools:
         """Which hours start at one of these hours of the local clock."""
         if isinstance(clock_hours, Calendar):
-            return self.within_each([on(clock_hours, day) for day in self.dates])
+            by_day: list[tuple[int, ...]] = [on(clock_hours, day) for day in self.dates]
+            return self.within_each(by_day)
         wanted = np.zeros(24, dtype=np.bool_)
         wanted[list(clock_hours)] = True
         return wanted[self.clock_hour]

@@ -63,7 +63,8 @@ def _owed_hours(problem: ShiftingProblem, requests: list[Request]) -> Ints:
     owed = []
     for name, request, past in zip(problem.loads, requests, problem.past, strict=True):
         ran = problem.ran_until_midnight.get(name, False)
-        owed.append(request.owed(past, ran and overnight_hours(request.load) is not None))
+        overnight = overnight_hours(request.load.on(problem.horizon.day))
+        owed.append(request.owed(past, ran and overnight is not None))
     return np.array(owed, dtype=np.int64)
 
 
