@@ -6,11 +6,14 @@ pattern, such as `weak-*`. The targets hold for whole periods, and are judged on
 
 import argparse
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, timedelta
 from fnmatch import fnmatch
 from pathlib import Path
 from time import process_time
 from typing import NamedTuple
+
+import yaml
 
 from hres_lib.backtest.baselines import run_baselines
 from hres_lib.backtest.forecasts import Forecaster
@@ -19,9 +22,10 @@ from hres_lib.backtest.period import Period
 from hres_lib.backtest.replay import replay_plans
 from hres_lib.backtest.run import read_period
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.site_file.loading import load_site
+from hres_lib.inputs.site_file.loading import load_site, site_from
 from hres_lib.model.audit import audit
 from hres_lib.model.flows import Flows
+from hres_lib.site.model import Site
 
 FOLDER = Path(__file__).parents[2] / "shared" / "cases"
 
@@ -39,6 +43,8 @@ class Case(NamedTuple):
     least_saving: float = -0.003
     most_cost: float | None = None
     published: str = ""
+    step_minutes: int = 60
+    power_setpoints: bool = True
 
 
 _WEAK, _PYMGRID = "2016-02-01/2016-10-31", "2021-09-03/2021-12-30"
@@ -69,6 +75,8 @@ CASES = (
     Case("espino", _ESPINO),
     Case("espino-part-load", _ESPINO),
     Case("espino-part-load", _ESPINO, "perfect", least_share=0.9),
+    Case("espino-5min", _ESPINO, least_saving=0, step_minutes=5),
+    Case("espino-5min", _ESPINO, least_saving=0, step_minutes=5, power_setpoints=False),
     Case("near-tie", "2021-01-01/2021-01-14"),
     Case("near-tie", "2021-01-01/2021-01-14", "perfect", least_share=0.9),
     *(
@@ -77,6 +85,15 @@ CASES = (
         for forecast, share in shares.items()
     ),
 )
+
+
+def site_of(case: Case) -> Site:
+    """`espino-5min` is `espino-part-load` with the meter's own rows."""
+    if case.name != "espino-5min":
+        return load_site(next(FOLDER.glob(f"*/{case.name}.yaml")))
+    path = FOLDER / "benchmarks" / "espino-part-load.yaml"
+    kw = {"file": "../../data/benchmarks/espino_load_5min.csv", "unit": "kW"}
+    return site_from(yaml.safe_load(path.read_text()) | {"loads": {"village": {"kw": kw}}}, path)
 
 
 def score(period: Period, flows: Flows) -> float:
@@ -95,16 +112,18 @@ def misses(case: Case, cost: float, saving: float, share: float) -> Iterator[str
 
 def row(case: Case, files: Files, days: int | None) -> list[str]:
     began = process_time()
-    site = load_site(next(FOLDER.glob(f"*/{case.name}.yaml")))
+    site = site_of(case)
     first, end = map(date.fromisoformat, case.period.split("/"))
     last = min(end, first + timedelta(days - 1)) if days else end
-    period = read_period(site, first, last, files)
+    period = read_period(site, first, last, files, step_minutes=case.step_minutes)
+    period = replace(period, power_setpoints=case.power_setpoints)
     rules = {name: score(period, run.flows) for name, run in run_baselines(period).items()}
     rule = min(rules, key=rules.get)
     forecaster = Forecaster(site, period.truth, case.forecast, 0, files, None)
     flows = replay_plans(period, forecaster, 24, lambda: None).flows
     cost = score(period, flows)
-    bound = (last == end and case.limit) or score(period, foresee(period, flows))
+    hourly, known = period.hourly, flows.coarsened(period.steps_per_hour)
+    bound = (last == end and case.limit) or score(hourly, foresee(hourly, known))
     saving, gap = 1 - cost / rules[rule], rules[rule] - bound
     share = (rules[rule] - cost) / gap if gap > 1e-6 * bound else float("nan")
     missed = ", ".join(misses(case, cost, saving, share))
@@ -112,7 +131,14 @@ def row(case: Case, files: Files, days: int | None) -> list[str]:
     costs = (f"{value:,.{2 * (value < 100)}f}" for value in (rules[rule], cost, bound))
     figures = (*costs, f"{saving:z.1%}", f"{share:z.0%}".replace("nan%", "-"), case.published)
     seconds = f"{process_time() - began:.0f}"
-    return [f"`{case.name}`", f"`{case.forecast}`", f"`{rule}`", *figures, verdict, seconds]
+    return [
+        f"`{case.name}`{'' if case.power_setpoints else ', no set-points'}",
+        f"`{case.forecast}`",
+        f"`{rule}`",
+        *figures,
+        verdict,
+        seconds,
+    ]
 
 
 def main() -> None:

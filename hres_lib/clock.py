@@ -31,7 +31,7 @@ class Horizon:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def __getitem__(self, hours: slice) -> "Horizon":
+    def __getitem__(self, hours: slice | Ints) -> "Horizon":
         """Some of the hours, as a horizon whose `day` is that of the first of them."""
         index = self.day_index[hours]
         skipped = int(index[0]) if len(index) else 0

@@ -16,11 +16,11 @@ def run_baselines(period: Period) -> dict[str, Run]:
     task = period.plant, period.start, period.load_kw(demand)
 
     def tuned(rule: Callable[[float], Controller]) -> Run:
-        runs = (Run(demand, simulate(rule(soc), *task), soc) for soc in LEVELS)
-        return min(runs, key=lambda run: period.score(run.flows))
+        runs = (Run(period, demand, simulate(rule(soc), *task), soc) for soc in LEVELS)
+        return min(runs, key=lambda run: run.score)
 
     runs = {
-        "load_following": Run(demand, simulate(load_following(), *task)),
+        "load_following": Run(period, demand, simulate(load_following(), *task)),
         "cycle_charging": tuned(cycle_charging),
     }
     return runs | ({"keep_charged": tuned(keep_charged)} if period.site.grid else {})

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from hres_lib.arrays import Ints
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.history import History, read_history
@@ -59,29 +60,24 @@ class Forecaster:
         horizon, weather, series = self.truth.horizon, self.truth.weather, self.truth.series
         sun, wind, other = persistent_errors(self.seed, len(horizon), 3).T
         light, supply = (np.maximum(0, 1 + SUN_DEVIATION * error) for error in (sun, other))
-        weather = replace(
-            weather,
-            ghi_w_m2=weather.ghi_w_m2 * light,
-            dni_w_m2=weather.dni_w_m2 * light,
-            dhi_w_m2=weather.dhi_w_m2 * light,
-            wind_speed_m_s=np.maximum(0, weather.wind_speed_m_s + WIND_DEVIATION_M_S * wind),
-        )
+        wind_m_s = np.maximum(0, weather.wind_speed_m_s + WIND_DEVIATION_M_S * wind)
+        weather = replace(weather.brightened(light), wind_speed_m_s=wind_m_s)
         sources_kw = {name: kw * supply for name, kw in series.sources_kw.items()}
         return build_profiles(self.site, horizon, weather, replace(series, sources_kw=sources_kw))
 
 
-def during(profiles: Profiles, hours: slice) -> Profiles:
-    """Some of the hours."""
+def during(profiles: Profiles, hours: slice | Ints) -> Profiles:
+    """Some of the hours: a slice, or a list of their positions."""
     return joined(profiles.horizon[hours], (profiles, hours))
 
 
-def joined(horizon: Horizon, *parts: tuple[Profiles, slice]) -> Profiles:
+def joined(horizon: Horizon, *parts: tuple[Profiles, slice | Ints]) -> Profiles:
     """Some hours of each of these profiles, which together make up the horizon."""
     profiles: Profiles = _spliced(list(parts))
     return replace(profiles, horizon=horizon)
 
 
-def _spliced(parts: list[tuple[Any, slice]]) -> Any:
+def _spliced(parts: list[tuple[Any, slice | Ints]]) -> Any:
     """Profiles, or the same member of each, joined hour after hour."""
     last = parts[-1][0]
     if isinstance(last, np.ndarray):

@@ -1,6 +1,6 @@
 """The period that is replayed, and one strategy's way through it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from hres_lib.model.flows import Flows
 from hres_lib.model.plant import Plant, State
 from hres_lib.model.valuation import value_of_lost_load
 from hres_lib.site.model import Site
-from hres_lib.site.plant import default_state
+from hres_lib.site.plant import default_state, in_steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,25 +27,34 @@ class Demand:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
-    """What a strategy did."""
-
-    demand: Demand
-    flows: Flows
-    soc: float | None = None
-    """The level that a rule was set to."""
-
-
-@dataclass(frozen=True, eq=False)
 class Period:
     """A site, and what really happened there."""
 
     site: Site
     truth: Profiles
+    """By hour, as plans are."""
+    detail: Profiles
+    """The same in the steps in which the plant is run."""
+    power_setpoints: bool = True
+
+    @property
+    def steps_per_hour(self) -> int:
+        return len(self.detail.horizon) // len(self.truth.horizon)
+
+    @property
+    def hourly(self) -> "Period":
+        """The same period in steps of an hour."""
+        return replace(self, detail=self.truth)
 
     @cached_property
     def plant(self) -> Plant:
-        return self.truth.plant(self.site)
+        detail = self.detail.plant(self.site)
+        return in_steps(self.site, self.truth.plant(self.site), self.steps_per_hour)._replace(
+            renewable_kw=detail.renewable_kw,
+            dc_kw=detail.dc_kw,
+            grid=detail.grid,
+            power_setpoints=self.power_setpoints,
+        )
 
     @cached_property
     def start(self) -> State:
@@ -53,7 +62,7 @@ class Period:
 
     @cached_property
     def fixed_load_kw(self) -> Floats:
-        return self.truth.load_kw
+        return self.detail.load_kw
 
     @cached_property
     def days(self) -> list[slice]:
@@ -69,14 +78,35 @@ class Period:
         """Every machine and flexible load in its usual hours."""
         return Demand(*usual_schedules(self.site, self.truth), np.zeros(len(self.days)))
 
+    def steps(self, hours: slice) -> slice:
+        """The steps of some hours."""
+        first, end, _ = hours.indices(len(self.truth.horizon))
+        return slice(first * self.steps_per_hour, end * self.steps_per_hour)
+
     def load_kw(self, demand: Demand, hours: slice = slice(None)) -> Floats:
-        """The fixed loads as they really were, and the devices as they were switched."""
+        """By step: the fixed loads as they really were, and the devices as they were switched."""
         kw = [machine.kw for machine in self.site.machines.values()]
         kw += [load.kw for load in self.site.flexible_loads.values()]
         running = np.vstack([demand.machines[:, hours], demand.flexible_loads[:, hours]])
-        return np.asarray(self.fixed_load_kw[hours] + np.array(kw) @ running)
+        devices_kw = (np.array(kw) @ running).repeat(self.steps_per_hour)
+        return np.asarray(self.fixed_load_kw[self.steps(hours)] + devices_kw)
 
     def score(self, flows: Flows) -> float:
         """The whole period's cost, with unmet load priced in."""
         cost = account(self.plant, self.start, flows).cost.sum()
-        return float(cost + self.unmet_cost_per_kwh * flows.unmet_kw.sum())
+        return float(cost + self.unmet_cost_per_kwh * flows.unmet_kw.sum() * self.plant.step_h)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What a strategy did, in the steps of its period."""
+
+    period: Period
+    demand: Demand
+    flows: Flows
+    soc: float | None = None
+    """The level that a rule was set to."""
+
+    @cached_property
+    def score(self) -> float:
+        return self.period.score(self.flows)

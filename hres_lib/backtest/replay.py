@@ -18,6 +18,7 @@ from hres_lib.model.plant import State
 from hres_lib.model.simulator import Controller, simulate
 from hres_lib.planners.control.controller import following
 from hres_lib.site.model import Site
+from hres_lib.site.supply import MAX_COMMITMENT_HOURS
 
 
 def replay_plans(
@@ -35,17 +36,20 @@ def replay_plans(
     for stretches in _plans(period, replan_hours):
         made_at = stretches[0].start
         forecast = forecaster.profiles(slice(made_at, _horizon_end(period, stretches[-1])))
-        history, expected = forecaster.history(forecast.horizon), state
+        history, expected = forecaster.history(forecast.horizon), _in_hours(period, state)
         for hours in stretches:
             if not today:
-                day_start = state
+                day_start = _in_hours(period, state)
             ahead = during(forecast, slice(_horizon_end(period, hours) - made_at))
             day = _open_day(period, ahead, made_at, hours, expected, day_start, today, demand)
-            day = planned(replace(day, history=history, forecast=ahead), (DISPATCH, TARGETING))
+            told = day.plant._replace(power_setpoints=period.power_setpoints)
+            day = replace(day, plant=told, history=history, forecast=ahead)
+            day = planned(day, (DISPATCH, TARGETING))
             _enter(day, period, hours, demand)
             controller = following(day.rules or timetable_rules(day.dispatch_problem))
 
-            plant = period.plant.during(slice(hours.start, None))
+            in_reach = slice(hours.start, hours.stop + MAX_COMMITMENT_HOURS)
+            plant = period.plant.during(period.steps(in_reach))
             today.append(simulate(controller, plant, state, period.load_kw(demand, hours)))
             state = today[-1].end_state(plant, state)
             if hours is not stretches[-1]:
@@ -53,7 +57,7 @@ def replay_plans(
             if hours.stop == period.days[horizon.day_index[hours.start]].stop:
                 done, today = done + today, []
                 day_done()
-    return Run(demand, Flows.joined(*done))
+    return Run(period, demand, Flows.joined(*done))
 
 
 def _plans(period: Period, replan_hours: int) -> Iterator[list[slice]]:
@@ -65,6 +69,14 @@ def _plans(period: Period, replan_hours: int) -> Iterator[list[slice]]:
     ):
         midnights = [day.start for day in period.days if first < day.start < end]
         yield [slice(*ends) for ends in pairwise([first, *midnights, end])]
+
+
+def _in_hours(period: Period, state: State) -> State:
+    """The state as a plan counts it. A run or a rest that has just begun counts as an hour."""
+    hours = (
+        max(abs(time) // period.steps_per_hour, 1) * np.sign(time) for time in state.time_in_state
+    )
+    return replace(state, time_in_state=tuple(map(int, hours)))
 
 
 def _day_of(period: Period, hours: slice) -> slice:
@@ -98,7 +110,7 @@ def _open_day(
     past = None
     if flows:
         ran = demand.machines[:, gone].copy(), demand.flexible_loads[:, gone].copy()
-        past = Past(day_start, Flows.joined(*flows), *ran)
+        past = Past(day_start, Flows.joined(*flows).coarsened(period.steps_per_hour), *ran)
     site = _ending_free(period.site) if end == len(period.truth.horizon) else period.site
     loads_on = None
     if today.start:

@@ -64,29 +64,31 @@ class Backtest:
 def results(period: Period, runs: Mapping[str, Run], forecast: str, notes: list[Note]) -> Backtest:
     """The tables and totals of these runs, by strategy."""
     horizon = period.truth.horizon
-    hours = _stacked({strategy: _hours(period, run) for strategy, run in runs.items()})
-    days = _stacked({strategy: _days(period, run) for strategy, run in runs.items()})
+    hours = _stacked({strategy: _hours(run) for strategy, run in runs.items()})
+    days = _stacked({strategy: _days(run) for strategy, run in runs.items()})
     return Backtest(
         horizon,
         hours | {"forecast": forecast},
         days | {"forecast": forecast, "first_date": horizon.day, "last_date": horizon.dates[-1]},
-        {strategy: _totals(period, run) for strategy, run in runs.items()},
+        {strategy: _totals(run) for strategy, run in runs.items()},
         tuple(notes),
     )
 
 
-def _hours(period: Period, run: Run) -> Columns:
-    accounts = account(period.plant, period.start, run.flows)
-    return run.flows.columns(period.plant) | {
-        "generators_running": run.flows.running.sum(axis=0),
-        "fuel_l": accounts.fuel_l,
-        "cost": accounts.cost,
+def _hours(run: Run) -> Columns:
+    period, parts = run.period, run.period.steps_per_hour
+    accounts, flows = account(period.plant, period.start, run.flows), run.flows.coarsened(parts)
+    return flows.columns(period.plant) | {
+        "generators_running": flows.running.sum(axis=0),
+        "fuel_l": accounts.fuel_l.reshape(-1, parts).sum(axis=1),
+        "cost": accounts.cost.reshape(-1, parts).sum(axis=1),
     }
 
 
-def _days(period: Period, run: Run) -> Columns:
+def _days(run: Run) -> Columns:
+    period = run.period
     state, share, rows = period.start, None, []
-    for day in period.days:
+    for day in map(period.steps, period.days):
         plant, flows = period.plant.during(day), run.flows.during(day)
         rows.append(day_kpis(plant, state, flows, share))
         state, share = flows.end_state(plant, state), rows[-1].pop("renewable_share_end")
@@ -94,15 +96,16 @@ def _days(period: Period, run: Run) -> Columns:
     return {"day_index": np.arange(len(rows)), "shed_kwh": run.demand.shed_kwh, **kpis}
 
 
-def _totals(period: Period, run: Run) -> Totals:
+def _totals(run: Run) -> Totals:
+    period = run.period
     accounts = account(period.plant, period.start, run.flows)
     return Totals(
         float(accounts.fuel_l.sum()),
         float(accounts.cost.sum()),
         int(accounts.starts.sum()),
-        float(run.flows.unmet_kw.sum()),
+        float(run.flows.unmet_kw.sum()) * period.plant.step_h,
         float(run.demand.shed_kwh.sum()),
-        period.score(run.flows),
+        run.score,
     )
 
 

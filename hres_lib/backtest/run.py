@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import get_args
 
 from hres_lib.backtest.baselines import run_baselines
+from hres_lib.backtest.detail import in_detail
 from hres_lib.backtest.forecasts import Forecast, Forecaster
 from hres_lib.backtest.foresight import foresee, within_reach
 from hres_lib.backtest.notes import comparison_notes
@@ -30,17 +31,22 @@ def backtest(
     replan_hours: int = 24,
     forecasts: Path | None = None,
     progress: Callable[[int, int], None] | None = None,
+    step_minutes: int = 60,
+    power_setpoints: bool = True,
 ) -> Backtest:
     """Replay the days from `first` to `last` against the site's own dated files.
 
     `seed` draws the errors of the `noisy` forecast. `forecasts` is the folder of fetched weather.
-    `progress` is called with the steps done and the steps in all.
+    `progress` is called with the steps done and the steps in all. The plant and the
+    controllers run every `step_minutes`. Without `power_setpoints`, they only start and stop
+    the generators.
     """
-    _check(first, last, forecast, replan_hours)
+    _check(first, last, forecast, replan_hours, step_minutes)
     files = Files()
-    period = read_period(site, first, last, files, forecasts)
+    period = read_period(site, first, last, files, forecasts, step_minutes)
+    period = replace(period, power_setpoints=power_setpoints)
     forecaster = Forecaster(site, period.truth, forecast, seed, files, forecasts)
-    optimal = within_reach(period)
+    optimal = within_reach(period.hourly)
     # Foresight needs plans of its own where there is demand to move, or no optimum to be had.
     twice = forecast != "perfect" and bool(site.machines or site.flexible_loads or not optimal)
     done, steps = count(1), len(period.days) * (1 + twice) + 1
@@ -53,7 +59,7 @@ def backtest(
     runs["plan"] = informed = replay_plans(period, forecaster, replan_hours, step)
     if twice:
         informed = replay_plans(period, replace(forecaster, kind="perfect"), 24, step)
-    runs["perfect_foresight"] = _with_foresight(period, informed, runs, optimal)
+    runs["perfect_foresight"] = _with_foresight(period.hourly, informed, runs, optimal)
     notes = [*period.truth.notes, *comparison_notes(period, runs, optimal)]
     outcome = results(period, runs, forecast, notes)
     step()
@@ -61,7 +67,12 @@ def backtest(
 
 
 def read_period(
-    site: Site, first: date, last: date, files: Files, forecasts: Path | None = None
+    site: Site,
+    first: date,
+    last: date,
+    files: Files,
+    forecasts: Path | None = None,
+    step_minutes: int = 60,
 ) -> Period:
     """What really happened on these days. `InputError` names any data that does not cover them."""
     horizon = period_horizon(first, last, site.timezone)
@@ -71,24 +82,28 @@ def read_period(
             f"{site.path}: its data ends at {horizon.local_time(len(truth.horizon)):%Y-%m-%d %H:%M}"
             f", before the end of {last}. Choose a period that it covers."
         )
-    return Period(site, truth)
+    if step_minutes == 60:
+        return Period(site, truth, truth)
+    return Period(site, truth, in_detail(site, truth, 60 // step_minutes, files, forecasts))
 
 
-def _check(first: date, last: date, forecast: str, replan_hours: int) -> None:
+def _check(first: date, last: date, forecast: str, replan_hours: int, step_minutes: int) -> None:
     if last < first:
         raise InputError(f"The period ends on {last}, before it begins on {first}. Swap the dates.")
     if forecast not in get_args(Forecast):
         raise InputError(f"The forecast is {forecast!r}, but it must be history, noisy or perfect.")
     if replan_hours < 1:
         raise InputError(f"replan_hours is {replan_hours}, but it must be at least 1.")
+    if step_minutes < 1 or 60 % step_minutes:
+        raise InputError(f"step_minutes is {step_minutes}, but it must divide 60, as 5 or 15 do.")
 
 
 def _with_foresight(period: Period, informed: Run, runs: Mapping[str, Run], optimal: bool) -> Run:
     """The best supply of the demand as `informed` times it, or as any run that is still cheaper."""
 
     def improved(run: Run) -> Run:
-        return Run(run.demand, foresee(period, run.flows)) if optimal else run
+        known = run.flows.coarsened(run.period.steps_per_hour)
+        return Run(period, run.demand, foresee(period, known)) if optimal else run
 
-    best = improved(informed)
-    rival = min(runs.values(), key=lambda run: period.score(run.flows))
-    return improved(rival) if period.score(rival.flows) < period.score(best.flows) else best
+    best, rival = improved(informed), min(runs.values(), key=lambda run: run.score)
+    return improved(rival) if rival.score < best.score else best

@@ -61,7 +61,7 @@ def read_history(
         return History()
     weather = {
         name: measured
-        for name, record in _weather_records(site, horizon, files, forecasts)
+        for name, record in weather_records(site, horizon, files, forecasts)
         if (measured := _recent(record, QUANTITIES[name], horizon))
     }
     return History(
@@ -84,7 +84,7 @@ def _devices(
                 yield name, measured._replace(values=measured.values * used)
 
 
-def _weather_records(
+def weather_records(
     site: Site, horizon: Horizon, files: Files, forecasts: Path | None
 ) -> Iterator[tuple[str, Record]]:
     """The records of the sun and the wind, where the site makes power from them."""

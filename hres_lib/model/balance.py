@@ -135,6 +135,12 @@ def shortfall_kw(bus: Bus, battery_kwh: float, hydrogen_kwh: float, load_kw: flo
 
 
 @equation
+def usable_kw(bus: Bus, battery_kwh: float, load_kw: float) -> float:
+    """The most from the generators that the load and the battery can take."""
+    return net_load_kw(bus, load_kw) + battery_range_kw(bus, battery_kwh, 0.0)[1]
+
+
+@equation
 def balance(
     bus: Bus,
     battery_kwh: float,

@@ -11,13 +11,19 @@ from hres_lib.model.balance import (
     bus_charge_kw,
     net_load_kw,
     shortfall_kw,
+    usable_kw,
     while_generating,
 )
 from hres_lib.model.commitment import may_run, must_run
+from hres_lib.model.generators import load_to
 from hres_lib.model.plant import Plant
 from hres_lib.model.simulator import Controller, Observation
-from hres_lib.model.storage import net_charge_towards
+from hres_lib.model.storage import drawn_kwh, net_charge_towards
 
+LEAST_RUN_H = 0.5
+"""In short steps, a rule keeps a generator on for this long, as generators' controllers do."""
+START_MARGIN_H = 0.25
+"""In short steps, it starts one while the battery could still carry the load for this long."""
 _ANY = -1
 """In place of a generator's number: all may run together."""
 
@@ -46,7 +52,7 @@ def _follow_load(
 ) -> Setpoints:
     generators, allowed, bus = plant.generators, plant.allowed, now.bus
     for g, time in enumerate(now.time_in_state):
-        running[g] = must_run(generators, allowed, g, now.t, time)
+        running[g] = _held_on(plant, g, now.t, time)
     short_kw, lone = _call(plant, now, running)
     left_kw = net_load_kw(bus, now.load_kw)
     tolerance_kw = SHORTFALL_TOLERANCE * abs(left_kw)
@@ -72,24 +78,24 @@ def _cycle(soc: float, plant: Plant, now: Observation, running: Bools, kw: Float
     net_kw = net_load_kw(now.bus, now.load_kw)
     for g, time in enumerate(now.time_in_state):
         goes_on = charging and time > 0 and allowed[g, now.t]
-        running[g] = goes_on or must_run(generators, allowed, g, now.t, time)
+        running[g] = goes_on or _held_on(plant, g, now.t, time)
     short_kw, lone = _call(plant, now, running)
     for g in range(len(kw)):
         running[g] = running[g] and lone in (_ANY, g)
         short_kw -= generators.rated_kw[g] * running[g]
-    usable_kw = net_kw + battery_range_kw(now.bus, now.battery_kwh, 0.0)[1]
     for g, time in enumerate(now.time_in_state):
         needed = not running[g] and short_kw > SHORTFALL_TOLERANCE * abs(net_kw)
         if needed and lone in (_ANY, g) and may_run(generators, allowed, g, now.t, time):
             running[g] = True
             short_kw -= generators.rated_kw[g]
-        kw[g] = generators.min_kw[g] * running[g]
-        usable_kw -= kw[g]
-    for g in range(len(kw)):
-        raised_kw = min(max(usable_kw, 0.0), generators.rated_kw[g] * running[g] - kw[g])
-        kw[g] += raised_kw
-        usable_kw -= raised_kw
+    load_to(generators, running, kw, usable_kw(now.bus, now.battery_kwh, now.load_kw))
     return Setpoints(0.0, 0.0)
+
+
+@equation
+def _held_on(plant: Plant, g: int, t: int, time_in_state: int) -> bool:
+    just_started = plant.allowed[g, t] and 0 < time_in_state * plant.step_h < LEAST_RUN_H
+    return bool(just_started or must_run(plant.generators, plant.allowed, g, t, time_in_state))
 
 
 @equation
@@ -101,16 +107,18 @@ def _call(plant: Plant, now: Observation, running: Bools) -> tuple[float, int]:
     stays; else it is the first in file order that can, or the largest.
     """
     generators, allowed = plant.generators, plant.allowed
-    short_kw = shortfall_kw(now.bus, now.battery_kwh, now.hydrogen_kwh, now.load_kw)
+    margin_steps = START_MARGIN_H / plant.step_h if plant.step_h < 1 else 0.0
+    kwh = now.battery_kwh - drawn_kwh(plant.battery, now.load_kw) * margin_steps
+    short_kw = shortfall_kw(now.bus, kwh, now.hydrogen_kwh, now.load_kw)
     island = while_generating(now.bus)
-    island_kw = shortfall_kw(island, now.battery_kwh, now.hydrogen_kwh, now.load_kw)
+    island_kw = shortfall_kw(island, kwh, now.hydrogen_kwh, now.load_kw)
     lone, best, most_kw, any_running = _ANY, (False, -inf, False), 0.0, False
     for g, time in enumerate(now.time_in_state):
         any_running |= running[g]
         if may_run(generators, allowed, g, now.t, time):
             rated_kw = generators.rated_kw[g]
             rank = (
-                must_run(generators, allowed, g, now.t, time),
+                _held_on(plant, g, now.t, time),
                 min(rated_kw, island_kw),
                 running[g],
             )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hres_lib.arrays import Floats, Ints
+from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import equation
 
 EACH_ROW = np.s_[:, None]
@@ -59,6 +59,21 @@ def cost_per_h(generators: Generators, g: Any, kw: Any, running: Any = True) -> 
 def marginal_cost_per_kwh(generators: Generators, g: Any, kw: Any) -> Any:
     """The slope of the cost curve at this output."""
     return generators.linear_cost_per_kwh[g] + 2 * generators.quadratic_cost_per_kw2h[g] * kw
+
+
+@equation
+def load_to(generators: Generators, running: Bools, kw: Floats, total_kw: float) -> float:
+    """Move the running generators' outputs `kw` towards a total, in file order. Return the sum."""
+    given_kw = 0.0
+    for g in range(len(kw)):
+        kw[g] = max(kw[g], generators.min_kw[g]) * running[g]
+        given_kw += kw[g]
+    for g in range(len(kw)):
+        if running[g]:
+            others_kw = given_kw - kw[g]
+            kw[g] = min(max(total_kw - others_kw, generators.min_kw[g]), generators.rated_kw[g])
+            given_kw = others_kw + kw[g]
+    return given_kw
 
 
 def full_load_cost_per_kwh(generators: Generators) -> Floats:

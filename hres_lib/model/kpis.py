@@ -9,7 +9,7 @@ from hres_lib.model.accounts import account
 from hres_lib.model.balance import SHORTFALL_TOLERANCE
 from hres_lib.model.baselines import load_following
 from hres_lib.model.flows import Flows
-from hres_lib.model.generators import EACH_ROW, Generators, fuel_l_per_h
+from hres_lib.model.generators import EACH_ROW, fuel_l_per_h
 from hres_lib.model.plant import Plant, State
 from hres_lib.model.simulator import simulate
 from hres_lib.model.storage import Store, deliverable_kw, life_days
@@ -19,22 +19,22 @@ from hres_lib.model.valuation import backup_per_kwh, generator_top_up_cost, repl
 def day_kpis(
     plant: Plant, start: State, flows: Flows, renewable_share: float | None
 ) -> dict[str, float | None]:
-    """The totals of flows that cover the plant's first hours. What does not apply is None.
+    """The totals of flows that cover the plant's first steps. What does not apply is None.
 
     `renewable_share` is that of the starting charge; with None it is that of the day's supply.
     The result's `renewable_share_end` is the one to pass for the next day.
     """
-    accounts = account(plant, start, flows)
+    accounts, step_h = account(plant, start, flows), plant.step_h
     fraction, share_end = _renewable_shares(plant, start, flows, renewable_share)
     return {
-        "load_kwh": float(flows.load_kw.sum()),
-        "unmet_kwh": float(flows.unmet_kw.sum()),
-        "renewable_kwh": float(flows.renewable_kw.sum()),
-        "excess_kwh": float(flows.excess_kw.sum()),
-        "import_kwh": float(flows.import_kw.sum()),
-        "export_kwh": float(flows.export_kw.sum()),
-        "generator_kwh": float(flows.generator_kw.sum()),
-        "generator_hours": int(flows.running.sum()),
+        "load_kwh": float(flows.load_kw.sum()) * step_h,
+        "unmet_kwh": float(flows.unmet_kw.sum()) * step_h,
+        "renewable_kwh": float(flows.renewable_kw.sum()) * step_h,
+        "excess_kwh": float(flows.excess_kw.sum()) * step_h,
+        "import_kwh": float(flows.import_kw.sum()) * step_h,
+        "export_kwh": float(flows.export_kw.sum()) * step_h,
+        "generator_kwh": float(flows.generator_kw.sum()) * step_h,
+        "generator_hours": round(flows.running.sum() * step_h),
         "generator_starts": int(accounts.starts.sum()),
         "fuel_l": float(accounts.fuel_l.sum()),
         "fuel_cost": float(accounts.fuel_cost.sum()),
@@ -43,7 +43,7 @@ def day_kpis(
         "renewable_fraction": fraction,
         "renewable_share_end": share_end,
         **_battery_kpis(plant, start, flows),
-        "diesel_only_fuel_cost": _diesel_only_fuel_cost(plant.generators, flows.load_kw),
+        "diesel_only_fuel_cost": _diesel_only_fuel_cost(plant, flows.load_kw),
     }
 
 
@@ -81,19 +81,19 @@ def _battery_kpis(plant: Plant, start: State, flows: Flows) -> dict[str, float |
     }
 
 
-def _diesel_only_fuel_cost(generators: Generators, load_kw: Floats) -> float | None:
+def _diesel_only_fuel_cost(plant: Plant, load_kw: Floats) -> float | None:
     """The generators take the load in file order, at any hour and never below their minimum.
 
     Load beyond all their ratings is priced as the rest of that hour's, so the whole is served.
     """
-    if not len(generators.rated_kw):
+    if not (generators := plant.generators):
         return None
     rated_kw = generators.rated_kw[:, None]
     left_kw = load_kw - (rated_kw.cumsum(axis=0) - rated_kw)
     running = left_kw > SHORTFALL_TOLERANCE * load_kw
     kw = left_kw.clip(generators.min_kw[:, None], rated_kw) * running
     hourly_cost = generators.fuel_price_per_l @ fuel_l_per_h(generators, EACH_ROW, kw, running)
-    return float(hourly_cost @ np.maximum(1, load_kw / rated_kw.sum()))
+    return float(hourly_cost @ np.maximum(1, load_kw / rated_kw.sum())) * plant.step_h
 
 
 class _Held(NamedTuple):

@@ -65,6 +65,8 @@ class Plant(NamedTuple):
     """False behind a changeover switch, which cuts the grid off while a generator runs."""
     parallel_generators: bool = True
     """False without a synchroniser: at most one generator runs."""
+    power_setpoints: bool = True
+    """False if generators can only be started and stopped. The charger then loads them fully."""
     step_h: float = 1.0
 
     @property
@@ -91,17 +93,14 @@ class Plant(NamedTuple):
             month_left_h=self.month_left_h[steps],
         )
 
-    def subdivided(self, parts: int) -> "Plant":
-        """The same plant with each step cut into equal parts."""
-        step_h, generators = self.step_h / parts, self.generators
+    def subdivided(self, parts: int, generators: Generators) -> "Plant":
+        """The same plant with each step cut into equal parts, which `generators` count in."""
+        step_h = self.step_h / parts
         return self.during(np.arange(self.steps).repeat(parts))._replace(
             month_left_h=(self.month_left_h[:, None] - step_h * np.arange(parts)).ravel(),
             battery=self.battery.with_step(step_h),
             tank=self.tank.with_step(step_h),
-            generators=generators._replace(
-                min_up_steps=generators.min_up_steps * parts,
-                min_down_steps=generators.min_down_steps * parts,
-            ),
+            generators=generators,
             step_h=step_h,
         )
 

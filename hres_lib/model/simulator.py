@@ -7,11 +7,22 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.compiling import compiled
-from hres_lib.model.balance import Balance, Bus, Setpoints, balance, bus_at, while_generating
+from hres_lib.compiling import compiled, equation
+from hres_lib.model.balance import (
+    Balance,
+    Bus,
+    Setpoints,
+    balance,
+    bus_at,
+    shortfall_kw,
+    usable_kw,
+    while_generating,
+)
 from hres_lib.model.commitment import next_time_in_state
 from hres_lib.model.flows import Flows
+from hres_lib.model.generators import load_to
 from hres_lib.model.plant import Plant, State
+from hres_lib.model.storage import charge_limit_kw
 
 _BALANCE_FIELDS = len(Balance._fields)
 
@@ -47,7 +58,8 @@ def simulate(controller: Controller, plant: Plant, start: State, load_kw: Floats
     """Serve a load over the plant's first steps, whose length is the plant's `step_h`.
 
     In steps of an hour, the controller sees each hour's true load and renewable power. In shorter
-    ones it sees those of the step before, as a real controller does.
+    ones it sees those of the step before, as a real controller does, and the battery, the grid and
+    the generators' governors take up the difference.
     """
     generator_kw, running, rest = _compiled_for(controller.decide)(
         controller.settings,
@@ -87,6 +99,11 @@ def _compiled_for(decide: Decide) -> Callable[..., tuple[Floats, Bools, Floats]]
                 if running[t, g]:
                     bus, total_kw = while_generating(bus), total_kw + generator_kw[t, g]
                 time_in_state[g] = next_time_in_state(time_in_state[g], running[t, g])
+            if (plant.step_h < 1 or not plant.power_setpoints) and running[t].any():
+                if not plant.power_setpoints:
+                    total_kw = usable_kw(bus, battery_kwh, load_kw[t])
+                total_kw = _governed_kw(bus, battery_kwh, hydrogen_kwh, load_kw[t], total_kw)
+                total_kw = load_to(plant.generators, running[t], generator_kw[t], total_kw)
             flows = balance(bus, battery_kwh, hydrogen_kwh, load_kw[t], total_kw, setpoints)
             for field in range(_BALANCE_FIELDS):
                 rest[field, t] = flows[field]
@@ -95,3 +112,13 @@ def _compiled_for(decide: Decide) -> Callable[..., tuple[Floats, Bools, Floats]]
 
     run.__qualname__ = f"simulate.{decide.__name__}"  # Machine code is linked by name.
     return compiled(run)
+
+
+@equation
+def _governed_kw(
+    bus: Bus, battery_kwh: float, hydrogen_kwh: float, load_kw: float, ordered_kw: float
+) -> float:
+    """Running generators leave their set-points rather than drop load or have output dumped."""
+    outlets_kw = charge_limit_kw(bus.tank, hydrogen_kwh) + bus.max_export_kw
+    most_kw = usable_kw(bus, battery_kwh, load_kw) + outlets_kw
+    return max(min(ordered_kw, most_kw), shortfall_kw(bus, battery_kwh, hydrogen_kwh, load_kw))

@@ -51,6 +51,11 @@ def plant_of(
     )
 
 
+def in_steps(site: Site, plant: Plant, steps_per_hour: int) -> Plant:
+    """A site's hourly plant in shorter steps. A generator without minimum times has one step."""
+    return plant.subdivided(steps_per_hour, generators_of(site.generators.values(), steps_per_hour))
+
+
 def default_state(site: Site) -> State:
     """The state that the site file gives, with every generator off and rested."""
     battery_kwh = hydrogen_kg = 0.0
@@ -135,7 +140,7 @@ def hydrogen_store(hydrogen: Hydrogen | None) -> Store:
     return Store._make(map(float, store))
 
 
-def generators_of(generators: Collection[Generator]) -> Generators:
+def generators_of(generators: Collection[Generator], steps_per_hour: int = 1) -> Generators:
     """The generators as arrays. This is where fuel and upkeep become one cost curve."""
 
     def each(key: str) -> Floats:
@@ -155,6 +160,6 @@ def generators_of(generators: Collection[Generator]) -> Generators:
         linear_cost_per_kwh=fuel_price * linear + each("om_cost_per_kwh"),
         quadratic_cost_per_kw2h=fuel_price * quadratic,
         start_cost=each("start_cost"),
-        min_up_steps=np.maximum(each("min_run_hours"), 1).astype(np.int64),
-        min_down_steps=np.maximum(each("min_rest_hours"), 1).astype(np.int64),
+        min_up_steps=np.maximum(each("min_run_hours") * steps_per_hour, 1).astype(np.int64),
+        min_down_steps=np.maximum(each("min_rest_hours") * steps_per_hour, 1).astype(np.int64),
     )

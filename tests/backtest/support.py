@@ -28,10 +28,11 @@ def readings(seed=0, load_noise=0.1):
     return {"load": load, "solar": 25 * sun, "ghi": 900 * sun, "wind": np.abs(5 + gusts)}
 
 
-def logged_site(folder, columns=None, **keys):
+def logged_site(folder, columns=None, step_minutes=60, **keys):
     """A site whose load and solar source are in a log. Its stamps are in UTC; NaN is a blank."""
     columns = readings() if columns is None else columns
-    times = np.datetime64(day(-DAYS_BEFORE), "m") + np.arange(len(columns["load"])).astype("m8[h]")
+    minutes = step_minutes * np.arange(len(columns["load"]))
+    times = np.datetime64(day(-DAYS_BEFORE), "m") + minutes.astype("m8[m]")
     lines = [",".join(["time", *columns])] + [
         ",".join([f"{time}Z", *("" if np.isnan(v) else f"{v:.3f}" for v in values)])
         for time, *values in zip(times, *columns.values(), strict=True)

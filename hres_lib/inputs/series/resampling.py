@@ -1,7 +1,7 @@
 """Resampling a record to hourly means, weighted by time, without its impossible values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -50,6 +50,21 @@ def hourly_means(record: Record, quantity: Quantity, an_hour_s: int) -> HourlyMe
     if key not in made:
         made[key] = _means(record, *key)
     return made[key]
+
+
+def step_means(record: Record, quantity: Quantity, first_s: int, hours: int, parts: int) -> Floats:
+    """The means over equal parts of some hours, with NaN where there are too few readings.
+
+    The record's clock is slowed until each part lasts an hour.
+    """
+    slowed = replace(
+        record,
+        starts=(record.starts - first_s) * parts,
+        lengths_s=(record.ends - record.starts) * parts,
+        discarded={},
+    )
+    means = _means(slowed, quantity, 0)
+    return means.at(np.arange(hours * parts) - means.first_s // HOUR_S)
 
 
 def _means(record: Record, quantity: Quantity, phase_s: int) -> HourlyMeans:

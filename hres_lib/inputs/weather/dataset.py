@@ -1,7 +1,7 @@
 """Weather as its source gives it (`Dataset`), and aligned with a horizon (`Weather`)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -86,6 +86,15 @@ class Weather:
     notes: tuple[Note, ...]
     place: Place | None = None
     """Where the sun is seen from: the site's coordinates, or else those of its weather."""
+
+    def brightened(self, factor: Floats) -> "Weather":
+        """The same weather with this many times the light in each hour."""
+        return replace(
+            self,
+            ghi_w_m2=self.ghi_w_m2 * factor,
+            dni_w_m2=self.dni_w_m2 * factor,
+            dhi_w_m2=self.dhi_w_m2 * factor,
+        )
 
     @classmethod
     def absent(cls, hours: int) -> "Weather":

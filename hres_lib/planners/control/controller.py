@@ -37,9 +37,10 @@ def _follow_rules(
 ) -> Setpoints:
     (bands, rows), bus, band = rules, now.bus, 0
     net_kw = net_load_kw(bus, now.load_kw)
-    while net_kw >= bands.net_load_to_kw[now.t, band]:
+    hour = now.t // round(1 / plant.step_h)
+    while net_kw >= bands.net_load_to_kw[hour, band]:
         band += 1
-    row = now.t, band
+    row = hour, band
     short_kw = shortfall_kw(bus, now.battery_kwh, now.hydrogen_kwh, now.load_kw)
     _commit(rows, row, plant, now, short_kw, running)
 
