@@ -211,6 +211,7 @@ def _schedule_machines(day: Day) -> Production:
         past=day.past.machines if day.past else _no_hours(len(site.machines)),
         settings=site.planning.production,
         from_midnight=whole if day.ahead.start else None,
+        groups=site.exclusive(site.machines),
     )
     return plan_production(problem)
 

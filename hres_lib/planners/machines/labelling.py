@@ -17,7 +17,14 @@ from hres_lib.compiling import compiled, equation
 from hres_lib.model.baselines import load_following
 from hres_lib.model.plant import State
 from hres_lib.model.simulator import simulate
-from hres_lib.model.storage import IDLE_TOLERANCE, Store, gain_kwh, life_used
+from hres_lib.model.storage import (
+    IDLE_TOLERANCE,
+    Store,
+    gain_kwh,
+    life_used,
+    stored_kwh,
+    taper_limit_kw,
+)
 from hres_lib.planners.machines import scoring
 from hres_lib.planners.machines.criteria import LESS, MORE, Constraint, Criteria
 from hres_lib.planners.machines.pareto import unbeaten_by, undominated
@@ -54,8 +61,9 @@ WITH_FULLER_STORES = {
     scoring.BACKUP_COST: LESS,
     scoring.STORED: MORE,
 }
-"""The way in which fuller stores can move a column. Being paid to import is the one exception."""
+"""The way in which fuller stores can move a column. `_erratic` gives the exceptions."""
 
+_INEXHAUSTIBLE_KWH = 1e300
 _MAY_FALL = (scoring.BATTERY, scoring.STORED, scoring.ENERGY_COST, scoring.BACKUP_COST)
 
 _Keys: TypeAlias = dict[tuple[int, int], float]
@@ -158,7 +166,7 @@ def _extend(
         if ways > batch or steps < 0:
             return labels, hour, steps
         growth = ways / max(len(labels), 1)
-        labels = branch(labels, choices, int(ways), hour)
+        labels = branch(machines, labels, choices, int(ways), hour)
         play(inputs, machines, labels, hour, hour + 1)
         steps -= _STEPS_PER_LABEL * ways
         rows = _within_reach(rules.constraints, labels, hour)
@@ -243,13 +251,26 @@ def _store_keys(space: SearchSpace, asked: _Keys) -> _Keys:
     signs = {
         MORE if WITH_FULLER_STORES[c] == s else LESS for c, s in asked if c in WITH_FULLER_STORES
     }
-    paid_to_import = (space.plant.grid.import_price_per_kwh[space.now : space.hours] < 0).any()
-    if paid_to_import and any(column == scoring.ENERGY_COST for column, _ in asked):
+    if _erratic(space).intersection(column for column, _ in asked):
         signs = {MORE, LESS}
     keys = {(store, sign): -inf for store in (BATTERY, scoring.HYDROGEN) for sign in sorted(signs)}
     if (scoring.SHORT_FLAT_OUT, LESS) in asked:
         keys |= {(scoring.BATTERY_FLAT_OUT, MORE): -inf, (scoring.HYDROGEN_FLAT_OUT, MORE): -inf}
     return keys
+
+
+def _erratic(space: SearchSpace) -> set[int]:
+    """The columns that a larger deficit may lower.
+
+    It does so where the site is paid to import, and where switchgear then hands the whole load to
+    another supply, which may be cheaper or cleaner.
+    """
+    plant, today = space.plant, slice(space.now, space.hours)
+    import_kw = plant.grid.max_import_kw[today]
+    may_change_over = ((import_kw > 0) & (import_kw < space.inputs.generation_kw[today])).any()
+    if not plant.parallel_generators or (may_change_over and not plant.generator_with_grid):
+        return {scoring.ENERGY_COST, scoring.CO2}
+    return {scoring.ENERGY_COST} if (plant.grid.import_price_per_kwh[today] < 0).any() else set()
 
 
 def _terms(terms: list[tuple[int, int, Floats | float]], hours: int) -> Keys:
@@ -275,15 +296,16 @@ def _last_chance(space: SearchSpace, criteria: Criteria, bound: Constraint) -> F
 
 
 def _gains_kwh(space: SearchSpace, busiest: bool) -> list[float]:
-    """What each hour after the first adds to a battery that meets neither end of its band.
+    """What each hour after the first adds to a battery that meets no taper and no end of its band.
 
     The machines are all off or, at their `busiest`, on whenever they are allowed.
     """
     plant, machines = space.plant, space.machines
-    battery = plant.battery._replace(floor_kwh=-inf, ceiling_kwh=inf)
+    untapered = plant.battery._replace(full_charge_kw=inf, taper_kw_per_kwh=0.0)
+    battery = untapered._replace(ceiling_kwh=inf)
     plant = plant._replace(battery=battery, allowed=np.zeros_like(plant.allowed))
     load_kw = space.inputs.load_kw[: space.hours] + busiest * machines.kw @ machines.allowed
-    start = State(time_in_state=(-1,) * len(plant.allowed))
+    start = State(_INEXHAUSTIBLE_KWH, time_in_state=(-1,) * len(plant.allowed))
     flows = simulate(load_following(), plant, start, load_kw)
     return list(gain_kwh(battery, flows.charge_kw - flows.discharge_kw)[1:].tolist())
 
@@ -308,8 +330,11 @@ def _safe_kwh(space: SearchSpace, criteria: Criteria) -> Floats:
     safe = [-inf]
     for gain in reversed(_gains_kwh(space, busiest=True)):
         after = max(safe[-1], battery.floor_kwh) if gain < 0 else safe[-1]
-        too_high = gain > 0 and after > battery.ceiling_kwh
-        safe.append((after - (0.0 if too_high else gain)) / battery.retention)
+        if gain > 0 and after > battery.ceiling_kwh:
+            gain = 0.0
+        elif gain > 0 and after > -inf:
+            gain = min(gain, stored_kwh(battery, taper_limit_kw(battery, after)))
+        safe.append((after - gain) / battery.retention)
     return np.array(safe[::-1])
 
 

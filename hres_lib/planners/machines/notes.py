@@ -51,7 +51,12 @@ def _missed_targets(
             f"{amount(output)} {machine.unit}".strip()
             for output in (made, target.value, target.value - made)
         )
-        cause = _out_of_hours(space, m) if flat_out else _held_back(problem, space, front, m)
+        barred = problem.barred is not None and problem.barred[m].any()
+        cause = (
+            _out_of_hours(space, m)
+            if flat_out and not barred
+            else _held_back(problem, space, front, m)
+        )
         yield Note(
             f"{name} {'can make at most' if proven else 'makes'} {has} of the {asked} asked for "
             f"({short} short). {cause}",
@@ -71,6 +76,10 @@ def _held_back(problem: ProductionProblem, space: SearchSpace, front: Front, m: 
     longer[:, m] |= np.eye(space.hours, dtype=np.bool_)
     labels, made = space.score(space.repaired(longer)), front.criteria.target(m).column
     labels = labels[labels[:, made] > front.labels[0, made]]
+    circuit = "It must not run together with others: widen their hours, or lower the targets."
+    shares = space.machines.excludes[m] or (problem.barred is not None and problem.barred[m].any())
+    if shares and not len(labels):
+        return circuit
     if not len(labels):
         return (
             "Its minimum run or its limit on starts allows no more: ease it, or lower the target."
@@ -97,6 +106,8 @@ def _held_back(problem: ProductionProblem, space: SearchSpace, front: Front, m: 
     if broken.intersection(scoring.SHORTFALLS):
         when = ", today or after midnight" if scoring.SHORT_FLAT_OUT in broken else ""
         return f"Another hour would leave load unserved{when}: lower its target or add supply."
+    if shares:
+        return circuit
     return "The search found no schedule that makes more: narrow the machines' hours to help it."
 
 

@@ -91,7 +91,7 @@ def _seeds(space: SearchSpace, criteria: Criteria) -> Floats:
     greedy = [
         _greedy(space, criteria, worth) for worth in (machines.output, -machines.penalty, earliest)
     ]
-    found = [space.extremes[:1], space.score(np.array(greedy))]
+    found = [space.extremes[:1], space.score(space.repaired(np.array(greedy)))]
     if len(machines.kw) > 1:
         with suppress(TooLargeError):
             for front in _in_turns(space, criteria):

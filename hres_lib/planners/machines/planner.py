@@ -10,14 +10,14 @@ from math import inf
 
 import numpy as np
 
-from hres_lib.arrays import Columns
+from hres_lib.arrays import Bools, Columns
 from hres_lib.planners.machines import scoring
 from hres_lib.planners.machines.criteria import MEASURES, Criteria, criteria_of, measured
 from hres_lib.planners.machines.labelling import Budget, TooLargeError, exact_front
 from hres_lib.planners.machines.local_search import improved
 from hres_lib.planners.machines.notes import notes_on
 from hres_lib.planners.machines.problem import Production, ProductionProblem
-from hres_lib.planners.machines.relaxation import Front, solve_or_relax
+from hres_lib.planners.machines.relaxation import Front, relaxed, solve_or_relax
 from hres_lib.planners.machines.scoring import column_of
 from hres_lib.planners.machines.search_space import SearchSpace, search_space
 
@@ -34,6 +34,37 @@ def plan_production(problem: ProductionProblem) -> Production:
     if not front.feasible:
         labels = labels[:1]
     front = Front(labels, front.criteria, not criteria.missed(criteria.constraints, labels[:1])[0])
+    return _production(problem, space, criteria, front, method)
+
+
+def retimed(problem: ProductionProblem, planned: Production, running: Bools) -> Production | None:
+    """The result with this schedule as the chosen option, ahead of the others.
+
+    It is None if the schedule breaks a machine's rules, or misses a constraint by more than the
+    planned one does.
+    """
+    space = search_space(problem)
+    criteria, options = criteria_of(problem, space), planned.options
+    earlier = np.array([list(pattern) for pattern in options["pattern"]]) == "1"
+    schedules = np.concatenate([running[None], earlier.reshape(-1, *running.shape)])
+    labels = space.score(schedules)
+    kept = criteria.requiring(
+        relaxed(criteria, bound, labels[1:2]) for bound in criteria.constraints
+    )
+    if (
+        kept.missed(kept.constraints, labels[:1])[0]
+        or (space.repaired(schedules[:1]) != running).any()
+    ):
+        return None
+    feasible = not criteria.missed(criteria.constraints, labels[:1])[0]
+    others = labels[1:][(schedules[1:] != running).any(axis=(1, 2)) & options["feasible"]]
+    front = Front(np.concatenate([labels[:1], others]), kept, feasible)
+    return _production(problem, space, criteria, front, options["method"])
+
+
+def _production(
+    problem: ProductionProblem, space: SearchSpace, criteria: Criteria, front: Front, method: str
+) -> Production:
     return Production(
         space.running(front.labels[:1])[0],
         _options(problem, space, front, method),

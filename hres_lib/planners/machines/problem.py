@@ -24,6 +24,10 @@ class ProductionProblem(SupplyProblem):
     settings: ProductionSettings
     from_midnight: SupplyProblem | None = None
     """In a re-plan, the plant and load from midnight on, so that the whole day is scored."""
+    groups: Bools | None = None
+    """By group and machine: at most one machine of a group runs in an hour."""
+    barred: Bools | None = None
+    """By machine and hour of the whole day: the hours that a load of its group needs."""
 
     @property
     def targets(self) -> list[float]:

@@ -44,9 +44,9 @@ def solve_or_relax(space: SearchSpace, criteria: Criteria, search: Search) -> Fr
     for goals in groups:
         if criteria.missed(goals, nearest)[0]:
             nearest = search(replace(criteria, objectives=(), constraints=kept, goals=goals))[:1]
-        kept += tuple(_relaxed(criteria, bound, nearest) for bound in goals)
-    relaxed = criteria.requiring(kept)
-    return Front(search(relaxed)[:1], relaxed, False)
+        kept += tuple(relaxed(criteria, bound, nearest) for bound in goals)
+    closest = criteria.requiring(kept)
+    return Front(search(closest)[:1], closest, False)
 
 
 def precedence(space: SearchSpace, criteria: Criteria) -> Precedence:
@@ -54,7 +54,7 @@ def precedence(space: SearchSpace, criteria: Criteria) -> Precedence:
     fixed_loads, constraints, output = [], [], []
     for bound in criteria.constraints:
         if bound.sign == LESS and bound.column in scoring.SHORTFALLS:
-            fixed_loads.append(_relaxed(criteria, bound, space.extremes[:1]))
+            fixed_loads.append(relaxed(criteria, bound, space.extremes[:1]))
         elif bound.sign == MORE and (
             bound.column == scoring.OUTPUT or bound.column >= scoring.FIRST_MACHINE
         ):
@@ -68,7 +68,7 @@ def precedence(space: SearchSpace, criteria: Criteria) -> Precedence:
     )
 
 
-def _relaxed(criteria: Criteria, bound: Constraint, labels: Floats) -> Constraint:
+def relaxed(criteria: Criteria, bound: Constraint, labels: Floats) -> Constraint:
     """The constraint, moved as far as this one schedule needs."""
     met = criteria.meets(bound, labels)[0]
     return bound if met else bound._replace(value=labels[0, bound.column])

@@ -18,7 +18,7 @@ from hres_lib.model.balance import (
     bus_at,
     net_load_kw,
 )
-from hres_lib.model.generators import cost_per_h, fuel_l_per_h
+from hres_lib.model.generators import Generators, cost_per_h, fuel_l_per_h
 from hres_lib.model.plant import Plant
 from hres_lib.model.storage import IDLE_TOLERANCE, discharge_for, drawn_kwh, life_used
 
@@ -53,8 +53,10 @@ class ScoringInputs(NamedTuple):
     plant: Plant
     load_kw: Floats
     """Without the machines."""
+    generation_kw: Floats
+    """The most that the generators can give in their hours."""
     backup_kw: Floats
-    """The most that the generators can give."""
+    """The same, within their minimum runs and rests."""
     reserve_kwh: Floats
     stored_backup_per_kwh: float
     """The cost of a shortfall that dispatch forestalls by charging the battery from backup."""
@@ -70,6 +72,8 @@ class Machines(NamedTuple):
     share_per_unit: Floats
     min_run_hours: Ints
     max_starts: Ints
+    excludes: Ints
+    """A bit for each other machine that must not run at the same time."""
     output: Floats
     penalty: Floats
     allowed: Bools
@@ -114,41 +118,73 @@ def _serve(inputs: ScoringInputs, labels: Floats, hour: int) -> None:
     plant, bus = inputs.plant, bus_at(inputs.plant, hour)
     battery, grid, generators = plant.battery, plant.grid, plant.generators
     import_price, export_price = grid.import_price_per_kwh[hour], grid.export_price_per_kwh[hour]
-    idle_kw = IDLE_TOLERANCE * battery.capacity_kwh
+    idle_kw, most_kw = IDLE_TOLERANCE * battery.capacity_kwh, inputs.generation_kw[hour]
+    cut_off_kw = 0.0 if plant.generator_with_grid else bus.max_import_kw
+    allowed, in_parallel = plant.allowed[:, hour], plant.parallel_generators
     # Where dispatch can store what is over, it runs at full load for a share of the time.
     levelled = plant.generator_may_charge and battery.capacity_kwh > 0
     for row in range(len(labels)):
         load_kw = inputs.load_kw[hour] + labels[row, DRAWN]
         battery_kwh, hydrogen_kwh = labels[row, BATTERY], labels[row, HYDROGEN]
         flow = balance(bus, battery_kwh, hydrogen_kwh, load_kw, 0.0, Setpoints(0.0, 0.0))
+        import_kw, short_kw = flow.import_kw, flow.unmet_kw
+        if short_kw and most_kw > cut_off_kw:
+            import_kw, short_kw = import_kw - cut_off_kw, short_kw + cut_off_kw
+            tolerance_kw = SHORTFALL_TOLERANCE * net_load_kw(bus, load_kw)
+            fuel_cost, co2_kg, cost = _generate(
+                generators, allowed, min(short_kw, most_kw), tolerance_kw, in_parallel, levelled
+            )
+            short_kw = short_kw - most_kw if short_kw - most_kw > tolerance_kw else 0.0
+            labels[row, ENERGY_COST] += fuel_cost
+            labels[row, CO2] += co2_kg
+            # A changeover counts as no saving, so that a larger deficit never costs less.
+            labels[row, BACKUP_COST] += max(cost, import_price * cut_off_kw)
+
         sales = export_price * flow.export_kw
         labels[row, BATTERY], labels[row, HYDROGEN] = flow.battery_kwh, flow.hydrogen_kwh
         labels[row, EXCESS] += flow.export_kw + flow.excess_kw
-        labels[row, ENERGY_COST] += import_price * flow.import_kw - sales
-        labels[row, BACKUP_COST] += max(import_price, 0.0) * flow.import_kw - sales
-        labels[row, CO2] += grid.co2_kg_per_kwh[hour] * flow.import_kw
+        labels[row, UNMET] += short_kw
+        labels[row, ENERGY_COST] += import_price * import_kw - sales
+        labels[row, CO2] += grid.co2_kg_per_kwh[hour] * import_kw
+        labels[row, BACKUP_COST] += max(import_price, 0.0) * import_kw - sales
+        labels[row, BACKUP_COST] += inputs.stored_backup_per_kwh * short_kw
         labels[row, BELOW_RESERVE] += max(inputs.reserve_kwh[hour] - flow.battery_kwh, 0.0)
         labels[row, STORED] = discharge_for(battery, flow.battery_kwh)
         labels[row, STORED] += discharge_for(plant.tank, flow.hydrogen_kwh)
-
-        short_kw, tolerance_kw = flow.unmet_kw, SHORTFALL_TOLERANCE * net_load_kw(bus, load_kw)
-        for g in range(len(generators.rated_kw)):
-            if short_kw and plant.allowed[g, hour]:
-                kw = min(short_kw, generators.rated_kw[g])
-                short_kw = short_kw - kw if short_kw - kw > tolerance_kw else 0.0
-                litres = fuel_l_per_h(generators, g, kw, 1.0)
-                labels[row, ENERGY_COST] += generators.fuel_price_per_l[g] * litres
-                labels[row, CO2] += generators.co2_kg_per_l[g] * litres
-                running = kw / generators.rated_kw[g] if levelled else 1.0
-                labels[row, BACKUP_COST] += cost_per_h(generators, g, kw, running)
-        labels[row, UNMET] += short_kw
-        labels[row, BACKUP_COST] += inputs.stored_backup_per_kwh * short_kw
 
         if flow.charge_kw > idle_kw:
             labels[row, PAST_WEAR], labels[row, DEPTH] = labels[row, WEAR], 0.0
         elif flow.discharge_kw > idle_kw:
             labels[row, DEPTH] += drawn_kwh(battery, flow.discharge_kw) / battery.capacity_kwh
             labels[row, WEAR] = labels[row, PAST_WEAR] + life_used(battery, labels[row, DEPTH])
+
+
+@equation
+def _generate(
+    generators: Generators,
+    allowed: Bools,
+    kw: float,
+    tolerance_kw: float,
+    in_parallel: bool,
+    levelled: bool,
+) -> tuple[float, float, float]:
+    """The fuel bill and the CO2 of this output in file order, and what it would cost dispatch.
+
+    Without a synchroniser, merit order takes the first that can give it, and dispatch the cheapest.
+    """
+    fuel_cost = co2_kg = total = 0.0
+    left_kw, cheapest = kw, np.inf
+    for g, rated_kw in enumerate(generators.rated_kw):
+        if allowed[g] and (in_parallel or rated_kw >= kw - tolerance_kw):
+            own_kw = min(left_kw, rated_kw) if in_parallel else kw
+            cost = cost_per_h(generators, g, own_kw, own_kw / rated_kw if levelled else 1.0)
+            cheapest = min(cheapest, cost)
+            if left_kw > tolerance_kw:
+                litres = fuel_l_per_h(generators, g, own_kw, 1.0)
+                fuel_cost += generators.fuel_price_per_l[g] * litres
+                co2_kg += generators.co2_kg_per_l[g] * litres
+                left_kw, total = left_kw - own_kw, total + cost
+    return fuel_cost, co2_kg, total if in_parallel else cheapest
 
 
 @equation
@@ -188,17 +224,20 @@ def play(inputs: ScoringInputs, machines: Machines, labels: Floats, first: int, 
 
 @compiled
 def choices_at(machines: Machines, labels: Floats, hour: int) -> tuple[Ints, float]:
-    """What may be done in this hour, by row and machine, and the number of ways in all."""
+    """What may be done in this hour, by row and machine, and the most ways in all."""
     choices, total = np.empty((len(labels), len(machines.kw)), dtype=np.int64), 0.0
     for row in range(len(labels)):
-        ways = 1.0
+        ways, bound = 1.0, 0
+        for m in range(len(machines.kw)):
+            owes = labels[row, FIRST_MACHINE + PER_MACHINE * m + OWED] > 0
+            bound |= (machines.allowed[m, hour] and (machines.forced[m, hour] or owes)) << m
         for m in range(len(machines.kw)):
             own = FIRST_MACHINE + PER_MACHINE * m
             has_starts = labels[row, own + STARTS] < machines.max_starts[m]
-            if not machines.allowed[m, hour]:
-                choices[row, m] = _STAY_OFF
-            elif machines.forced[m, hour] or labels[row, own + OWED]:
+            if bound >> m & 1:
                 choices[row, m] = _RUN
+            elif not machines.allowed[m, hour] or bound & machines.excludes[m]:
+                choices[row, m] = _STAY_OFF
             elif labels[row, own + ON] or (has_starts and machines.may_start[m, hour]):
                 choices[row, m] = _EITHER
                 ways *= 2
@@ -209,25 +248,27 @@ def choices_at(machines: Machines, labels: Floats, hour: int) -> tuple[Ints, flo
 
 
 @compiled
-def branch(labels: Floats, choices: Ints, ways: int, hour: int) -> Floats:
+def branch(machines: Machines, labels: Floats, choices: Ints, ways: int, hour: int) -> Floats:
     """Each row with every way of running the machines in this hour."""
-    width = labels.shape[1]
-    longer, end = np.empty((ways, width)), 0
+    longer, end = np.empty((ways, labels.shape[1])), 0
+    running = np.empty(ways, dtype=np.int64)  # A bit for each machine.
     for row in range(len(labels)):
         first, end = end, end + 1
-        for column in range(width):
-            longer[first, column] = labels[row, column]
+        running[first] = 0
         for m in range(choices.shape[1]):
-            copies = end - first
-            if choices[row, m] == _EITHER:
-                for copy in range(end, end + copies):
-                    for column in range(width):
-                        longer[copy, column] = longer[copy - copies, column]
-                end += copies
-            if choices[row, m] != _STAY_OFF:
-                for running in range(end - copies, end):
-                    longer[running, FIRST_MACHINE + PER_MACHINE * m + PATTERN] += 1 << hour
-    return longer
+            for way in range(first, end):
+                if choices[row, m] == _RUN:
+                    running[way] |= 1 << m
+                elif choices[row, m] == _EITHER and not running[way] & machines.excludes[m]:
+                    running[end] = running[way] | 1 << m
+                    end += 1
+        for way in range(first, end):
+            for column in range(labels.shape[1]):
+                longer[way, column] = labels[row, column]
+            for m in range(choices.shape[1]):
+                pattern = FIRST_MACHINE + PER_MACHINE * m + PATTERN
+                longer[way, pattern] += (running[way] >> m & 1) << hour
+    return longer[:end]
 
 
 @compiled
@@ -236,8 +277,10 @@ def follow(machines: Machines, labels: Floats, wanted: Bools, first: int) -> Non
     for hour in range(first, machines.output.shape[1]):
         choices, _ = choices_at(machines, labels, hour)
         for row in range(len(labels)):
+            running = 0
             for m in range(len(machines.kw)):
-                choice = choices[row, m]
-                if choice == _RUN or (choice == _EITHER and wanted[row, m, hour]):
+                free = choices[row, m] == _EITHER and not running & machines.excludes[m]
+                if choices[row, m] == _RUN or (free and wanted[row, m, hour]):
                     labels[row, FIRST_MACHINE + PER_MACHINE * m + PATTERN] += 1 << hour
+                    running |= 1 << m
         _run_machines(machines, labels, hour)

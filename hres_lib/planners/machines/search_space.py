@@ -7,7 +7,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import day_horizon
-from hres_lib.model.commitment import available
+from hres_lib.model.commitment import max_generation_kw
 from hres_lib.model.generators import full_load_cost_per_kwh
 from hres_lib.model.plant import Plant, State
 from hres_lib.model.storage import cost_to_store, drawn_kwh
@@ -66,16 +66,20 @@ class SearchSpace:
     def with_only(self, machine: int, running: Bools) -> "SearchSpace":
         """The same day with every other machine held to its hours in `running`."""
         allowed, forced = running.copy(), running.copy()
-        allowed[machine] = self.machines.allowed[machine]
-        forced[machine] = self.machines.forced[machine]
-        return replace(self, machines=self.machines._replace(allowed=allowed, forced=forced))
+        machines = self.machines
+        taken = running[machines.excludes[machine] & _bits(len(running)) > 0].any(axis=0)
+        forced[machine] = machines.forced[machine]
+        allowed[machine] = (machines.allowed[machine] & ~taken) | forced[machine]
+        may_start = machines.may_start & (_room(allowed) >= machines.min_run_hours[:, None])
+        held = machines._replace(allowed=allowed, may_start=may_start, forced=forced)
+        return replace(self, machines=held)
 
 
 def search_space(problem: ProductionProblem) -> SearchSpace:
     """Lay the problem out, and score the hours that have gone by."""
     now = problem.past.shape[1]
     inputs = _scoring_inputs(problem)
-    net_load_kw = inputs.load_kw - inputs.plant.renewable_kw
+    net_load_kw = inputs.load_kw - inputs.plant.bus_renewable_kw
     machines = _machines(problem, net_load_kw[: now + problem.horizon.day_hours])
     initial = np.zeros((1, column_of(len(problem.machines), 0)))
     if problem.from_midnight:
@@ -94,32 +98,35 @@ def _stand_at(labels: Floats, state: State) -> None:
     labels[0, scoring.HYDROGEN] = labels[0, scoring.HYDROGEN_FLAT_OUT] = state.hydrogen_kwh
 
 
-def _bits(hours: int) -> Ints:
-    return 1 << np.arange(hours)
+def _bits(count: int) -> Ints:
+    return 1 << np.arange(count)
 
 
 def _scoring_inputs(problem: ProductionProblem) -> ScoringInputs:
     whole, now = problem.from_midnight or problem, problem.past.shape[1]
-    committed = available(problem.plant, problem.start.time_in_state)
+    backup_kw = max_generation_kw(problem.plant, problem.start.time_in_state)
     if now:
-        gone = available(whole.plant.during(slice(now)), whole.start.time_in_state)
-        committed = np.hstack([gone, committed])
+        gone_kw = max_generation_kw(whole.plant.during(slice(now)), whole.start.time_in_state)
+        backup_kw = np.append(gone_kw, backup_kw)
     reserve_kwh = np.append(np.zeros(now), problem.requirements.reserve_kwh)
     reserve_kwh[-1] = max(reserve_kwh[-1], problem.requirements.end_battery_kwh)
 
     hours = _hours_judged(problem)
-    plant, load_kw = whole.plant.during(hours), whole.load_kw[hours]
-    backup_kw = (plant.generators.rated_kw @ committed)[hours]
+    plant, load_kw, backup_kw = whole.plant.during(hours), whole.load_kw[hours], backup_kw[hours]
+    ratings_kw = plant.generators.rated_kw[:, None] * plant.allowed
+    together = np.add if plant.generator_with_grid else np.maximum
+    supply_kw = plant.bus_renewable_kw + together(backup_kw, plant.grid.max_import_kw)
     most_kw = load_kw + sum(machine.kw for machine in problem.machines.values())
-    falls_short = (most_kw > plant.renewable_kw + backup_kw + plant.grid.max_import_kw).any()
     prices = np.append(full_load_cost_per_kwh(plant.generators), plant.grid.import_price_per_kwh)
+    dearest_per_kwh = prices.max(initial=0.0) / plant.inverter.efficiency**2
     return ScoringInputs(
         plant,
         load_kw,
+        ratings_kw.sum(axis=0) if plant.parallel_generators else ratings_kw.max(axis=0),
         backup_kw,
         reserve_kwh[hours],
-        cost_to_store(plant.battery, prices.max(initial=0.0)) * drawn_kwh(plant.battery, 1.0),
-        _has_defaults(problem) and bool(falls_short),
+        cost_to_store(plant.battery, dearest_per_kwh) * drawn_kwh(plant.battery, 1.0),
+        _has_defaults(problem) and bool((most_kw > supply_kw).any()),
     )
 
 
@@ -147,9 +154,12 @@ def _machines(problem: ProductionProblem, net_load_kw: Floats) -> Machines:
     output = np.array(problem.output_per_hour, dtype=np.float64, order="C")
     kw = np.array([machine.kw for machine in listed], dtype=np.float64)
     allowed = np.array([day.within(machine.hours) for machine in listed])
-    room = np.array([_hours_in_a_row(row) for row in allowed.tolist()])
     # A day that loses an hour to the clocks may be too short for the minimum run.
-    min_run_hours = np.minimum([machine.min_run_hours for machine in listed], room.max(axis=1))
+    min_run_hours = np.minimum(
+        [machine.min_run_hours for machine in listed], _room(allowed).max(axis=1)
+    )
+    if problem.barred is not None:
+        allowed &= ~problem.barred
     usual = [usual_running(machine, day, row) for machine, row in zip(listed, output, strict=True)]
     return Machines(
         kw=kw,
@@ -157,20 +167,27 @@ def _machines(problem: ProductionProblem, net_load_kw: Floats) -> Machines:
         share_per_unit=np.array([1 / (t * len(listed)) if t else 0.0 for t in problem.targets]),
         min_run_hours=min_run_hours,
         max_starts=np.array([machine.max_starts or len(day) for machine in listed]),
+        excludes=_excludes(problem),
         output=output,
         penalty=_penalty(kw, net_load_kw, np.array(usual)),
         allowed=allowed,
-        may_start=allowed & (room >= min_run_hours[:, None]),
+        may_start=allowed & (_room(allowed) >= min_run_hours[:, None]),
         forced=np.zeros(allowed.shape, dtype=np.bool_),
     )
 
 
-def _hours_in_a_row(allowed: list[bool]) -> list[int]:
-    """From each hour on, how many are allowed without a break."""
-    room = [0] * (len(allowed) + 1)
-    for hour in reversed(range(len(allowed))):
-        room[hour] = room[hour + 1] + 1 if allowed[hour] else 0
-    return room[:-1]
+def _excludes(problem: ProductionProblem) -> Ints:
+    count = len(problem.machines)
+    if problem.groups is None:
+        return np.zeros(count, dtype=np.int64)
+    return np.asarray((problem.groups.T @ problem.groups) @ _bits(count) & ~_bits(count))
+
+
+def _room(allowed: Bools) -> Ints:
+    """By machine and hour, how many hours are allowed from then on without a break."""
+    hour = np.arange(allowed.shape[1])
+    breaks = np.where(allowed, len(hour), hour)
+    return np.asarray(np.minimum.accumulate(breaks[:, ::-1], axis=1)[:, ::-1] - hour)
 
 
 def _penalty(kw: Floats, net_load_kw: Floats, usual: Bools) -> Floats:

@@ -83,9 +83,9 @@ class Scenario:
 
 def unlimited(store: Store) -> Store:
     """A store of any size and power, with this one's losses."""
-    return store._replace(
-        capacity_kwh=inf, floor_kwh=0.0, ceiling_kwh=inf, max_charge_kw=inf, max_discharge_kw=inf
-    )
+    powers = dict.fromkeys(("max_charge_kw", "max_discharge_kw", "full_charge_kw"), inf)
+    sizes = {"capacity_kwh": inf, "floor_kwh": 0.0, "ceiling_kwh": inf}
+    return store._replace(**powers, **sizes, taper_kw_per_kwh=0.0)
 
 
 def scenarios_for(battery: Store) -> list[Scenario]:

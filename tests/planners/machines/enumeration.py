@@ -33,7 +33,8 @@ def every_schedule(problem):
     ones = np.ones_like(problem.plant.generators.min_up_steps)
     unbound = dict(min_kw=0.0 * ones, min_up_steps=ones, min_down_steps=ones)
     plant = problem.plant._replace(generators=problem.plant.generators._replace(**unbound))
-    return [_measures(problem, plant, np.array(running)) for running in product(*patterns)]
+    schedules = [np.array(running) for running in product(*patterns)]
+    return [_measures(problem, plant, s) for s in schedules if (problem.groups @ s <= 1).all()]
 
 
 def _measures(problem, plant, running):

@@ -149,3 +149,29 @@ def test_a_generators_upkeep_counts_against_it(upkeep, battery):
 def test_the_mill_waits_for_the_grid():
     plan = plan_day(CASES / "plant" / "running-cost.yaml", DAY)
     assert plan["kpis"].cost.item() == approx(5 * 0.3)
+
+
+@pytest.mark.parametrize(
+    ("plant", "limit"),
+    [
+        (
+            {"dc_kw": [0, 20], "battery": dict(capacity_kwh=99, initial_soc=1)},
+            {"inverter": {"rated_kw": 10}},
+        ),
+        (
+            {"generators": {"a": DIESEL | {"rated_kw": 8}}, "grid": {"max_import_kw": 8}},
+            {"switchgear": {"generator_with_grid": False}},
+        ),
+        (
+            {"generators": dict.fromkeys("ab", DIESEL | {"rated_kw": 8})},
+            {"switchgear": {"parallel_generators": False}},
+        ),
+    ],
+)
+def test_no_machine_is_placed_where_the_plant_cannot_serve_it(plant, limit):
+    # The second hour is the more productive, but 7 + 6 kW is more than can reach the bus at once.
+    mill = {"mill": pump(2, 6, output_per_hour=[1, 2])}
+    keys = dict(renewable_kw=plant.get("dc_kw", [0, 0]), load_kw=[1, 7], machines=mill, **plant)
+    assert hours_run(plan_production(problem(**keys))) == [1]
+    limited = plan_production(problem(**keys, **limit))
+    assert (chosen(limited), limited.options["feasible"]) == ("10", False)

@@ -68,9 +68,22 @@ def random_site(rng, hours, machines):
         for m in range(machines)
     }
     sun_kw = np.maximum(number(-8, 12, hours), 0)
-    return problem(
-        sun_kw, number(0, rng.choice([0, 3]), hours), pumps, battery=battery, **equipment
+    if rng.random() < 0.3:
+        battery |= dict(max_charge_kw=6, charge_taper=dict(from_soc=0.3, kw_at_full=number(0, 1)))
+    if rng.random() < 0.3:
+        equipment |= dict(
+            generators={"first": engine, "second": DIESEL | dict(rated_kw=5, fuel_price_per_l=0.2)},
+            grid=grid,
+            switchgear=maybe(0.7, generator_with_grid=False, parallel_generators=False),
+        )
+    inverter = dict(rated_kw=number(1, 6), charger_kw=number(0, 4), efficiency=0.9)
+    equipment |= maybe(0.4, inverter=inverter) | dict(dc_kw=sun_kw * rng.choice([0, 0.5, 1]))
+    permissions = maybe(
+        0.2, generator_may_charge=False, grid_may_charge=False, export_renewables_only=True
     )
+    load_kw = number(0, rng.choice([0, 3]), hours)
+    site = problem(sun_kw, load_kw, pumps, permissions, battery=battery, **equipment)
+    return replace(site, groups=rng.random((1, machines)) < 0.6)
 
 
 def with_random_aims(rng, site, schedules):

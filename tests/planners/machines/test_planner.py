@@ -1,6 +1,7 @@
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from pytest import approx
 
 from hres_lib.clock import day_horizon
-from hres_lib.planners.machines.planner import plan_production
+from hres_lib.planners.machines.planner import plan_production, retimed
 from tests.planners.machines.problems import SUN, chosen, problem, pump, water_maker
 from tests.support import EXPECTED, ROOT
 from warehouse.rows import to_rows
@@ -113,3 +114,27 @@ def test_one_machine_never_imports_pymoo():
         "plan_production(water_maker('water-maker', 5000)); sys.exit('pymoo' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=False).returncode == 0
+
+
+@pytest.mark.parametrize("method", ["exact", "nsga2"])
+def test_machines_on_one_circuit_take_turns(method, monkeypatch):
+    monkeypatch.setattr("hres_lib.planners.machines.nsga2.GENERATIONS", 5)
+    machines = {"saw": pump(2, min_run_hours=2), "mill": pump(4, min_run_hours=2)}
+    site = replace(problem([9] * 6, 0, machines, method=method), groups=np.array([[True, True]]))
+    assert plan_production(site).running.sum(axis=0).tolist() == [1] * 6
+    barred = np.array([[0] * 6, [1, 1, 1, 0, 0, 0]]) > 0
+    production = plan_production(replace(site, barred=barred))
+    assert chosen(production)[1] == "000111"
+    assert "It must not run together with others" in production.notes[0].text
+
+
+def test_a_retimed_schedule_is_chosen_only_if_it_keeps_to_every_rule():
+    site = problem([5, 5, 5, 5, 0], 0, {"pump": pump(2, min_run_hours=2)})
+    planned = plan_production(site)
+
+    def moved(pattern):
+        return retimed(site, planned, np.array([list(pattern)]) == "1")
+
+    assert moved("00110").options["pattern"] == ["00110", "11000"]
+    assert moved("11000").options["pattern"] == ["11000"]
+    assert [moved(pattern) for pattern in ("10100", "00000", "00011")] == [None] * 3
