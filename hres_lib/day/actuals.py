@@ -13,10 +13,9 @@ from hres_lib.day.rows import with_times
 from hres_lib.day.telemetry import SocReadings
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import build_profiles
-from hres_lib.inputs.series.quantities import LOAD, SOURCE
 from hres_lib.inputs.series.record import Origin
 from hres_lib.inputs.site_series import read_series
-from hres_lib.inputs.telemetry import measured, soc_readings
+from hres_lib.inputs.telemetry import logged_kw, soc_readings
 from hres_lib.inputs.weather.dataset import Weather
 from hres_lib.inputs.weather.reading import read_weather
 from hres_lib.messages import InputError
@@ -59,13 +58,12 @@ def plan_beside_actual(site: Site, plan: PreviousPlan, files: Files) -> Columns:
 
 def _logged(site: Site, horizon: Horizon, files: Files) -> Iterator[tuple[str, Floats]]:
     """A log that cannot be read gives nothing here. `hres check` names its fault."""
-    for name, quantity in (("load_kw", LOAD), ("renewable_kw", SOURCE), ("generator_kw", SOURCE)):
-        if series := getattr(site.telemetry, name):
-            with suppress(InputError):
-                yield name, measured(series, quantity, horizon, files)
+    for name in ("load_kw", "renewable_kw", "generator_kw"):
+        if getattr(site.telemetry, name):
+            yield name, logged_kw(site, name, horizon, files)
     if site.telemetry.soc:
         with suppress(InputError):
-            yield "soc", _soc_at_ends(SocReadings(*soc_readings(site, files)).possible, horizon)
+            yield "soc", _soc_at_ends(site, SocReadings(*soc_readings(site, files)), horizon)
 
 
 def _from_data_files(
@@ -90,9 +88,9 @@ def _weather_on_file(site: Site, horizon: Horizon, files: Files) -> Weather | No
     return None if site.weather and site.weather.provider else read_weather(site, horizon, files)
 
 
-def _soc_at_ends(readings: SocReadings, horizon: Horizon) -> Floats:
+def _soc_at_ends(site: Site, readings: SocReadings, horizon: Horizon) -> Floats:
     socs = np.full(len(horizon), np.nan)
-    day = readings.between(horizon.starts[0], horizon.starts[-1] + HOUR_S + _NEAR_S)
+    day = readings.sound(site, horizon.starts[0], horizon.starts[-1] + HOUR_S + _NEAR_S)
     for hour, end in enumerate(horizon.starts + HOUR_S):
         near = day.between(end - _NEAR_S, end + _NEAR_S)
         if len(near.socs):

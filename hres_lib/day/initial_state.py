@@ -1,8 +1,9 @@
 """The state that a plan starts from: given, measured, planned earlier, or from the site file."""
 
+import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import Literal, TypeAlias
 
@@ -41,6 +42,8 @@ class Overrides:
     """What the caller calls `soc`."""
     whole_day: str = "Plan {day}"
     """How the caller plans a whole day, as the start of a sentence."""
+    made_at_s: float = field(default_factory=time.time)
+    """When the plan is made, in seconds since 1970 UTC. Readings are fresh or stale by it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +93,8 @@ def find_initial_state(
         return replace(_charged_to(initial, site, soc, "flag"), soc_given_hour=hour)
     if site.telemetry.soc is not None:
         try:
-            readings = SocReadings(*soc_readings(site, files))
-            soc, notes = measured_soc(site, readings, int(horizon.starts[hour]), previous, soc_name)
+            instant = int(horizon.starts[hour])
+            soc, notes = measured_soc(site, instant, overrides.made_at_s, previous, files, soc_name)
         except InputError as error:
             notes = [Note(f"{error} The plan starts without a measured state.", degrades=True)]
         if soc is not None:

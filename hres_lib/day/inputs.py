@@ -10,9 +10,10 @@ from hres_lib.clock import Horizon, day_horizon
 from hres_lib.day.chain import Day, open_day
 from hres_lib.day.initial_state import InitialState, Overrides, find_initial_state
 from hres_lib.day.previous_plans import PreviousPlans
+from hres_lib.day.pv_correction import pv_correction
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.history import History, read_history
-from hres_lib.inputs.profiles import build_profiles
+from hres_lib.inputs.profiles import PvCorrection, build_profiles
 from hres_lib.inputs.site_series import SiteSeries, read_series
 from hres_lib.inputs.weather.dataset import Weather
 from hres_lib.inputs.weather.reading import read_weather
@@ -30,10 +31,13 @@ class Inputs:
     series: SiteSeries
     initial: InitialState
     history: History
+    pv_correction: PvCorrection
 
     def opened(self) -> Day:
         """The day with its profiles built, and nothing planned yet."""
-        profiles = build_profiles(self.site, self.horizon, self.weather, self.series)
+        profiles = build_profiles(
+            self.site, self.horizon, self.weather, self.series, self.pv_correction
+        )
         return open_day(self.site, profiles, self.initial, self.history)
 
 
@@ -66,4 +70,5 @@ def read_inputs(
     if faults:
         raise InputError(*dict.fromkeys(faults))
     history = read_history(site, horizon, files, forecasts)
-    return Inputs(site, horizon, weather, series, initial, history)
+    correction = pv_correction(site, horizon, files, forecasts)
+    return Inputs(site, horizon, weather, series, initial, history, correction)

@@ -82,6 +82,12 @@ class PreviousPlans:
     """That of the latest earlier day."""
     same_day: PreviousPlan | None = None
     """The one that a re-plan revises."""
+    two_days_before: PreviousPlan | None = None
+    """Far west of the schedule's zone, that day is still running when the plan is made."""
+
+    @property
+    def in_order(self) -> list[PreviousPlan]:
+        return [plan for plan in (self.two_days_before, self.earlier, self.same_day) if plan]
 
 
 @dataclass(frozen=True, eq=False)

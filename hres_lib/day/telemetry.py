@@ -1,24 +1,42 @@
-"""The state of charge that a site's telemetry gives, and how far it is from the plan."""
+"""The state of charge that a site's telemetry gives, without its false readings."""
 
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from contextlib import suppress
+from datetime import date, timedelta
+from itertools import pairwise
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hres_lib.arrays import Floats, Ints
-from hres_lib.clock import HOUR_S, midnight_s
-from hres_lib.day.previous_plans import PreviousPlan, PreviousPlans
-from hres_lib.messages import Note, amount
+from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.clock import HOUR_S, Horizon, midnight_s, period_horizon
+from hres_lib.day.previous_plans import PlannedHours, PreviousPlan, PreviousPlans
+from hres_lib.inputs.files import Files
+from hres_lib.inputs.site_series import most_supply_kw, read_series
+from hres_lib.inputs.telemetry import logged_kw, soc_readings
+from hres_lib.inputs.zones import DAY_S, local_time, written
+from hres_lib.messages import InputError, Note, amount, counted
 from hres_lib.model.requirements import SOC_RESOLUTION
 from hres_lib.site.model import Site
 from hres_lib.site.plant import battery_store
 
 FRESH_HOURS = 24
-"""An older reading is stale."""
+"""A reading is stale if it is older when the plan is made or, for a past day, when that began."""
+
 _COVERING_READINGS = 4
 """A log with fewer in a day may well have missed a full charge."""
+_SOC_TOLERANCE = 0.05
+"""A monitor may correct itself by this much at once."""
+_POWER_MARGIN = 1.5
+"""An aged battery holds less than its rating, so the same power moves it further."""
+_UNLIMITED_C_RATE = 1.0
+_DROPOUT_C_RATE = 0.15
+"""Loggers write 0 when they lose the battery, so a fall to just that is believed only if slow."""
+_FROZEN_HOURS = 2
+_FROZEN_SOC = 0.1
+"""A reading is frozen if it has stood so long while the flows would have moved it so far."""
+_SCREENED_S = 8 * DAY_S
+_DARK_HOURS = (*range(5), *range(20, 24))
 
 
 class SocReadings(NamedTuple):
@@ -27,42 +45,109 @@ class SocReadings(NamedTuple):
     instants: Ints
     socs: Floats
 
-    def between(self, first: float, last: float) -> "SocReadings":
-        """Those in a period, both ends included."""
-        chosen = (self.instants >= first) & (self.instants <= last) & ~np.isnan(self.socs)
+    def where(self, chosen: Bools) -> "SocReadings":
         return SocReadings(self.instants[chosen], self.socs[chosen])
 
-    @property
-    def possible(self) -> "SocReadings":
-        chosen = (self.socs >= 0) & (self.socs <= 1)
-        return SocReadings(self.instants[chosen], self.socs[chosen])
+    def between(self, first: float, last: float) -> "SocReadings":
+        """Those in a period, both ends included."""
+        return self.where((self.instants >= first) & (self.instants <= last) & ~np.isnan(self.socs))
+
+    def sound(self, site: Site, first: float, last: float) -> "SocReadings":
+        """Those in a period that are possible and, judged by the days before, within reach."""
+        known = self.between(first - _SCREENED_S, last)
+        possible = known.where((known.socs >= 0) & (known.socs <= 1))
+        return possible.where(_within_reach(site, *possible)).between(first, last)
+
+
+def _within_reach(site: Site, instants: Ints, socs: Floats) -> Bools:
+    """Which readings the battery could have reached from the last that was believed.
+
+    The log is cut into runs at each jump. A run is believed from its first reading that is within
+    reach, unless that merely repeats the jump's value, or whole if it has moved more often than
+    all the readings believed before it.
+    """
+    believed = np.ones(len(socs), dtype=np.bool_)
+    if not (battery := battery_store(site.battery)) or len(socs) < 2:
+        return believed
+    unlimited_kw = _UNLIMITED_C_RATE * battery.capacity_kwh
+    limits_kw = min(battery.max_charge_kw, most_supply_kw(site) or np.inf), battery.max_discharge_kw
+    rise, fall = (
+        _POWER_MARGIN * (unlimited_kw if kw == np.inf else kw) / battery.capacity_kwh
+        for kw in limits_kw
+    )
+
+    def reaches(before: int | slice, after: slice) -> Bools:
+        change, hours = socs[after] - socs[before], (instants[after] - instants[before]) / HOUR_S
+        rate = np.where(change > 0, rise, np.where(socs[after], fall, min(fall, _DROPOUT_C_RATE)))
+        return np.asarray(np.abs(change) <= _SOC_TOLERANCE + rate * hours)
+
+    firsts = [0, *(np.flatnonzero(~reaches(slice(-1), slice(1, None))) + 1), len(socs)]
+    last, evidence = 0, 0.0
+    for first, end in pairwise(firsts):
+        run = slice(first, end)
+        weight = np.count_nonzero(np.diff(socs[run])) + (end - first) / len(socs)
+        if weight <= evidence:
+            is_near = reaches(last, run)
+            is_near[1:] &= socs[run][1:] != socs[first]
+            believed[run] = np.maximum.accumulate(is_near)
+        if believed[end - 1]:
+            last, evidence = end - 1, evidence + weight
+    return believed
 
 
 def measured_soc(
-    site: Site, readings: SocReadings, instant: int, previous: PreviousPlans, soc_name: str
+    site: Site,
+    instant: int,
+    made_at_s: float,
+    previous: PreviousPlans,
+    files: Files,
+    soc_name: str,
 ) -> tuple[float | None, list[Note]]:
-    """The last fresh and possible reading, carried forward to `instant` along the stored plans."""
-    known = readings.between(-np.inf, instant)
-    fresh = known.between(instant - FRESH_HOURS * HOUR_S, instant)
-    usable, notes = fresh.possible, []
-    if not len(fresh.instants):
-        return None, [Note(_stale(site, known, instant, soc_name))]
-    if not 0 <= fresh.socs[-1] <= 1:
-        notes.append(Note(_impossible(site, int(fresh.instants[-1]), float(fresh.socs[-1]))))
-    plans = [plan for plan in (previous.earlier, previous.same_day) if plan]
-    if not len(usable.instants) or any(_overruled(p, usable.instants[-1], instant) for p in plans):
+    """The last fresh and sound reading, carried forward to `instant` along the stored plans."""
+    known = SocReadings(*soc_readings(site, files)).between(-np.inf, instant)
+    if not len(known.instants):
+        text = f"has no state of charge up to {_clock(site, instant)}, so it is not used."
+        return None, [Note(f"{_log(site)} {text}")]
+    fresh_s = FRESH_HOURS * HOUR_S
+    # A log that runs far ahead of the clock is of a rehearsal, in which the clock means nothing.
+    now_s = instant if known.instants[-1] > made_at_s + fresh_s else min(made_at_s, instant)
+    if known.instants[-1] < now_s - fresh_s:
+        return None, [_stale(site, int(known.instants[-1]), now_s, soc_name)]
+    sound = known.sound(site, now_s - _SCREENED_S, instant)
+    notes = _set_aside(site, known.between(now_s - fresh_s, instant), sound)
+    if not len(sound.instants) or sound.instants[-1] < now_s - fresh_s:
+        return None, notes
+    plans = previous.in_order
+    flows = [plan.hours for plan in plans if plan.hours]
+    since, soc = int(sound.instants[-1]), float(sound.socs[-1])
+    if frozen := _frozen(site, sound, flows, files):
+        since, logged = frozen
+        flows = [logged, *flows] if logged else flows
+        text = (
+            f"The state of charge in {_log(site)} has been frozen at {amount(soc * 100)}% since "
+            f"{_clock(site, since)}, while power flowed. Those readings are set aside. "
+            f"Check the logger, or give {soc_name}."
+        )
+        notes.append(Note(text, degrades=True))
+    if any(_overruled(plan, since, instant) for plan in plans):
         return None, notes
 
-    since, battery = int(usable.instants[-1]), battery_store(site.battery)
-    kwh, planned_s = float(usable.socs[-1]) * battery.capacity_kwh, 0
-    for hours in (plan.hours for plan in plans if plan.hours):
-        kwh = hours.carry(battery, kwh, since, instant)
-        planned_s += max(0, min(instant, hours.starts[-1] + HOUR_S) - max(since, hours.starts[0]))
-    if instant - since - planned_s > HOUR_S:
+    battery = battery_store(site.battery)
+    kwh, reached, unknown_s = soc * battery.capacity_kwh, since, instant - since
+    for hours in flows:
+        end = min(int(hours.starts[-1]) + HOUR_S, instant)
+        kwh = hours.carry(battery, kwh, reached, instant)
+        unknown_s -= max(0, end - max(reached, int(hours.starts[0])))
+        reached = max(reached, end)
+    if unknown_s > HOUR_S:
+        # When several days are planned ahead, the last plan has taken the reading into account.
+        if (frozen and not frozen[1]) or (previous.earlier and instant - since > 2 * DAY_S):
+            return None, notes
         notes.append(
             Note(
-                f"The state of charge was last measured at {_clock(site, since)}, and no stored "
-                "plan covers all the hours since. It is taken not to have changed in those."
+                f"The state of charge was last measured at {_clock(site, sound.instants[-1])}, "
+                "and no stored plan covers all the hours since. It is taken not to have changed "
+                "in those."
             )
         )
     return kwh / battery.capacity_kwh, notes
@@ -77,7 +162,7 @@ def last_full_date(
     all, and never shows a full battery, the earliest is kept.
     """
     assert site.battery is not None
-    known, zone = readings.between(-np.inf, instant).possible, site.timezone
+    known, zone = readings.sound(site, -np.inf, instant), site.timezone
 
     def covered(day: date) -> bool:
         logged = known.between(midnight_s(day, zone), midnight_s(day + timedelta(1), zone) - 1)
@@ -85,16 +170,85 @@ def last_full_date(
 
     # A reading at midnight shows the charge of the day that has just ended.
     full = known.instants[known.socs >= site.battery.max_soc - SOC_RESOLUTION][-1:] - 1
-    measured = [datetime.fromtimestamp(at, ZoneInfo(zone)).date() for at in full.tolist()]
+    measured = [local_time(at, zone).date() for at in full.tolist()]
     believed = [*measured, *(day for day in planned if not covered(day))]
     return max(believed, default=min(planned, default=None))
+
+
+def _frozen(
+    site: Site, readings: SocReadings, planned: list[PlannedHours], files: Files
+) -> tuple[int, PlannedHours | None] | None:
+    """Since when the last value has stood falsely, and the flows since if they were all logged.
+
+    Without a log of them all, it must stand twice as long, and twice as long as the battery has
+    rested at that level before, as it does at a controller's set point.
+    """
+    instants, socs = readings
+    firsts = np.flatnonzero(np.diff(socs, prepend=np.nan))
+    spans_h = (instants[np.append(firsts[1:], len(socs)) - 1] - instants[firsts]) / HOUR_S
+    if spans_h[-1] < _FROZEN_HOURS or len(socs) - firsts[-1] < 3:
+        return None
+    since, until = int(instants[firsts[-1]]), int(instants[-1])
+    first, last = (local_time(at, site.timezone).date() for at in (since, until))
+    horizon = period_horizon(first, last, site.timezone)
+    horizon = horizon[slice(*np.searchsorted(horizon.starts, [since - HOUR_S + 1, until]))]
+    battery = battery_store(site.battery)
+    is_full = socs[-1] + _SOC_TOLERANCE >= battery.ceiling_kwh / battery.capacity_kwh
+    net_kw, logged = _net_charge_kw(site, horizon, planned, files, is_full)
+    none_kw = np.zeros(len(horizon))
+    balance = {"charge_kw": net_kw, "discharge_kw": none_kw, "excess_kw": none_kw}
+    flows = PlannedHours(horizon.starts, balance, {}, {})
+    is_logged = bool(logged.mean() > 0.8)
+    rested_h = spans_h[:-1][socs[firsts[:-1]] == socs[-1]].max(initial=_FROZEN_HOURS)
+    if not is_logged and spans_h[-1] < 2 * rested_h:
+        return None
+    kwh = held_kwh = socs[-1] * battery.capacity_kwh
+    for start in horizon.starts.tolist():
+        kwh = flows.carry(battery, kwh, max(start, since), min(start + HOUR_S, until))
+        if abs(kwh - held_kwh) > _FROZEN_SOC * battery.capacity_kwh:
+            return since, flows if is_logged else None
+    return None
+
+
+def _net_charge_kw(
+    site: Site, horizon: Horizon, planned: list[PlannedHours], files: Files, is_full: bool
+) -> tuple[Floats, Bools]:
+    """The power that was left for the battery in each hour, and whether all of it was logged.
+
+    In other hours it is as planned or, without a plan, what the fixed loads took of the sources.
+    It is 0 where a grid, the wind or the sun may have held the battery where it stands.
+    """
+    load_kw, renewable_kw, generator_kw = (
+        logged_kw(site, name, horizon, files) if has else np.zeros(len(horizon))
+        for name, has in (
+            ("load_kw", True),
+            ("renewable_kw", site.pv or site.wind or site.sources),
+            ("generator_kw", site.generators),
+        )
+    )
+    logged = renewable_kw + generator_kw - load_kw
+    is_logged = np.isfinite(logged) & (not (site.grid or site.hydrogen))
+    with suppress(InputError):
+        series, none_kw = read_series(site, horizon, files), np.zeros(len(horizon))
+        load_kw = np.where(np.isnan(load_kw), sum(series.loads_kw.values(), none_kw), load_kw)
+        sources_kw = sum(series.sources_kw.values(), none_kw)
+        renewable_kw = np.where(np.isnan(renewable_kw), sources_kw, renewable_kw)
+    net_kw = np.nan_to_num(renewable_kw + np.nan_to_num(generator_kw) - load_kw)
+    if site.grid or (is_full and site.wind):
+        net_kw[:] = 0
+    elif is_full and site.pv:
+        net_kw *= horizon.within(_DARK_HOURS)
+    for hours in planned if not (is_full and site.grid) else ():
+        _, own, theirs = np.intersect1d(horizon.starts, hours.starts, return_indices=True)
+        net_kw[own] = (hours.balance["charge_kw"] - hours.balance["discharge_kw"])[theirs]
+    return np.where(is_logged, logged, net_kw), is_logged
 
 
 def drift(
     site: Site, readings: SocReadings, plan: PreviousPlan, since: int, until: int
 ) -> float | None:
-    """The last possible reading after `since` less the plan's value then, if there is one."""
-    usable = readings.between(since + 1, until).possible
+    """The last sound reading after `since` less the plan's value then, if there is one."""
+    usable = readings.sound(site, since + 1, until)
     if plan.hours is None or not len(usable.instants):
         return None
     planned = plan.hours.soc_at(battery_store(site.battery), int(usable.instants[-1]))
@@ -109,24 +263,32 @@ def _overruled(plan: PreviousPlan, reading: int, instant: int) -> bool:
     return bool(reading <= plan.hours.starts[hour] <= instant)
 
 
-def _stale(site: Site, known: SocReadings, instant: int, soc_name: str) -> str:
-    if not len(known.instants):
-        return (
-            f"{_log(site)} has no state of charge up to {_clock(site, instant)}, so it is not used."
-        )
-    last = int(known.instants[-1])
-    return (
+def _stale(site: Site, last: int, now_s: float, soc_name: str) -> Note:
+    return Note(
         f"The last state of charge in {_log(site)}, at {_clock(site, last)}, is stale: "
-        f"{amount((instant - last) / HOUR_S)} hours old when the plan begins, against a limit of "
-        f"{FRESH_HOURS}. It is passed over. Check the logger, or give {soc_name}."
+        f"{amount((now_s - last) / HOUR_S)} hours old at {_clock(site, int(now_s))}, against a "
+        f"limit of {FRESH_HOURS}. It is passed over. Check the logger, or give {soc_name}."
     )
 
 
-def _impossible(site: Site, instant: int, soc: float) -> str:
-    return (
-        f"The state of charge in {_log(site)} at {_clock(site, instant)} is {amount(soc * 100)}%, "
-        "which is impossible. It is passed over. Check the logger and telemetry.soc.unit."
+def _set_aside(site: Site, fresh: SocReadings, sound: SocReadings) -> list[Note]:
+    """A note on the false readings that are newer than every sound one."""
+    instants, socs = fresh.between(sound.instants.max(initial=0) + 1, np.inf)
+    if not len(socs):
+        return []
+    why, check = "which is impossible", "the logger and telemetry.soc.unit"
+    if 0 <= socs[-1] <= 1:
+        why = (
+            f"which the battery could not have reached from {amount(sound.socs[-1] * 100)}% at "
+            f"{_clock(site, sound.instants[-1])}"
+        )
+        check = "the battery's monitor"
+    others = f", with {counted(len(socs) - 1, 'reading')} before it" if len(socs) > 1 else ""
+    text = (
+        f"The state of charge in {_log(site)} at {_clock(site, instants[-1])} is "
+        f"{amount(socs[-1] * 100)}%, {why}. It is passed over{others}. Check {check}."
     )
+    return [Note(text)]
 
 
 def _log(site: Site) -> str:
@@ -134,4 +296,4 @@ def _log(site: Site) -> str:
 
 
 def _clock(site: Site, instant: int) -> str:
-    return f"{datetime.fromtimestamp(instant, ZoneInfo(site.timezone)):%Y-%m-%d %H:%M}"
+    return written(instant, site.timezone)

@@ -1,8 +1,9 @@
 """A site's hourly supply and demand, before anything is planned."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,16 @@ from hres_lib.site.supply import Source
 from hres_lib.site.weather import SERIES_KEYS, Pv, Turbine
 
 _ORIGIN_NAMES = np.array([origin.name.lower() for origin in Origin], dtype=object)
+
+
+class PvCorrection(NamedTuple):
+    """The share of its modelled output that the PV really gives, by hour of a horizon."""
+
+    derate: Floats | float = 1.0
+    notes: tuple[Note, ...] = ()
+
+
+UNCORRECTED = PvCorrection()
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +109,13 @@ def read_profiles(
     return build_profiles(site, horizon, weather, read_series(site, horizon, files, fill_policy))
 
 
-def build_profiles(site: Site, horizon: Horizon, weather: Weather, series: SiteSeries) -> Profiles:
+def build_profiles(
+    site: Site,
+    horizon: Horizon,
+    weather: Weather,
+    series: SiteSeries,
+    correction: PvCorrection = UNCORRECTED,
+) -> Profiles:
     """Turn the weather into power and into the machines' output."""
     wind_kw = {
         name: turbine_kw(turbine, weather.wind_speed_m_s, weather.wind_height_m)
@@ -114,15 +131,17 @@ def build_profiles(site: Site, horizon: Horizon, weather: Weather, series: SiteS
         horizon,
         weather,
         series,
-        _pv_kw(site, horizon, weather),
+        pv_model(site, horizon, weather)(correction.derate),
         wind_kw,
         np.array(output, dtype=np.float64).reshape(len(output), len(horizon)),
-        (*weather.notes, *series.notes),
+        (*weather.notes, *series.notes, *correction.notes),
     )
 
 
-def _pv_kw(site: Site, horizon: Horizon, weather: Weather) -> dict[str, Floats]:
-    """A level array takes the light as it is given, and so needs no sun and no pvlib."""
+def pv_model(
+    site: Site, horizon: Horizon, weather: Weather
+) -> Callable[[Floats | float], dict[str, Floats]]:
+    """Each array's output, given a derate. A level array takes the light as it is given."""
     poa_w_m2 = dict.fromkeys(site.pv, weather.ghi_w_m2)
     if tilts_deg := {name: pv.tilt_deg for name, pv in site.pv.items() if pv.tilt_deg}:
         assert weather.place is not None
@@ -132,7 +151,9 @@ def _pv_kw(site: Site, horizon: Horizon, weather: Weather) -> dict[str, Floats]:
             azimuth_deg = surface_azimuth_deg(site.pv[name], weather.place)
             poa_w_m2[name] = poa_global_w_m2(tilt_deg, azimuth_deg, sky)
     air_c = np.where(np.isnan(weather.temp_air_c), NOCT_AIR_C, weather.temp_air_c)
-    return {name: array_kw(pv, poa_w_m2[name], air_c) for name, pv in site.pv.items()}
+    return lambda derate: {
+        name: array_kw(pv, poa_w_m2[name], air_c, derate) for name, pv in site.pv.items()
+    }
 
 
 def _dc_coupled(devices: Mapping[str, Pv | Turbine | Source]) -> list[str]:

@@ -55,13 +55,18 @@ class SeriesEntry(NamedTuple):
 
 
 def load_quantity(site: Site) -> Quantity:
-    """A load at this site. Its plant has no known size if a grid or a source has no fixed one."""
+    """A load at this site."""
+    return quantities.load_within(most_supply_kw(site) + _battery_kw(site))
+
+
+def most_supply_kw(site: Site) -> float:
+    """All but the battery could give this at once. It is infinite if a limit is not fixed."""
     limits = [source.kw for source in site.sources.values()]
     if site.grid:
         limits.append(np.inf if site.grid.max_import_kw is None else site.grid.max_import_kw)
     parts = [leaf for series in limits for leaf in leaves(series)]
     others_kw = sum(np.max(p) if isinstance(p, float | int | tuple) else np.inf for p in parts)
-    return quantities.load_within(_rated_kw(site) + float(others_kw))
+    return _rated_kw(site) + float(others_kw)
 
 
 def planning_series(site: Site) -> Iterator[SeriesEntry]:
@@ -169,7 +174,7 @@ def implausible_loads(
 
     The loads are those of a `day`, which may be a day off, or else all that their files hold.
     """
-    plant_kw = supply_kw + _rated_kw(site)
+    plant_kw = supply_kw + _rated_kw(site) + _battery_kw(site)
     for name, kw in loads_kw.items():
         load, peak_kw = site.loads[name], float(kw.max(initial=0))
         is_read = day is None or (isinstance(on(load.kw, day), DataSeries) and on(load.hours, day))
@@ -185,15 +190,19 @@ def implausible_loads(
 
 
 def _rated_kw(site: Site) -> float:
-    """All that the equipment could give at once. A battery with no limit empties in an hour."""
+    """Of the generators, the arrays, the turbines and the fuel cell."""
     ratings = [generator.rated_kw for generator in site.generators.values()]
     ratings += [pv.rated_kw or (pv.area_m2 or 0) * (pv.efficiency or 0) for pv in site.pv.values()]
     ratings += [
         turbine.rated_kw or max((turbine.power_curve or {0: 0}).values())
         for turbine in site.wind.values()
     ]
-    if site.battery:
-        ratings.append(min(site.battery.max_discharge_kw or np.inf, site.battery.capacity_kwh))
     if site.hydrogen:
         ratings.append(site.hydrogen.fuel_cell_kw)
     return sum(ratings)
+
+
+def _battery_kw(site: Site) -> float:
+    """A battery with no limit is taken to empty in an hour."""
+    battery = site.battery
+    return min(battery.max_discharge_kw or np.inf, battery.capacity_kwh) if battery else 0.0

@@ -1,20 +1,22 @@
 """What a site measured, with nothing filled in or forecast."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from hres_lib.arrays import Floats, Ints
-from hres_lib.calendars import Calendar
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.series.alignment import locate
-from hres_lib.inputs.series.forms import split
 from hres_lib.inputs.series.intervals import read_record
 from hres_lib.inputs.series.quantities import STATE_OF_CHARGE, Quantity
 from hres_lib.inputs.series.readings import read_readings, spec_key
 from hres_lib.inputs.series.record import Readings
+from hres_lib.inputs.series.screening import screened
+from hres_lib.inputs.site_series import TELEMETRY_QUANTITIES
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site
-from hres_lib.site.series import DataSeries, Series
+from hres_lib.site.series import DataSeries
 
 
 def soc_readings(site: Site, files: Files) -> tuple[Ints, Floats]:
@@ -45,15 +47,19 @@ def dated_soc(spec: DataSeries, timezone: str, files: Files) -> Readings:
     return readings
 
 
-def measured(series: Series, quantity: Quantity, horizon: Horizon, files: Files) -> Floats:
-    """The mean in each hour that a dated file covers, and NaN in every other."""
-    values = np.full(len(horizon), np.nan)
-    if isinstance(series, Calendar):
-        for part, hours in split(series, horizon):
-            values[hours] = measured(part, quantity, horizon, files)[hours]
-    elif isinstance(series, DataSeries):
-        record = read_record(series, quantity, horizon.timezone, files)
-        if not record.is_typical:
-            means, positions = locate(record, quantity, horizon)
-            return means.at(positions)
-    return values
+def measured(spec: DataSeries, quantity: Quantity, horizon: Horizon, files: Files) -> Floats:
+    """The mean in each hour that a dated series covers, without spikes, and NaN in every other."""
+    record = read_record(spec, quantity, horizon.timezone, files)
+    if record.is_typical:
+        return np.full(len(horizon), np.nan)
+    sound = screened(record, quantity, horizon.timezone, blackouts=False)
+    means, positions = locate(sound, quantity, horizon)
+    return means.at(positions)
+
+
+def logged_kw(site: Site, name: str, horizon: Horizon, files: Files) -> Floats:
+    """The same for a key of `telemetry`, or all NaN if it has no log that can be read."""
+    if spec := getattr(site.telemetry, name):
+        with suppress(InputError):
+            return measured(spec, TELEMETRY_QUANTITIES[name], horizon, files)
+    return np.full(len(horizon), np.nan)

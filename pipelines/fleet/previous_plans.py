@@ -25,8 +25,10 @@ def previous_plans(
             with_hours = logged if planned == day - timedelta(1) else ()
             earlier |= stored_days(warehouse, planned, wanted, with_hours)
     same_day = stored_days(warehouse, day, sites, sites) if replan else {}
+    before = stored_days(warehouse, day - timedelta(2), logged, logged) if logged else {}
     return {
-        site_id: PreviousPlans(earlier.get(site_id), same_day.get(site_id)) for site_id in sites
+        site_id: PreviousPlans(earlier.get(site_id), same_day.get(site_id), before.get(site_id))
+        for site_id in sites
     }
 
 

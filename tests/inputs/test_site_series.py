@@ -8,10 +8,9 @@ import pytest
 from hres_lib.clock import day_horizon, period_horizon
 from hres_lib.inputs.checking import check_series
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.series.quantities import LOAD
 from hres_lib.inputs.series.record import Origin
 from hres_lib.inputs.site_series import read_series
-from hres_lib.inputs.telemetry import measured, soc_readings
+from hres_lib.inputs.telemetry import logged_kw, soc_readings
 from hres_lib.messages import InputError
 from tests.inputs.support import DAY, KW, PLAIN, rows, saved
 from tests.support import site
@@ -117,11 +116,11 @@ def test_one_reading_of_the_state_of_charge_is_enough(tmp_path):
 
 def test_only_what_was_measured_counts_as_measured(tmp_path):
     path = saved(tmp_path, PLAIN.replace(f"15 05:00:00,{KW[5]}", "15 05:00:00,"))
-    loads = site(loads={"a": {"kw": {"file": path}}, "b": {"kw": 3}}).loads
+    logged = site(telemetry={"load_kw": {"file": path}})
     last_day = day_horizon(date(2027, 3, 15), "UTC", 2)
     expected = [*KW[:5], np.nan, *KW[6:], np.nan, np.nan]
-    np.testing.assert_allclose(measured(loads["a"].kw, LOAD, last_day, Files()), expected)
-    assert np.isnan(measured(loads["b"].kw, LOAD, last_day, Files())).all()
+    np.testing.assert_allclose(logged_kw(logged, "load_kw", last_day, Files()), expected)
+    assert np.isnan(logged_kw(logged, "generator_kw", last_day, Files())).all()
 
 
 def test_check_says_what_was_understood(tmp_path):

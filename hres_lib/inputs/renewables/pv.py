@@ -104,12 +104,12 @@ def ghi_from_poa_w_m2(
     return np.asarray(trials[1] * (upper - 1 + (reached_w_m2 - low) / (high - low)))
 
 
-def array_kw(pv: Pv, poa_w_m2: Floats, temp_air_c: Floats) -> Floats:
+def array_kw(pv: Pv, poa_w_m2: Floats, temp_air_c: Floats, derate: Floats | float = 1.0) -> Floats:
     """An array's output at the bus, from its plane-of-array irradiance.
 
     By rating it is PVWatts (Dobos), with Ross's cell temperature. By area it is Bokah and Maheri's
     Eq. 10, with the efficiency of Suwi and Justo's Eq. 2. There a tenth of the light leaves the
-    cell as power rather than heat.
+    cell as power rather than heat. `derate` is the share that dust and shade leave.
     """
     warming_c = (pv.noct_c - NOCT_AIR_C) * poa_w_m2 / NOCT_SUN_W_M2
     if pv.rated_kw is not None:
@@ -119,4 +119,4 @@ def array_kw(pv: Pv, poa_w_m2: Floats, temp_air_c: Floats) -> Floats:
         assert pv.efficiency is not None
         full_sun_kw, cell_c = pv.area_m2 * pv.efficiency, temp_air_c + 0.9 * warming_c
     kw = full_sun_kw * poa_w_m2 / 1000 * (1 - pv.loss_per_degree * (cell_c - _RATED_CELL_C))
-    return kw.clip(0, pv.inverter_kw)
+    return (derate * kw).clip(0, pv.inverter_kw)

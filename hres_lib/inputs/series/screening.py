@@ -150,7 +150,7 @@ def _keep_to_an_hour(hours: Ints, days: int) -> Bools:
         )
         timed |= (at >= often) | ((around >= often) & (around > 2 * len(near) / period))
     # Among many events some coincide by chance.
-    return timed & (timed.mean() >= 0.5)
+    return timed & bool(timed.mean() >= 0.5)
 
 
 def _blackouts(values: Floats, hours: Ints, step_s: int) -> Bools:

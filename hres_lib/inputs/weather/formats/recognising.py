@@ -38,8 +38,9 @@ def read_known_format(path: Path, source: WeatherSource) -> list[Dataset]:
         if not title and (datasets := read_with_pvlib(path, sheet.text)):
             return datasets
         file = WeatherFile(sheet, DECIMAL_MARKS[source.decimal], source.day_first)
-        if datasets := next(filter(None, (read(file) for read in _SHEET_READERS)), None):
-            return datasets
+        for read in _SHEET_READERS:
+            if datasets := read(file):
+                return datasets
     return []
 
 

@@ -1,7 +1,7 @@
 """Fetching a fleet's weather from its provider. Nothing else in the library uses the network."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from hres_lib.clock import Horizon
@@ -10,6 +10,8 @@ from hres_lib.inputs.weather.dataset import stated_place
 from hres_lib.inputs.weather.open_meteo.query import Query, query_for
 from hres_lib.inputs.weather.open_meteo.store import keep_failure, keep_reply
 from hres_lib.site.model import Site
+
+_LEARNING = timedelta(22)
 
 
 def fetch_weather(wanted: Sequence[tuple[Site, Horizon]], forecasts: Path) -> None:
@@ -21,7 +23,10 @@ def fetch_weather(wanted: Sequence[tuple[Site, Horizon]], forecasts: Path) -> No
     places: dict[Query, set[Place]] = {}
     for site, horizon in wanted:
         if site.weather and site.weather.provider and (place := stated_place(site)):
-            places.setdefault(query_for(horizon, now), set()).add(place)
+            # The PV's measured output is set against the weather of the weeks before.
+            back = _LEARNING if site.pv and site.telemetry.renewable_kw else timedelta()
+            query = query_for(horizon, now)
+            places.setdefault(query._replace(first=query.first - back), set()).add(place)
     if not places:
         return
     from hres_lib.inputs.weather.open_meteo.client import ask_all
