@@ -24,6 +24,7 @@ from hres_lib.backtest.run import read_period
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.site_file.loading import load_site, site_from
 from hres_lib.model.audit import audit
+from hres_lib.model.demand_charge import peak_rises_kw
 from hres_lib.model.flows import Flows
 from hres_lib.site.model import Site
 
@@ -79,6 +80,8 @@ CASES = (
     Case("espino-5min", _ESPINO, least_saving=0, step_minutes=5, power_setpoints=False),
     Case("near-tie", "2021-01-01/2021-01-14"),
     Case("near-tie", "2021-01-01/2021-01-14", "perfect", least_share=0.9),
+    Case("archived-wind", _ISLAND),
+    Case("archived-wind", _ISLAND, "archived"),
     *(
         Case(name, _ISLAND, forecast, least_share=share)
         for name, shares in _ISLAND_SHARES.items()
@@ -97,8 +100,11 @@ def site_of(case: Case) -> Site:
 
 
 def score(period: Period, flows: Flows) -> float:
+    """With any demand charge on the whole period's one peak, as Rye's published scores have it."""
     assert not audit(period.plant, period.start, flows), "The flows break the physics."
-    return period.score(flows)
+    rises_kw = peak_rises_kw(period.plant, period.start, flows.import_kw)
+    again_kw = rises_kw.sum() - flows.coarsened(period.steps_per_hour).import_kw.max()
+    return period.score(flows) - period.plant.demand_charge_per_kw * again_kw
 
 
 def misses(case: Case, cost: float, saving: float, share: float) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """What a plan is told of the hours ahead, in a replay."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,17 +9,27 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from hres_lib.arrays import Ints
+from hres_lib.calendars import leaves
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.history import History, read_history
 from hres_lib.inputs.profiles import Profiles, build_profiles, read_profiles
 from hres_lib.inputs.scenarios import SUN_DEVIATION, WIND_DEVIATION_M_S, persistent_errors
-from hres_lib.inputs.site_series import SiteSeries, read_series
-from hres_lib.inputs.weather.dataset import Weather
+from hres_lib.inputs.series.intervals import read_record
+from hres_lib.inputs.series.record import Origin
+from hres_lib.inputs.site_series import SiteSeries, planning_series, read_series
+from hres_lib.inputs.weather.dataset import QUANTITIES, Weather
+from hres_lib.inputs.weather.sources import needed_quantities
 from hres_lib.model.plant import GridConnection
 from hres_lib.site.model import Site
+from hres_lib.site.series import DataSeries, Series
 
-Forecast: TypeAlias = Literal["history", "noisy", "perfect"]
+Forecast: TypeAlias = Literal["history", "archived", "noisy", "perfect"]
+
+_NOISY_WEATHER = ("ghi_w_m2", "wind_speed_m_s")
+_FROM_HISTORY, _ARCHIVED = "forecast from earlier days", "as forecast at the time"
+_EXACT = "known ahead"
+_SIMULATED = "with simulated errors, drawn from the planner's own model of them"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +48,8 @@ class Forecaster:
         horizon = self.truth.horizon[hours]
         if self.kind == "perfect":
             return during(self.truth, hours)
-        if self.kind == "history":
-            return read_profiles(self.site, horizon, self.files, "history", self.forecasts)
+        if self.kind != "noisy":
+            return read_profiles(self.site, horizon, self.files, self.kind, self.forecasts)
         noisy = during(self._noisy, hours)
         series = replace(
             read_series(self.site, horizon, self.files, "history"),
@@ -52,17 +62,72 @@ class Forecaster:
         """What says how wrong a forecast of these hours may be. None if it cannot be."""
         if self.kind == "perfect":
             return None
-        return read_history(self.site, horizon, self.files, self.forecasts)
+        return read_history(self.site, horizon, self.files, self.forecasts, self.kind == "archived")
+
+    def told(self) -> str:
+        """What the plans know of each series that changes from day to day, in a sentence."""
+        if self.kind == "perfect":
+            return "The plans were told everything that would happen."
+        keys: dict[str, list[str]] = {}
+        for key, how in dict.fromkeys(self._sources()):
+            keys.setdefault(how, []).append(key)
+        parts = [f"{', '.join(names)} {how}" for how, names in keys.items()]
+        return f"The plans had {'; '.join(parts) or 'nothing to forecast'}."
+
+    def _sources(self) -> Iterator[tuple[str, str]]:
+        """Each series' key, and how it is known."""
+        weather, typical = self.site.weather, (Origin.TYPICAL_YEAR, Origin.SAMPLE)
+        entries = [entry[:3] for entry in planning_series(self.site)]
+        for name in needed_quantities(self.site) if weather else ():
+            assert weather
+            if name in weather.series:
+                entries.append((("weather", name), weather.series[name], QUANTITIES[name]))
+            elif self.kind == "noisy" and name in _NOISY_WEATHER:
+                yield "weather", _SIMULATED
+            else:
+                origin = self.truth.weather.origin
+                exact = origin is not None and np.isin(origin, typical).any()
+                yield "weather", _EXACT if exact else _FROM_HISTORY
+        for key, series, quantity in entries:
+            name, noisy = ".".join(key).removesuffix(".kw"), self._is_noisy(key, series)
+            for leaf in leaves(series):
+                if noisy:
+                    yield name, _SIMULATED
+                elif isinstance(leaf, DataSeries):
+                    record = read_record(leaf, quantity, self.site.timezone, self.files)
+                    if record.forecast and self.kind == "archived":
+                        yield name, _ARCHIVED
+                    else:
+                        yield (
+                            name,
+                            _EXACT if record.known_ahead or record.is_typical else _FROM_HISTORY,
+                        )
+                elif key[0] in ("loads", "sources", "weather"):
+                    yield name, _EXACT
+
+    def _is_noisy(self, key: tuple[str, ...], series: Series | None) -> bool:
+        uncertain = key[0] == "sources" or (key[0] == "weather" and key[1] in _NOISY_WEATHER)
+        parts = () if series is None else leaves(series)
+        known = any(isinstance(part, DataSeries) and part.known_ahead for part in parts)
+        return self.kind == "noisy" and uncertain and not known
 
     @cached_property
     def _noisy(self) -> Profiles:
         """One run of errors serves the whole period, so that no re-plan averages them out."""
         horizon, weather, series = self.truth.horizon, self.truth.weather, self.truth.series
         sun, wind, other = persistent_errors(self.seed, len(horizon), 3).T
+        given = self.site.weather.series if self.site.weather else {}
+        for errors, name in zip((sun, wind), _NOISY_WEATHER, strict=True):
+            errors *= self._is_noisy(("weather", name), given.get(name))
         light, supply = (np.maximum(0, 1 + SUN_DEVIATION * error) for error in (sun, other))
         wind_m_s = np.maximum(0, weather.wind_speed_m_s + WIND_DEVIATION_M_S * wind)
         weather = replace(weather.brightened(light), wind_speed_m_s=wind_m_s)
-        sources_kw = {name: kw * supply for name, kw in series.sources_kw.items()}
+        sources_kw = {
+            name: kw * supply
+            if self._is_noisy(("sources", name), self.site.sources[name].kw)
+            else kw
+            for name, kw in series.sources_kw.items()
+        }
         return build_profiles(self.site, horizon, weather, replace(series, sources_kw=sources_kw))
 
 

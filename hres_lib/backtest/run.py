@@ -91,7 +91,9 @@ def _check(first: date, last: date, forecast: str, replan_hours: int, step_minut
     if last < first:
         raise InputError(f"The period ends on {last}, before it begins on {first}. Swap the dates.")
     if forecast not in get_args(Forecast):
-        raise InputError(f"The forecast is {forecast!r}, but it must be history, noisy or perfect.")
+        raise InputError(
+            f"The forecast is {forecast!r}, but it must be history, archived, noisy or perfect."
+        )
     if replan_hours < 1:
         raise InputError(f"replan_hours is {replan_hours}, but it must be at least 1.")
     if step_minutes < 1 or 60 % step_minutes:

@@ -28,6 +28,8 @@ from hres_lib.site.supply import Source
 from hres_lib.site.weather import Turbine
 
 DAYS = 21
+ARCHIVED_DAYS = 63
+"""The errors of a forecast change less with the season than what it forecasts does."""
 LEAST_DAYS = 7
 """A history with fewer whole days says too little, and is not used."""
 _MOST_GAPS = 6
@@ -40,6 +42,8 @@ class Measured(NamedTuple):
     values: Floats
     fresh: bool
     """The last value is that of the hour just before the horizon."""
+    forecasts: Floats | None = None
+    """What had been forecast for them, if the horizon's forecast comes from the same source."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,34 +58,42 @@ class History:
 
 
 def read_history(
-    site: Site, horizon: Horizon, files: Files, forecasts: Path | None = None
+    site: Site, horizon: Horizon, files: Files, forecasts: Path | None = None, archived: bool = True
 ) -> History:
-    """What was measured before the horizon. No later reading is used, not even to fill a gap."""
+    """What was measured before the horizon. No later reading is used, not even to fill a gap.
+
+    With `archived`, a series that has a `forecast_column` comes with its past forecasts.
+    """
     if not site.generators:
         return History()
     weather = {
         name: measured
         for name, record in weather_records(site, horizon, files, forecasts)
-        if (measured := _recent(record, QUANTITIES[name], horizon))
+        if (measured := _recent(record, QUANTITIES[name], horizon, archived))
     }
     return History(
         tuple(site.wind.values()),
-        dict(_devices(site.loads, load_quantity(site), horizon, files)),
-        dict(_devices(site.sources, SOURCE, horizon, files)),
+        dict(_devices(site.loads, load_quantity(site), horizon, files, archived)),
+        dict(_devices(site.sources, SOURCE, horizon, files, archived)),
         weather,
     )
 
 
 def _devices(
-    devices: Mapping[str, Load | Source], quantity: Quantity, horizon: Horizon, files: Files
+    devices: Mapping[str, Load | Source],
+    quantity: Quantity,
+    horizon: Horizon,
+    files: Files,
+    archived: bool,
 ) -> Iterator[tuple[str, Measured]]:
     for name, device in devices.items():
         if isinstance(device.kw, DataSeries):
             record = read_record(device.kw, quantity, horizon.timezone, files)
-            if measured := _recent(record, quantity, horizon):
+            if measured := _recent(record, quantity, horizon, archived):
                 hours = [hour for day in horizon.dates for hour in on(device.hours, day)]
                 used = np.isin((horizon.clock_hour[0] + np.arange(24)) % 24, hours)
-                yield name, measured._replace(values=measured.values * used)
+                told = None if measured.forecasts is None else measured.forecasts * used
+                yield name, Measured(measured.values * used, measured.fresh, told)
 
 
 def weather_records(
@@ -106,18 +118,30 @@ def weather_records(
             yield name, records[name]
 
 
-def _recent(record: Record, quantity: Quantity, horizon: Horizon) -> Measured | None:
+def _recent(
+    record: Record, quantity: Quantity, horizon: Horizon, archived: bool
+) -> Measured | None:
     """The last whole days of a dated record. A gap in one takes the mean of its hour."""
-    if record.origin != Origin.MEASURED:
+    if record.origin != Origin.MEASURED or record.known_ahead:
         return None
     means, (first, *_) = locate(screened_until(record, quantity, horizon), quantity, horizon[:1])
     end = history_end(means, first)
     last = first - (first - end) // 24 * 24
-    days = means.at(np.arange(last - 24 * DAYS, last)).reshape(DAYS, 24)
+    hours = np.arange(last - 24 * ARCHIVED_DAYS, last).reshape(-1, 24)
+    days, forecasts = means.at(hours[-DAYS:]), None
+    if archived and record.forecast:
+        told, ahead = locate(record.forecast, quantity, horizon)
+        if np.isfinite(told.at(ahead[: horizon.day_hours])).any():
+            forecasts = told.at(hours - first + ahead[0])
+            days = np.where(np.isnan(forecasts), np.nan, means.at(hours))
     whole = np.isnan(days).sum(axis=1) <= _MOST_GAPS
-    days = days[whole]
-    known = np.isfinite(days)
-    if len(days) < LEAST_DAYS or not known.any(axis=0).all():
+    known = np.isfinite(days[whole])
+    if len(known) < LEAST_DAYS or not known.any(axis=0).all():
         return None
-    usual = days.sum(axis=0, where=known) / known.sum(axis=0)
-    return Measured(np.where(known, days, usual), fresh=bool(end == first and whole[-1]))
+
+    def filled(values: Floats) -> Floats:
+        usual: Floats = values[whole].mean(axis=0, where=known)
+        return np.where(known, values[whole], usual)
+
+    fresh = bool(end == first and whole[-1])
+    return Measured(filled(days), fresh, None if forecasts is None else filled(forecasts))

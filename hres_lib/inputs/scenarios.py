@@ -71,7 +71,9 @@ def _load_errors_kw(
 ) -> Floats:
     errors_kw = np.zeros(scores.shape)
     for name, kw in loads_kw.items():
-        if name in measured:
+        if name in measured and measured[name].forecasts is not None:
+            errors_kw += _as_archived(kw, measured[name], _DAILY) - kw
+        elif name in measured:
             missed_kw = _past_errors(measured[name].values)
             errors_kw += np.maximum(_replayed(missed_kw, len(kw), latest=0.0), -kw)
         else:
@@ -134,6 +136,8 @@ def _outcomes(
     With a history, each course is a recent day moved towards the forecast by the Kalman gain: the
     more such days vary, the further. A forecast made from that same history moves it not at all.
     """
+    if measured is not None and measured.forecasts is not None:
+        return _as_archived(forecast, measured, habit)
     told = forecast + deviation * scores
     if measured is not None:
         days, hours = measured.values, len(forecast)
@@ -145,6 +149,25 @@ def _outcomes(
         gain[(origin == Origin.FORECAST) | (origin == Origin.FILLED)] = 0
         told = again + gain * (told - again)
     return np.maximum(told, 0)
+
+
+def _as_archived(forecast: Floats, measured: Measured, habit: _Habit) -> Floats:
+    """What may come of a forecast that errs as its past ones did, by scenario and hour.
+
+    The part of the errors that went with the forecast's own departure from the usual is taken out
+    by regression, and the residuals of past days are replayed (model output statistics).
+    """
+    assert measured.forecasts is not None
+    usual, errors = measured.forecasts.mean(axis=0), measured.values - measured.forecasts
+    departures = measured.forecasts - usual
+    slope = np.vdot(departures, errors) / (np.vdot(departures, departures) or 1.0)
+    residuals, hours = errors - slope * departures, len(forecast)
+    run = residuals.ravel()
+    habit = habit._replace(autocorrelation=max(0.0, run[1:] @ run[:-1] / (run @ run or 1.0)))
+    again = _replayed(residuals, hours, residuals[-1, -1] if measured.fresh else None, habit)
+    outcomes = forecast + slope * (forecast - np.resize(usual, hours)) + again
+    possible = np.resize(measured.values.any(axis=0), hours) | (forecast > 0)
+    return np.asarray(np.maximum(outcomes, 0) * possible)
 
 
 def _replayed(days: Floats, hours: int, latest: float | None, habit: _Habit = _DAILY) -> Floats:

@@ -87,6 +87,23 @@ class DataSeries(Section):
     decimal: Literal["point", "comma"] | None = Field(
         default=None, description="The decimal mark, if numbers such as 1,234 leave doubt."
     )
+    forecast_column: Names = Field(
+        default=(),
+        description="The forecast made for each row. Plans use it past the last measurement.",
+    )
+    known_ahead: bool | None = Field(
+        default=None,
+        description="Whether a backtest's plans may see its future. Default: only for prices.",
+    )
+
+    @model_validator(mode="after")
+    def _future_stays_blank(self) -> Self:
+        if self.forecast_column and self.missing == "zero":
+            raise ValueError(
+                "has missing: zero, which would read the hours still to come as 0 in place of "
+                "its forecast_column. Take out one of the two."
+            )
+        return self
 
     @property
     def label(self) -> str:

@@ -164,7 +164,7 @@ def test_noisy_forecast_has_the_stated_errors(tmp_path):
         (-30, -28, {}, "too little to forecast"),
         (2, 1, {}, "before it begins"),
         (0, 1, {"replan_hours": 0}, "at least 1"),
-        (0, 1, {"forecast": "crystal"}, "history, noisy or perfect"),
+        (0, 1, {"forecast": "crystal"}, "history, archived, noisy or perfect"),
     ],
 )
 def test_wrong_request_is_refused(tmp_path, first, last, options, words):

@@ -26,7 +26,7 @@ def errors_kw(the_site, stance="plan", number=0):
 def test_history_is_the_weeks_before_the_horizon(tmp_path):
     found = pickle.loads(pickle.dumps(history(logged_site(tmp_path, **WITH_WEATHER))))
     measured = {"load": found.loads_kw["village"], "wind": found.weather["wind_speed_m_s"]}
-    for name, (values, fresh) in measured.items():
+    for name, (values, fresh, _) in measured.items():
         assert values.ravel() == approx(readings()[name][NOW - 24 * DAYS : NOW], abs=1e-3)
         assert fresh
 
@@ -34,13 +34,13 @@ def test_history_is_the_weeks_before_the_horizon(tmp_path):
 def test_gap_before_the_horizon_is_not_filled_from_after_it(tmp_path):
     log = readings()
     log["load"][NOW - 2 : NOW], log["load"][NOW:] = np.nan, 19
-    values, fresh = history(logged_site(tmp_path, log)).loads_kw["village"]
+    values, fresh, _ = history(logged_site(tmp_path, log)).loads_kw["village"]
     assert values[-1, -2:] == approx(values[:-1, -2:].mean(axis=0))
     assert not fresh
 
 
 def test_history_that_ended_earlier_is_still_used(tmp_path):
-    values, fresh = history(logged_site(tmp_path), number=60).loads_kw["village"]
+    values, fresh, _ = history(logged_site(tmp_path), number=60).loads_kw["village"]
     assert values[-1] == approx(readings()["load"][-24:], abs=1e-3)
     assert not fresh
 

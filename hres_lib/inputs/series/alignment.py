@@ -42,13 +42,30 @@ def align(
 
     If only some hours are `used`, the others are 0 and the record need not cover them.
     """
+    used = np.ones(len(horizon), dtype=np.bool_) if used is None else used
+    if not record.forecast or fill_policy in ("history", "actual"):
+        return _align(record, quantity, horizon, fill_policy, used)
+    means, hours = locate(record.forecast, quantity, horizon)
+    forecast = means.at(hours)
+    told = used & np.isfinite(forecast)
+    if fill_policy == "plan":
+        told &= horizon.starts >= locate(record, quantity, horizon)[0].end_s
+    rest = _align(record, quantity, horizon, fill_policy, used & ~told)
+    origin = np.where(told, Origin.FORECAST, rest.origin)
+    return Hourly(np.where(told, forecast, rest.values), origin, rest.notes)
+
+
+def _align(
+    record: Record, quantity: Quantity, horizon: Horizon, fill_policy: FillPolicy, used: Bools
+) -> Hourly:
+    if fill_policy in ("history", "archived"):
+        fill_policy = "actual" if record.known_ahead else "history"
     if fill_policy == "history":
         record = screened_until(record, quantity, horizon)
     else:
         # A backtest replays the load that was served, so its blackouts stand.
         record = screened(record, quantity, horizon.timezone, blackouts=fill_policy != "actual")
     means, hours = locate(record, quantity, horizon)
-    used = np.ones(len(horizon), dtype=np.bool_) if used is None else used
     values = np.where(used, means.at(hours), 0)
     origin = np.full(len(horizon), record.origin, dtype=np.int64)
     aligned = _Alignment(record, quantity, horizon, means, hours, used, values, origin)

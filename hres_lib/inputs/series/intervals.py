@@ -38,12 +38,22 @@ def _record(spec: DataSeries, quantity: Quantity, timezone: str, files: Files) -
     parts = [
         part
         if isinstance(part, DataSeries)
-        else spec.model_copy(update={"column": (part,), "minus": ()})
+        else spec.model_copy(update={"column": (part,), "minus": (), "forecast_column": ()})
         for part in spec.minus
     ]
     record = subtracted(record, [read_record(part, quantity, timezone, files) for part in parts])
     screens = record.screens - {"blackouts"} if spec.missing == "zero" else record.screens
-    return replace(record, screens=screens if spec.screen else frozenset())
+    forecast = None
+    if spec.forecast_column:
+        plain = {"forecast_column": (), "minus": (), "cumulative": False, "screen": False}
+        told = spec.model_copy(update={"column": spec.forecast_column, **plain})
+        forecast = read_record(told, quantity, timezone, files)
+    return replace(
+        record,
+        screens=screens if spec.screen else frozenset(),
+        known_ahead=quantity.known_ahead if spec.known_ahead is None else spec.known_ahead,
+        forecast=forecast,
+    )
 
 
 def to_record(readings: Readings, spec: DataSeries, quantity: Quantity) -> Record:

@@ -37,6 +37,8 @@ class Quantity:
     """What stands for an hour. For a limit it is the strictest value, never an average."""
     plant_kw: float = inf
     """For a load, about the most that its site could supply. Screening uses it."""
+    known_ahead: bool = False
+    """Whether its coming values are published, unless the site file says otherwise."""
 
     @property
     def unit(self) -> str:
@@ -65,7 +67,7 @@ WIND_SPEED = Quantity(
     "wind speed", units.SPEED, high=75, slack=1, persistence=0.96, longest_step_s=_WEATHER_STEP_S
 )
 
-PRICE = Quantity(
+_TERM = Quantity(
     "price",
     units.PRICE,
     -inf,
@@ -74,8 +76,9 @@ PRICE = Quantity(
     forecast_days=7,
     longest_step_s=inf,
 )
-GRID_LIMIT = replace(PRICE, name="power limit", units=units.POWER, low=0, hourly="min")
-EMISSIONS = replace(PRICE, name="emission factor", units=units.EMISSIONS, low=0)
+PRICE = replace(_TERM, known_ahead=True)
+GRID_LIMIT = replace(_TERM, name="power limit", units=units.POWER, low=0, hourly="min")
+EMISSIONS = replace(_TERM, name="emission factor", units=units.EMISSIONS, low=0)
 STATE_OF_CHARGE = replace(EMISSIONS, name="state of charge", units=units.SHARE, high=1, slack=0.02)
 RESERVE = replace(STATE_OF_CHARGE, hourly="max")
 MACHINE_OUTPUT = Quantity("output", units.PLAIN, forecast_days=7, longest_step_s=inf)

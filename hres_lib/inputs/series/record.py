@@ -79,6 +79,10 @@ class Record:
     """Its values are rates between a register's readings, so a long interval hides the hours."""
     screens: frozenset[str] = frozenset({"spikes", "blackouts"})
     """The kinds of false reading to look for."""
+    known_ahead: bool = False
+    """A backtest's plans may see its future."""
+    forecast: "Record | None" = None
+    """The forecasts that were made of it."""
 
     @property
     def ends(self) -> Ints:
@@ -101,10 +105,12 @@ class Hourly:
     notes: tuple[Note, ...] = ()
 
 
-FillPolicy = Literal["plan", "history", "actual"]
+FillPolicy = Literal["plan", "history", "archived", "actual"]
 """What a reader may do about hours that a dated file lacks.
 
 plan: use the file where it covers the hours, fill its gaps, and forecast a load past its end.
-history: use nothing from the horizon's first hour on, and forecast all of it.
+history: use nothing from the horizon's first hour on, and forecast all of it, unless it is known
+    ahead.
+archived: the same, but take the record's own forecasts where it has any.
 actual: fill gaps, but refuse hours outside the file, naming them.
 """
