@@ -1,5 +1,7 @@
 """What was understood of each data file and of the weather, for `hres check`."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from hres_lib.calendars import leaves
@@ -25,9 +27,10 @@ from hres_lib.inputs.weather.sources import (
     wind_height_m,
 )
 from hres_lib.inputs.zones import ANY_YEAR, offset_s, written
-from hres_lib.messages import InputError, amount, counted, duration_text
+from hres_lib.messages import InputError, Note, amount, counted, duration_text
 from hres_lib.site.model import Site
-from hres_lib.site.series import DataSeries
+from hres_lib.site.series import DataSeries, FileSeries
+from hres_lib.site.warnings import idle_keys, site_warnings
 from hres_lib.site.weather import SERIES_KEYS, WeatherSource
 
 
@@ -80,6 +83,8 @@ def _describe(site: Site, entry: SeriesEntry, spec: DataSeries, files: Files) ->
         ),
     ]
     notes = list(record.notes)
+    if isinstance(spec, FileSeries) and spec.sheet and spec.file.suffix in (".csv", ".parquet"):
+        notes.append(Note("sheet has no effect, as the file is not a workbook."))
     if entry.key[0] == "loads" and not (site.grid or site.sources):
         notes += implausible_loads(site, {entry.key[1]: values}, 0)
     return "; ".join(parts) + "".join(f". Warning: {note.text.rstrip('.')}" for note in notes)
@@ -98,6 +103,17 @@ def _describe_soc(site: Site, spec: DataSeries, files: Files) -> str:
     if impossible := np.count_nonzero((shares < 0) | (shares > 1)):
         parts.append(f"{impossible:,} outside 0 to 100%")
     return f"{readings.label}: {'; '.join(parts)}"
+
+
+def check_keys(site: Site, files: Files) -> list[str]:
+    """A warning on each key that is probably not meant, or has no effect."""
+    latitude = site.latitude
+    if latitude is None and site.weather:
+        with suppress(InputError):  # `check_weather` reports it.
+            place = offline_weather(site, site.weather, ANY_YEAR, files).place
+            latitude = place.latitude if place else None
+    doubts = [note.text for note in site_warnings(site, latitude)]
+    return [f"Warning: {text}" for text in (*doubts, *idle_keys(site))]
 
 
 def check_weather(site: Site, files: Files) -> tuple[list[str], list[str]]:

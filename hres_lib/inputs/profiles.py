@@ -29,6 +29,7 @@ from hres_lib.model.plant import Plant
 from hres_lib.site.model import Site
 from hres_lib.site.plant import plant_of
 from hres_lib.site.supply import Source
+from hres_lib.site.warnings import site_warnings
 from hres_lib.site.weather import SERIES_KEYS, Pv, Turbine
 
 _ORIGIN_NAMES = np.array([origin.name.lower() for origin in Origin], dtype=object)
@@ -134,7 +135,12 @@ def build_profiles(
         pv_model(site, horizon, weather)(correction.derate),
         wind_kw,
         np.array(output, dtype=np.float64).reshape(len(output), len(horizon)),
-        (*weather.notes, *series.notes, *correction.notes),
+        (
+            *site_warnings(site, weather.place and weather.place.latitude),
+            *weather.notes,
+            *series.notes,
+            *correction.notes,
+        ),
     )
 
 

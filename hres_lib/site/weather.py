@@ -16,6 +16,7 @@ from hres_lib.site.fields import (
 )
 from hres_lib.site.series import AmountSeries, Names, Series, between
 
+STANDARD_AIR_KG_M3 = 1.225
 SERIES_KEYS = ("ghi_w_m2", "temp_air_c", "relative_humidity_pct", "wind_speed_m_s")
 TABLE_KEYS = ("timezone", "stamp", "time_column", "day_first", "sheet", "decimal")
 """The keys of a file series that also serve a plain table of weather."""
@@ -110,7 +111,8 @@ class Pv(Section):
     noct_c: float = Field(default=45, ge=20, le=80, description="Nominal cell temperature.")
     losses: Share = Field(default=0.14, description="System losses, by rating only.")
     inverter_kw: Positive | None = Field(
-        default=None, description="The most that reaches the bus. No limit when absent."
+        default=None,
+        description="Its own inverter's or charge controller's rating. Default: no clipping.",
     )
     coupling: Coupling = "ac"
 
@@ -150,10 +152,25 @@ class Turbine(Section):
     )
     power_coefficient: Efficiency = Field(default=0.4, description="The rotor's Cp.")
     efficiency: Efficiency = Field(default=0.9, description="Of the drive and the generator.")
-    air_density_kg_m3: Positive = Field(default=1.225, description="At the site.")
-    cut_in_m_s: Amount = Field(default=3, description="No power below this speed.")
-    cut_out_m_s: Positive = Field(default=25, description="No power above this speed.")
+    air_density_kg_m3: Positive = Field(
+        default=STANDARD_AIR_KG_M3, description="At the site. A `power_curve` is corrected for it."
+    )
+    cut_in_m_s: Amount = Field(
+        default=3, description="No power below this. A `power_curve` has its own by default."
+    )
+    cut_out_m_s: Positive = Field(
+        default=25, description="No power above this. A `power_curve` has its own by default."
+    )
     coupling: Coupling = "ac"
+
+    @property
+    def working_speeds_m_s(self) -> tuple[float, float]:
+        """The cut-in and the cut-out. Beside a power curve, they count only if they are given."""
+        if self.power_curve is None:
+            return self.cut_in_m_s, self.cut_out_m_s
+        given, last_m_s = self.model_fields_set, max(self.power_curve)
+        cut_out_m_s = min(self.cut_out_m_s, last_m_s) if "cut_out_m_s" in given else last_m_s
+        return self.cut_in_m_s if "cut_in_m_s" in given else 0.0, cut_out_m_s
 
     @model_validator(mode="after")
     def _has_a_model(self) -> Self:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hres_lib.inputs.checking import check_series, check_weather
+from hres_lib.inputs.checking import check_keys, check_series, check_weather
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
 from pipelines.fleet.runner import Fleet, SiteRunner
@@ -29,5 +29,6 @@ def _check(site: Site) -> SiteCheck:
     of_weather = SiteCheck(*check_weather(site, tasks.files()))
     of_series = SiteCheck(*check_series(site, tasks.files()))
     return SiteCheck(
-        of_weather.understood + of_series.understood, of_weather.faults + of_series.faults
+        of_weather.understood + of_series.understood + check_keys(site, tasks.files()),
+        of_weather.faults + of_series.faults,
     )

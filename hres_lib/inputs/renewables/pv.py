@@ -12,6 +12,7 @@ NOCT_AIR_C = 20.0
 NOCT_SUN_W_M2 = 800.0
 """The air and the sun in which a cell reaches its nominal operating temperature."""
 _RATED_CELL_C = 25.0
+_INVERTER_EFFICIENCY, _REFERENCE_EFFICIENCY = 0.96, 0.9637
 _MAX_ZENITH_DEG = 87.0
 """Nearer the horizon, a beam cannot be inferred from level ground (pvlib's limit)."""
 _MAX_BEAM_SHARE = 0.8
@@ -107,9 +108,10 @@ def ghi_from_poa_w_m2(
 def array_kw(pv: Pv, poa_w_m2: Floats, temp_air_c: Floats, derate: Floats | float = 1.0) -> Floats:
     """An array's output at the bus, from its plane-of-array irradiance.
 
-    By rating it is PVWatts (Dobos), with Ross's cell temperature. By area it is Bokah and Maheri's
-    Eq. 10, with the efficiency of Suwi and Justo's Eq. 2. There a tenth of the light leaves the
-    cell as power rather than heat. `derate` is the share that dust and shade leave.
+    By rating it is PVWatts (Dobos), with Ross's cell temperature and, on the AC side, its inverter.
+    By area it is Bokah and Maheri's Eq. 10, with the efficiency of Suwi and Justo's Eq. 2. There a
+    tenth of the light leaves the cell as power rather than heat. `derate` is the share that dust
+    and shade leave.
     """
     warming_c = (pv.noct_c - NOCT_AIR_C) * poa_w_m2 / NOCT_SUN_W_M2
     if pv.rated_kw is not None:
@@ -119,4 +121,16 @@ def array_kw(pv: Pv, poa_w_m2: Floats, temp_air_c: Floats, derate: Floats | floa
         assert pv.efficiency is not None
         full_sun_kw, cell_c = pv.area_m2 * pv.efficiency, temp_air_c + 0.9 * warming_c
     kw = full_sun_kw * poa_w_m2 / 1000 * (1 - pv.loss_per_degree * (cell_c - _RATED_CELL_C))
+    if pv.rated_kw is not None and pv.coupling == "ac":
+        return inverter_ac_kw(derate * kw, pv.inverter_kw or pv.rated_kw)
     return (derate * kw).clip(0, pv.inverter_kw)
+
+
+def inverter_ac_kw(dc_kw: Floats, rated_ac_kw: float) -> Floats:
+    """PVWatts' inverter (Dobos), which is 96% efficient at its rating and less so in low sun.
+
+    It is pvlib's `inverter.pvwatts`, written out so that a level array need not import pvlib.
+    """
+    loading = dc_kw * _INVERTER_EFFICIENCY / rated_ac_kw
+    output = (-0.0162 * loading**2 + 0.9858 * loading - 0.0059) / _REFERENCE_EFFICIENCY
+    return np.asarray(rated_ac_kw * np.where(loading < 1, output.clip(0), 1.0))

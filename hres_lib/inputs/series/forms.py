@@ -1,6 +1,7 @@
 """Evaluating a series of any form (number, pattern, calendar or file) over a horizon."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
@@ -54,6 +55,6 @@ def resolve_within(
 
 def split(series: Series, horizon: Horizon) -> Iterator[tuple[PlainSeries, Bools]]:
     """The series of each group that the horizon touches, and its hours."""
-    by_day: list[PlainSeries] = [on(series, day) for day in horizon.dates]
+    by_day = [cast(PlainSeries, on(series, day)) for day in horizon.dates]
     for part in {id(part): part for part in by_day}.values():
         yield part, np.array([other is part for other in by_day])[horizon.day_index]

@@ -12,6 +12,7 @@ from hres_lib.inputs.renewables.pv import (
     array_kw,
     decompose,
     ghi_from_poa_w_m2,
+    inverter_ac_kw,
     poa_global_w_m2,
     surface_azimuth_deg,
 )
@@ -44,7 +45,8 @@ def pvlib_kw(position, weather, dni_w_m2, dhi_w_m2):
         model="haydavies",
     ).poa_global
     cell_c = pvlib.temperature.ross(light_w_m2, weather.temp_air_c, noct=45)
-    return 0.86 * pvlib.pvsystem.pvwatts_dc(light_w_m2, cell_c, 10, -0.004).to_numpy()
+    dc_kw = 0.86 * pvlib.pvsystem.pvwatts_dc(light_w_m2, cell_c, 10, -0.004).to_numpy()
+    return pvlib.inverter.pvwatts(dc_kw, 10 / 0.96)
 
 
 def test_a_tilted_array_gives_what_pvlib_does(year, position):
@@ -91,7 +93,7 @@ def test_level_light_is_found_again_behind_a_plane(year):
     ("keys", "expected_kw"),
     [
         # The cell is at 30 + 25 C: 10 x 0.8 x (1 - 0.004 x 30) x 0.86.
-        ({"rated_kw": 10}, 6.0544),
+        ({"rated_kw": 10, "coupling": "dc"}, 6.0544),
         ({"rated_kw": 10, "inverter_kw": 5}, 5),
         ({"area_m2": 350, "efficiency": 0.16}, 44.8),
         # Suwi and Justo, Eq. 2: 1 - 0.9 x 0.005 x 1 x 25 - 0.005 x 5 = 0.8625.
@@ -100,6 +102,13 @@ def test_level_light_is_found_again_behind_a_plane(year):
 )
 def test_output_in_800_w_and_30_c(keys, expected_kw):
     assert array_kw(Pv(**keys), kw(800, 0), kw(30, 30)) == pytest.approx([expected_kw, 0])
+
+
+@pytest.mark.parametrize("rated_ac_kw", [3, 10])
+def test_the_inverter_is_that_of_pvwatts(rated_ac_kw):
+    dc_kw = np.append(np.linspace(0, 12, 200), 0.01)
+    expected_kw = pvlib.inverter.pvwatts(dc_kw, rated_ac_kw / 0.96)
+    assert inverter_ac_kw(dc_kw, rated_ac_kw) == pytest.approx(expected_kw)
 
 
 def test_an_array_faces_the_equator_unless_told_otherwise():
