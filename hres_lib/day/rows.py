@@ -26,7 +26,7 @@ def plan_rows(day: Day) -> dict[str, Columns]:
     curves, flows = pinch_curves(day), day.flows
     kpis = score(day, curves)
     tables = {
-        "profiles": _still_to_come(day, day.profiles.columns()),
+        "profiles": _still_to_come(day, _profiles(day)),
         "schedules": _still_to_come(day, _schedules(day)),
         "power_balance": _still_to_come(day, flows.columns(day.plant)),
         "day_states": _states(day, kpis.pop("renewable_share_end")),
@@ -88,6 +88,14 @@ def _still_to_come(day: Day, columns: Columns) -> Columns:
     }
 
 
+def _profiles(day: Day) -> Columns:
+    plant, today = day.plant, day.today
+    limit_kw = plant.grid.max_import_kw[today]
+    limited = np.isfinite(limit_kw) & (day.site.grid is not None)
+    limits = {"dc_kw": plant.dc_kw[today], "max_import_kw": np.where(limited, limit_kw, np.nan)}
+    return day.profiles.columns() | limits
+
+
 def _schedules(day: Day) -> Columns:
     site, flows, today = day.site, day.flows, day.today
     kinds: dict[str, Iterable[str]] = {
@@ -100,6 +108,10 @@ def _schedules(day: Day) -> Columns:
     )
     kw = np.vstack([day.machines_kw[:, today], day.flexible_kw[:, today], flows.generator_kw])
     devices = np.array([(kind, name) for kind in kinds for name in kinds[kind]], dtype=object)
+    date = day.horizon.day
+    day_off = [not machine.target_on(date) for machine in site.machines.values()]
+    day_off += [not load.on(date).hours_per_day for load in site.flexible_loads.values()]
+    day_off += list(~day.plant.allowed[:, today].any(axis=1))
     hour, device = np.indices(running.T.shape).reshape(2, -1)
     kind, name = devices.reshape(-1, 2)[device].T
     return {
@@ -108,6 +120,7 @@ def _schedules(day: Day) -> Columns:
         "kind": kind,
         "running": running[device, hour],
         "kw": kw[device, hour],
+        "day_off": np.array(day_off, dtype=np.bool_)[device],
     }
 
 
@@ -127,7 +140,7 @@ def _load_shifts(day: Day) -> Columns:
 
 
 def _states(day: Day, renewable_share_end: float | None) -> Columns:
-    battery, hydrogen = day.site.battery, day.site.hydrogen
+    battery, hydrogen, plant = day.site.battery, day.site.hydrogen, day.plant
     in_last_hour = day.flexible_running[:, day.today.stop - 1]
 
     def stood(when: str, state: State, days_on: int) -> dict[str, Any]:
@@ -143,6 +156,13 @@ def _states(day: Day, renewable_share_end: float | None) -> Columns:
         "timezone": day.site.timezone,
         "min_soc": battery and battery.min_soc,
         "max_soc": battery and battery.max_soc,
+        "taper_from_soc": battery and battery.charge_taper and battery.charge_taper.from_soc,
+        "full_charge_every_days": battery and battery.full_charge_every_days,
+        "inverter_kw": plant.inverter.rated_kw if plant.inverter else None,
+        "charger_kw": plant.inverter.charger_kw if plant.inverter else None,
+        "changeover": day.site.grid is not None and not plant.generator_with_grid,
+        "one_generator": not plant.parallel_generators,
+        "demand_charge_per_kw": plant.demand_charge_per_kw,
         **stood("start", day.day_start, 0),
         **stood("end", day.flows.end_state(day.plant, day.day_start), 1),
         "peak_import_start_kw": day.day_start.peak_import_kw,

@@ -4,6 +4,7 @@ from collections import defaultdict
 from itertools import accumulate
 from math import isclose
 
+from pipelines.report.equipment import inverter_kw, outages
 from pipelines.report.hours import Hours
 from pipelines.report.plans import SUPPLY, SitePlan
 from pipelines.report.reading import Row, SiteColumns
@@ -15,7 +16,7 @@ _STRATEGIES = {
     "plan": "These plans",
     "perfect_foresight": "Perfect foresight",
 }
-_NOT_DRAWN = ("time", "local_time", "renewable_kw", "soc", "hydrogen_kg")
+_NOT_DRAWN = ("time", "local_time", "renewable_kw", "soc", "hydrogen_kg", "dc_kw", "max_import_kw")
 
 
 def chart_data(plan: SitePlan) -> Row:
@@ -40,13 +41,20 @@ def _of_the_day(plan: SitePlan) -> Row:
     battery = plan.state["min_soc"] is not None and {
         "soc": [plan.kpis["soc_start"], *plan.balance["soc"]],
         "band": [plan.state["min_soc"], plan.state["max_soc"]],
+        "taper": plan.state["taper_from_soc"],
     }
-    timeline = [[kind, name, kw] for (kind, name), kw in plan.devices_kw.items()]
+    timeline = [
+        [kind, name, kw, plan.rests(kind, name)] for (kind, name), kw in plan.devices_kw.items()
+    ]
     tank_kg = plan.state["hydrogen_start_kg"]
     return {
         "clock": plan.hours.labels,
         "balance": flows,
         "battery": battery,
+        "inverter": any(ac_kw := inverter_kw(plan))
+        and {"kw": ac_kw, "limits": [plan.state["inverter_kw"], plan.state["charger_kw"]]},
+        "outages": any(off := outages(plan)) and off,
+        "peak_kw": bool(plan.state["demand_charge_per_kw"]) and [plan.state["peak_import_end_kw"]],
         "hydrogen_kg": tank_kg is not None and [tank_kg, *plan.balance["hydrogen_kg"]],
         "timeline": any(plan.schedules.get("running", ())) and timeline,
         "options": len(set(plan.options.get("option_id", ()))) > 1 and plan.options,

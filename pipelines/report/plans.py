@@ -35,6 +35,8 @@ class SitePlan:
     origins: SiteColumns
     """Where each hour's weather and load came from."""
     schedules: SiteColumns
+    days_off: SiteColumns
+    """The devices that rest, a row for each hour."""
     rules: SiteColumns
     """Those for the forecast net load."""
     options: SiteColumns
@@ -69,6 +71,10 @@ class SitePlan:
                 found[kind, device][position[time]] = kw
         return found
 
+    def rests(self, kind: str, name: str) -> bool:
+        """Whether a device has the day off."""
+        return (kind, name) in zip(*self.days_off.values(), strict=True)
+
     def of_kind(self, kind: str) -> dict[str, list[float | None]]:
         """The same for the devices of one kind, by name."""
         return {name: kw for (of, name), kw in self.devices_kw.items() if of == kind}
@@ -96,9 +102,10 @@ def site_plans(reader: Reader, day: date) -> Iterator[SitePlan]:
     }
     by_column = {
         "balance": read("power_balance", "time", "local_time", *flows),
-        "supply": read("profiles", *SUPPLY),
+        "supply": read("profiles", *SUPPLY, "dc_kw", "max_import_kw"),
         "origins": read("profiles", "weather_source", "load_source"),
         "schedules": read("schedules", "time", "device", "kind", "running", "kw"),
+        "days_off": read("schedules", "kind", "device", day_off=True),
         "rules": read("generator_rules", *thresholds, expected=True),
         "options": read("production_options"),
         "pinch_curves": read("pinch_curves", "soc_usual", "soc_planned"),

@@ -1,29 +1,18 @@
 """The day sheet: what the person at the site has to do, in plain words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from math import ceil
 from typing import NamedTuple
 
 from hres_lib.messages import counted
+from pipelines.report.equipment import Entry, battery_entries, grid_entries, switchgear_remark
 from pipelines.report.hours import Hours, runs
 from pipelines.report.plans import SitePlan
 from pipelines.report.thresholds import HourRow, Thresholds, early_start, hour_rows, thresholds
 from pipelines.report.wording import figure
 
-_EXCHANGES = {
-    "import_kw": "Buy from the grid",
-    "export_kw": "Sell to the grid",
-    "electrolyser_kw": "Electrolyser",
-    "fuel_cell_kw": "Fuel cell",
-}
-
-
-class Entry(NamedTuple):
-    """One device on the sheet."""
-
-    name: str
-    orders: Sequence[str]
-    remark: str = ""
+_GRID = {"import_kw": "Buy from the grid", "export_kw": "Sell to the grid"}
+_HYDROGEN = {"electrolyser_kw": "Electrolyser", "fuel_cell_kw": "Fuel cell"}
 
 
 class DaySheet(NamedTuple):
@@ -48,7 +37,9 @@ def day_sheet(plan: SitePlan) -> DaySheet:
         "Machines": list(_machines(plan)),
         "Flexible loads": list(_flexible_loads(plan)),
         "Shed": list(_shed(plan)),
-        "Grid and hydrogen": list(_exchanges(plan)),
+        "Battery": list(battery_entries(plan)),
+        "Grid": [*grid_entries(plan), *_exchanges(plan, _GRID)],
+        "Hydrogen": list(_exchanges(plan, _HYDROGEN)),
     }
     litres = _rounded_up(plan.kpis["fuel_l"]) if generators else None
     filled = {heading: entries for heading, entries in sections.items() if entries}
@@ -71,7 +62,11 @@ def _generators(plan: SitePlan, limits: Thresholds) -> Iterator[Entry]:
     for name, kw in plan.of_kind("generator").items():
         orders = list(_generator_orders(plan.hours, kw, was_running=streaks.get(name, 0) > 0))
         remark = early_start(plan.hours, kw, limits[name]) if name in limits else ""
-        yield Entry(name, orders or ["Leave it off all day."], remark)
+        if plan.rests("generator", name):
+            yield Entry(name, [*orders, "Out of service today: do not start it."])
+        else:
+            remark = f"{switchgear_remark(plan)} {remark}".strip()
+            yield Entry(name, orders or ["Leave it off all day."], remark)
 
 
 def _generator_orders(hours: Hours, kw: list[float | None], was_running: bool) -> Iterator[str]:
@@ -86,26 +81,28 @@ def _generator_orders(hours: Hours, kw: list[float | None], was_running: bool) -
         yield f"{opening or f'Start at {start}'}, {ending} ({power} kW)."
 
 
-def _running(hours: Hours, kw: list[float | None]) -> list[str]:
-    spans = hours.spans(value is not None for value in kw)
-    return [f"Run {', '.join(spans)}." if spans else "Leave it off all day."]
+def _running(plan: SitePlan, kind: str, name: str) -> list[str]:
+    if spans := plan.hours.spans(kw is not None for kw in plan.devices_kw[kind, name]):
+        return [f"Run {', '.join(spans)}."]
+    return ["Day off." if plan.rests(kind, name) else "Leave it off all day."]
 
 
 def _machines(plan: SitePlan) -> Iterator[Entry]:
     options = plan.options
     chosen = {options["machine"][n]: n for n, one in enumerate(options.get("chosen", ())) if one}
-    for name, kw in plan.of_kind("machine").items():
+    for name in plan.of_kind("machine"):
         remark = ""
-        if (row := chosen.get(name)) is not None:
+        row = chosen.get(name)
+        if row is not None and (options["target"][row] or options["production"][row]):
             unit, target = f" {options['unit'][row] or ''}".rstrip(), options["target"][row]
             against = f", for a target of {figure(target)}{unit}" if target else ""
             remark = f"It makes {figure(options['production'][row])}{unit}{against}."
-        yield Entry(name, _running(plan.hours, kw), remark)
+        yield Entry(name, _running(plan, "machine", name), remark)
 
 
 def _flexible_loads(plan: SitePlan) -> Iterator[Entry]:
-    for name, kw in plan.of_kind("flexible_load").items():
-        yield Entry(name, _running(plan.hours, kw))
+    for name in plan.of_kind("flexible_load"):
+        yield Entry(name, _running(plan, "flexible_load", name))
 
 
 def _shed(plan: SitePlan) -> Iterator[Entry]:
@@ -116,8 +113,8 @@ def _shed(plan: SitePlan) -> Iterator[Entry]:
             yield Entry(load["device"], [f"Goes without {share} ({figure(load['shed_kwh'])} kWh)."])
 
 
-def _exchanges(plan: SitePlan) -> Iterator[Entry]:
-    for column, name in _EXCHANGES.items():
+def _exchanges(plan: SitePlan, names: dict[str, str]) -> Iterator[Entry]:
+    for column, name in names.items():
         flow_kw = plan.balance[column]
         if any(flow_kw):
             spans = plan.hours.spans(kw > 0 for kw in flow_kw)

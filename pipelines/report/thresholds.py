@@ -30,7 +30,11 @@ def thresholds(plan: SitePlan) -> Thresholds:
     if plan.state["min_soc"] is None or not plan.rules:
         return {}
     position = plan.hours.position
-    found = {name: [Limits()] * len(position) for name in plan.of_kind("generator")}
+    found = {
+        name: [Limits()] * len(position)
+        for name in plan.of_kind("generator")
+        if not plan.rests("generator", name)
+    }
     for time, name, start, stop in zip(*plan.rules.values(), strict=True):
         if name in found and time in position:
             found[name][position[time]] = Limits(start, stop)
@@ -62,7 +66,7 @@ def hour_rows(plan: SitePlan, limits: Thresholds) -> list[HourRow]:
     if kpis["replan_soc"] is not None:
         earlier = sum(int(time[:2]) < kpis["replan_hour"] for time in times)
         socs[min(earlier, len(socs) - 1)] = kpis["replan_soc"]
-    cells = [_cells(kw, limits[name]) for name, kw in plan.of_kind("generator").items()]
+    cells = [_cells(plan.devices_kw["generator", name], own) for name, own in limits.items()]
     return list(zip(times, map(percent, socs), zip(*cells, strict=True), strict=True))
 
 

@@ -1,6 +1,6 @@
 """The tables that say what a day's plan was made from, and how it went."""
 
-from warehouse.tables.declaration import Column, Table, count, number, text
+from warehouse.tables.declaration import Column, Table, count, flag, number, text
 
 _SOURCES = "`given`, `measured`, `forecast`, `typical_year`, `sample` or `filled`"
 
@@ -23,7 +23,11 @@ PROFILES = Table(
         number("pv_kw", "Available from all arrays."),
         number("wind_kw", "Available from all turbines."),
         number("sources_kw", "Available from the sources given as power."),
+        number("dc_kw", "The part of those three that is on the inverter's DC side.", default=0),
         number("load_kw", "The fixed loads."),
+        number(
+            "max_import_kw", "The grid's limit, 0 in an outage. NULL without a grid or a limit."
+        ),
         number("ghi_w_m2", "Sun on level ground."),
         number("temp_air_c", "Air temperature."),
         number("relative_humidity_pct", "Relative humidity."),
@@ -36,11 +40,18 @@ PROFILES = Table(
 
 DAY_STATES = Table(
     "day_states",
-    "One row per site: the state in which its plan begins and ends, for the next plan to read.",
+    "One row per site: its plant's limits, and the state in which its plan begins and ends.",
     (
         text("timezone", "The site's clock."),
         number("min_soc", "The battery's floor."),
         number("max_soc", "The battery's ceiling."),
+        number("taper_from_soc", "Where its charge begins to taper, if it does."),
+        count("full_charge_every_days", "How often it must be filled, if it must."),
+        number("inverter_kw", "The inverter's rating. NULL without one."),
+        number("charger_kw", "The same of its charger."),
+        flag("changeover", "A running generator cuts the grid off."),
+        flag("one_generator", "Only one of its generators can run at a time."),
+        number("demand_charge_per_kw", "On the month's highest hourly import.", default=0),
         number("soc_start", "At midnight."),
         text("soc_source", "Where `soc_start` came from."),
         number("soc_end", "At the end of the day."),

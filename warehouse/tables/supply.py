@@ -14,7 +14,7 @@ FLOWS = (
     number("electrolyser_kw", "Use: hydrogen."),
     number("export_kw", "Use: the grid."),
     number("excess_kw", "Use: thrown away."),
-    number("inverter_loss_kw", "Use: lost in the inverter. 0 without one."),
+    number("inverter_loss_kw", "Use: lost in the inverter. 0 without one.", default=0),
     number("soc", "State of charge at the end of the hour, 0 to 1."),
     number("hydrogen_kg", "In the tank at the end of the hour."),
 )
@@ -50,6 +50,7 @@ SCHEDULES = Table(
         text("kind", "`machine`, `flexible_load` or `generator`."),
         flag("running", "On in this hour."),
         number("kw", "Drawn or, by a generator, given."),
+        flag("day_off", "Its calendar gives it no hours on this day, or asks nothing of it."),
     ),
     hourly=True,
 )

@@ -13,6 +13,7 @@ const FLOWS = [
   ["charge_kw", "To battery", "battery", -1],
   ["electrolyser_kw", "Electrolyser", "hydrogen", -1],
   ["export_kw", "To grid", "grid", -1],
+  ["inverter_loss_kw", "Inverter losses", "demand", -1],
   ["excess_kw", "Thrown away", "pale", -1],
 ];
 const NOT_DELIVERED = ["unmet_kw", "excess_kw"];
@@ -34,18 +35,39 @@ charts.balance = (element) => {
     traces.push(course("Load", steps, "ink", (kw) => `${amount(kw)} kW`, { shape: "hv", width: 2 }));
   }
   const height = isNarrow(element) ? 400 : 360;
-  return { traces, layout: { height, barmode: "relative", xaxis: timeAxis(element), yaxis: axis("Power (kW)") } };
+  return { traces, layout: { height, barmode: "relative", shapes: outages(), xaxis: timeAxis(element), yaxis: axis("Power (kW)") } };
 };
 
 charts.battery = (element) => ({
   traces: [course("Charge", data.battery.soc, "battery", percent)],
   layout: {
     height: 200,
-    shapes: [band()],
+    ...limits(data.battery.taper === null ? [] : [[data.battery.taper, "Charge tapers"]], [band(), ...outages()]),
     xaxis: timeAxis(element),
     yaxis: chargeAxis({ range: [-0.02, 1.03], dtick: 0.25 }),
   },
 });
+
+charts.inverter = (element) => {
+  const [rated, charger] = data.inverter.limits;
+  const levels = [[rated, `Rating, ${amount(rated)} kW`]];
+  if (data.inverter.kw.some((kw) => kw < 0)) levels.push([-charger, `Charger, ${amount(charger)} kW`]);
+  const color = data.inverter.kw.map((kw) => (kw > 0 ? colour("demand") : colour("pale")));
+  return {
+    traces: [hourlyBars("Inverter", data.inverter.kw, { color }, "kW")],
+    layout: { height: 220, ...limits(levels), xaxis: timeAxis(element), yaxis: axis("Power (kW)") },
+  };
+};
+
+charts.imports = (element) => {
+  const [peak] = data.peak_kw;
+  const kw = data.balance?.import_kw ?? middles(data.clock).map(() => 0);
+  const marks = limits([[peak, `The month's peak, ${amount(peak)} kW`]], outages());
+  return {
+    traces: [hourlyBars("From grid", kw, { color: colour("grid") }, "kW")],
+    layout: { height: 200, ...marks, xaxis: timeAxis(element), yaxis: axis("Power (kW)", { rangemode: "nonnegative" }) },
+  };
+};
 
 charts.hydrogen = (element) => ({
   traces: [course("Hydrogen", data.hydrogen_kg, "hydrogen", (kg) => `${amount(kg)} kg`)],
@@ -76,8 +98,8 @@ charts.timeline = (element) => {
       hoverinfo: "text",
     };
   });
-  const annotations = data.timeline.map(([, name, kw], row) => ({
-    text: plain(name, isNarrow(element) ? 28 : 80) + (kw.every((value) => value === null) ? " (off)" : ""),
+  const annotations = data.timeline.map(([, name, kw, rests], row) => ({
+    text: plain(name, isNarrow(element) ? 28 : 80) + (kw.every((value) => value === null) ? (rests ? " (day off)" : " (off)") : ""),
     ...{ x: 0, xanchor: "left", y: row - 0.18, yanchor: "bottom", showarrow: false },
   }));
   const rows = data.timeline.length;

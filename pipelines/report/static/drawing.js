@@ -110,6 +110,22 @@ function band() {
   return { type: "rect", xref: "paper", x0: 0, x1: 1, y0, y1, fillcolor, line: { width: 0 }, layer: "below" };
 }
 
+/** Dashed lines across a chart, each with its words: a layout's `shapes` and `annotations`. */
+function limits(levels, behind = []) {
+  const line = { color: colour("muted"), width: 1, dash: "dash" };
+  const words = { xref: "paper", x: 0, xanchor: "left", yanchor: "bottom", showarrow: false, bgcolor: faded("paper", 0.7) };
+  return {
+    shapes: [...behind, ...levels.map(([y]) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line }))],
+    annotations: levels.map(([y, text]) => ({ ...words, y, text, font: { size: 11, color: colour("muted") } })),
+  };
+}
+
+/** The hours in which the grid is off, behind the bars. */
+function outages() {
+  const shade = { type: "rect", yref: "paper", y0: 0, y1: 1, fillcolor: faded("pale", 0.25), line: { width: 0 }, layer: "below" };
+  return runs(data.outages ?? []).map(([x0, x1]) => ({ ...shade, x0, x1 }));
+}
+
 function callout(text, x, y, toTheLeft) {
   const arrow = { arrowhead: 0, arrowwidth: 1, arrowcolor: colour("ink"), standoff: 6 };
   const side = { ax: toTheLeft ? -18 : 18, ay: -30, xanchor: toTheLeft ? "right" : "left" };

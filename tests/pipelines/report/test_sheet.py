@@ -77,3 +77,38 @@ def test_sample_weather_is_owned_up_to(desk):
     desk.site(**DRAINING, weather={"sample": "miami"}, pv={"roof": {"rated_kw": 1}})
     desk.plan()
     assert "The weather is a sample year's, not the site's own." in sheet(desk)
+
+
+def test_it_says_when_the_inverter_is_at_its_limit_and_how_the_battery_is_cared_for(desk):
+    # Of 15 kW of sun, the inverter passes 10 and the other 5 fill the battery, from 10:00 to 14:00.
+    battery = dict(capacity_kwh=20, initial_soc=0, charge_efficiency=1, full_charge_every_days=1)
+    taper = dict(max_charge_kw=9, charge_taper={"from_soc": 0.8, "kw_at_full": 5})
+    desk.site(
+        inverter={"rated_kw": 10, "efficiency": 1},
+        sources={"sun": {"kw": 15, "hours": "10-14", "coupling": "dc"}},
+        loads={"mill": {"kw": 10, "hours": "10-14"}},
+        battery=battery | taper,
+    )
+    desk.plan()
+    text = sheet(desk)
+    assert "Below its floor Back at 20% by 11:00. It starts at 0%." in text
+    assert "Full charge Today, by 14:00." in text
+    assert "Tapered charge 13:00–14:00. Above 80%" in text
+    assert "Inverter At its limit of 10 kW 10:00–14:00." in text
+
+
+def test_it_gives_the_grids_terms_the_switchgear_and_days_off(desk):
+    off = {"by_date": {str(DAY): "none", "default": "0-24"}}
+    desk.site(
+        grid={"max_import_kw": [9] * 8 + [0] * 3 + [9] * 13, "demand_charge_per_kw": 0.5},
+        switchgear={"generator_with_grid": False},
+        generators={"diesel": DIESEL, "spare": DIESEL | {"hours": off}},
+        loads={"town": {"kw": 4}},
+        machines={"mill": {"kw": 2, "output_per_hour": 10, "target": 20, "hours": off}},
+    )
+    desk.plan()
+    text = sheet(desk)
+    assert "stop at 11:00 (4 kW). Before any start, change over from the grid." in text
+    assert "spare Out of service today" in text
+    assert "mill Day off. Grid The grid is off 08:00–11:00." in text
+    assert "Draw at most 4 kW in any hour. Today raises it from 0 kW, which adds 2.00" in text
