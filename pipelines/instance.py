@@ -3,13 +3,14 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import dagster as dg
-from filelock import FileLock, Timeout
+from filelock import FileLock
 from sqlalchemy.exc import DBAPIError
 
+from pipelines.runs import fail_dead_runs
 from pipelines.settings import UsageError
 from warehouse.layout import Warehouse, WriteError
 
@@ -20,7 +21,7 @@ telemetry:
   enabled: false
 nux:
   enabled: false
-# Each day starts where the one before ended, so a backfill runs one day at a time.
+# The days of a backfill wait for one another. In the queue, they do so at no cost.
 concurrency:
   runs:
     max_concurrent_runs: -1
@@ -57,9 +58,12 @@ def open_instance(warehouse: Warehouse) -> Iterator[dg.DagsterInstance]:
         raise UsageError(
             f"The Dagster instance cannot be opened: {cause}\nCheck {folder / 'dagster.yaml'}."
         ) from None
-    with instance:
-        fail_dead_runs(instance)
-        yield instance
+    try:
+        with instance:
+            fail_dead_runs(instance, warehouse)
+            yield instance
+    except STORAGE_ERRORS as error:
+        raise WriteError(folder, getattr(error, "orig", error)) from None
 
 
 def _made(folder: Path) -> dg.DagsterInstance:
@@ -74,33 +78,3 @@ def _made(folder: Path) -> dg.DagsterInstance:
         instance.get_runs(limit=1)
         instance.all_asset_keys()
     return instance
-
-
-@contextmanager
-def alive(instance: dg.DagsterInstance, run_id: str) -> Iterator[None]:
-    """Hold a lock while a run lasts. One that is free shows that the run's process was killed."""
-    mark = _marks(instance) / run_id
-    mark.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(mark.with_suffix(".lock")):
-        mark.touch()
-        try:
-            yield
-        finally:
-            mark.unlink(missing_ok=True)
-    with suppress(OSError):
-        mark.with_suffix(".lock").unlink()
-
-
-def fail_dead_runs(instance: dg.DagsterInstance) -> None:
-    """End the record of each run that was killed, so that no queue waits for it."""
-    for mark in _marks(instance).glob("*-????????????"):
-        with suppress(Timeout, FileNotFoundError):
-            with FileLock(mark.with_suffix(".lock"), timeout=0):
-                mark.unlink()
-                if (run := instance.get_run_by_id(mark.name)) and not run.is_finished:
-                    instance.report_run_failed(run, "The run's process was killed.")
-            mark.with_suffix(".lock").unlink()
-
-
-def _marks(instance: dg.DagsterInstance) -> Path:
-    return Path(instance.root_directory) / "running"

@@ -37,7 +37,7 @@ class Warehouse:
 
     root: Path
     warn: Callable[[str], None] = field(default=logging.getLogger(__name__).warning, compare=False)
-    """Is told of each damaged file that is set aside."""
+    """Is told of what goes wrong that concerns no one site, such as a damaged file."""
 
     @property
     def database(self) -> Path:
@@ -62,6 +62,11 @@ class Warehouse:
     def stages(self) -> Path:
         """The intermediate results of recent runs."""
         return self.root / ".stages"
+
+    @property
+    def alerts(self) -> Path:
+        """What has been sent about each day."""
+        return self.root / ".alerts"
 
     @property
     def reports(self) -> Path:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from functools import cache
-from itertools import pairwise, starmap
+from itertools import chain, pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from warehouse.tables import TABLES
 from warehouse.tables.declaration import DATE, SqlType
 
+_LISTED = (np.ndarray, list)
 _ARROW: dict[SqlType, pa.DataType] = {
     "BOOLEAN": pa.bool_(),
     "BIGINT": pa.int64(),
@@ -31,20 +32,38 @@ def schema(table: str) -> pa.Schema:
     return pa.schema((c.name, _ARROW[c.type]) for c in TABLES[table].columns if c != DATE)
 
 
-def to_rows(table: str, columns: Mapping[str, Any]) -> pa.RecordBatch:
-    """Rows from every declared column: an array, a list, or one value for all. NaN becomes NULL."""
-    declared = schema(table)
-    if odd := set(columns) ^ set(declared.names):
-        raise ValueError(f"These columns differ from the declaration of {table}: {sorted(odd)}.")
-    listed = {name for name, values in columns.items() if isinstance(values, np.ndarray | list)}
-    length = max((len(columns[name]) for name in listed), default=1)
+def to_rows(table: str, *parts: Mapping[str, Any]) -> pa.RecordBatch:
+    """The rows of some parts, one after another. NaN becomes NULL.
+
+    A part gives every declared column: an array, a list, or one value for all its rows.
+    """
+    declared, lengths = schema(table), list[int]()
+    names = set(declared.names)
+    for part in parts:
+        if odd := part.keys() ^ names:
+            raise ValueError(
+                f"These columns differ from the declaration of {table}: {sorted(odd)}."
+            )
+        sizes = {len(values) for values in part.values() if isinstance(values, _LISTED)} or {1}
+        if len(sizes) > 1:
+            raise ValueError(f"The columns of {table} differ in length: {sorted(sizes)}.")
+        lengths += sizes
+    owners = pa.array(np.repeat(np.arange(len(parts)), lengths))
     arrays = [
-        pa.array(columns[name], kind, from_pandas=True)
-        if name in listed
-        else pa.repeat(pa.scalar(columns[name], kind, from_pandas=True), length)
+        _column([part[name] for part in parts], kind, lengths, owners)
         for name, kind in zip(declared.names, declared.types, strict=True)
     ]
     return pa.RecordBatch.from_arrays(arrays, schema=declared)
+
+
+def _column(parts: list[Any], kind: pa.DataType, lengths: list[int], owners: pa.Array) -> pa.Array:
+    """One call of Arrow for all the parts, since a call costs more than a site's values do."""
+    if not any(isinstance(values, _LISTED) for values in parts):
+        return pa.array(parts, kind, from_pandas=True).take(owners)
+    if all(isinstance(values, np.ndarray) for values in parts):
+        return pa.array(np.concatenate(parts), kind, from_pandas=True)
+    listed = (v if isinstance(v, _LISTED) else [v] * n for v, n in zip(parts, lengths, strict=True))
+    return pa.array(list(chain.from_iterable(listed)), kind, from_pandas=True)
 
 
 def of_sites(site_ids: Collection[str]) -> pc.Expression:

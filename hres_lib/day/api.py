@@ -14,7 +14,7 @@ from hres_lib.day.chain import planned
 from hres_lib.day.initial_state import Overrides
 from hres_lib.day.inputs import planning_horizon, read_inputs
 from hres_lib.day.previous_plans import PreviousPlans
-from hres_lib.day.rows import plan_notes, plan_rows, rule_rows, target_rows
+from hres_lib.day.rows import day_rows, plan_notes
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.site_file.loading import load_site, site_from
 from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
@@ -43,12 +43,7 @@ def _plan(site: Site, day: date, soc: float | None) -> dict[str, pd.DataFrame]:
         inputs = read_inputs(site, day, Files(), PreviousPlans(), Overrides(soc), Path(forecasts))
     plan = planned(inputs.opened())
     status, message = summarise(plan_notes(plan))
-    tables = {
-        "site_status": {"status": status, "message": message},
-        **plan_rows(plan),
-        **rule_rows(plan),
-        **target_rows(plan),
-    }
+    tables = {"site_status": {"status": status, "message": message}, **day_rows(plan)}
     return {name: _frame({"site_id": site.id, "date": day, **tables[name]}) for name in tables}
 
 

@@ -187,8 +187,13 @@ class Stage(NamedTuple):
     field: str
     """The field of `Day` that its result fills."""
     plan: Callable[[Day], Any]
+    description: str
     needs: tuple[str, ...] = ()
     """The sections of the site file of which it needs at least one."""
+    is_leaf: bool = False
+    """No later stage uses its result."""
+    is_advisory: bool = False
+    """The site's plan stands without it."""
 
     def applies_to(self, site: Site) -> bool:
         return not self.needs or any(getattr(site, section) for section in self.needs)
@@ -243,11 +248,42 @@ def _find_targets(day: Day) -> Targeting:
     return plan_targets(targeting_problem(day.site, day.profiles, machines_kw, flexible_kw))
 
 
-PRODUCTION = Stage("production", "production", _schedule_machines, needs=("machines",))
-LOAD_SHIFTING = Stage("load_shifting", "shifting", _shift_loads, needs=("flexible_loads",))
-DISPATCH = Stage("dispatch", "dispatch", _dispatch)
-CONTROL_RULES = Stage("control_rules", "rules", _make_rules, needs=("generators",))
-TARGETING = Stage("targeting", "targets", _find_targets)
+PRODUCTION = Stage(
+    "production",
+    "production",
+    _schedule_machines,
+    "When machines run: the Pareto front of schedules, and the one chosen from it.",
+    needs=("machines",),
+)
+LOAD_SHIFTING = Stage(
+    "load_shifting",
+    "shifting",
+    _shift_loads,
+    "When flexible loads run and which are shed, by strict priority.",
+    needs=("flexible_loads",),
+)
+DISPATCH = Stage(
+    "dispatch",
+    "dispatch",
+    _dispatch,
+    "Unit commitment and dispatch: who supplies the scheduled demand at the least cost.",
+)
+CONTROL_RULES = Stage(
+    "control_rules",
+    "rules",
+    _make_rules,
+    "Thresholds for the controller that hold when the forecast is wrong.",
+    needs=("generators",),
+    is_leaf=True,
+)
+TARGETING = Stage(
+    "targeting",
+    "targets",
+    _find_targets,
+    "The least storage and outside energy that the day would need, by power pinch analysis.",
+    is_leaf=True,
+    is_advisory=True,
+)
 STAGES = (PRODUCTION, LOAD_SHIFTING, DISPATCH, CONTROL_RULES, TARGETING)
 
 

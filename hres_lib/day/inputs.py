@@ -69,6 +69,12 @@ def read_inputs(
     initial = attempt(find_initial_state, previous, files, overrides)
     if faults:
         raise InputError(*dict.fromkeys(faults))
-    history = read_history(site, horizon, files, forecasts)
-    correction = pv_correction(site, horizon, files, forecasts)
-    return Inputs(site, horizon, weather, series, initial, history, correction)
+    return Inputs(site, horizon, weather, series, initial, *learn(site, horizon, files, forecasts))
+
+
+def learn(
+    site: Site, horizon: Horizon, files: Files, forecasts: Path | None
+) -> tuple[History, PvCorrection]:
+    """What the weeks before the horizon teach: the last fields of `Inputs`."""
+    arguments = site, horizon, files, forecasts
+    return read_history(*arguments), pv_correction(*arguments)

@@ -15,10 +15,47 @@ from hres_lib.arrays import Columns
 from hres_lib.clock import Horizon
 from hres_lib.day.chain import Day
 from hres_lib.day.kpis import pinch_curves, score
+from hres_lib.inputs.profiles import ORIGIN_NAMES
+from hres_lib.inputs.site_series import SiteSeries
+from hres_lib.inputs.weather.dataset import QUANTITIES, Weather
 from hres_lib.messages import Note
 from hres_lib.model.plant import State
 from hres_lib.model.requirements import days_since_full
 from hres_lib.model.storage import HYDROGEN_KWH_PER_KG
+
+
+def day_rows(day: Day) -> dict[str, Columns]:
+    """Every table of a planned day."""
+    inputs = input_rows(day.horizon, day.profiles.weather, day.profiles.series, day.ahead.start)
+    return inputs | plan_rows(day) | rule_rows(day) | target_rows(day)
+
+
+def input_rows(
+    horizon: Horizon, weather: Weather | None, series: SiteSeries | None, first_hour: int = 0
+) -> dict[str, Columns]:
+    """The tables `weather` and `load` from an hour on, with the look-ahead, if they have rows."""
+    hours, tables = np.arange(first_hour, len(horizon)), {}
+    if weather and weather.origin is not None:
+        tables["weather"] = {
+            "hour": hours,
+            **{name: getattr(weather, name)[hours] for name in QUANTITIES},
+            "wind_height_m": weather.wind_height_m,
+            "source": ORIGIN_NAMES[weather.origin[hours]],
+        }
+    if series and series.loads_kw:
+        names = list(series.loads_kw)
+        tables["load"] = {
+            "hour": hours.repeat(len(names)),
+            "device": np.tile(np.array(names, dtype=object), len(hours)),
+            "kw": np.array([series.loads_kw[name] for name in names]).T[hours].ravel(),
+            "source": ORIGIN_NAMES[
+                np.array([series.load_origins[n] for n in names]).T[hours].ravel()
+            ],
+        }
+    return {
+        name: with_times({"lookahead": horizon.day_index[rows["hour"]] > 0, **rows}, horizon)
+        for name, rows in tables.items()
+    }
 
 
 def plan_rows(day: Day) -> dict[str, Columns]:

@@ -32,7 +32,7 @@ from hres_lib.site.supply import Source
 from hres_lib.site.warnings import site_warnings
 from hres_lib.site.weather import SERIES_KEYS, Pv, Turbine
 
-_ORIGIN_NAMES = np.array([origin.name.lower() for origin in Origin], dtype=object)
+ORIGIN_NAMES = np.array([origin.name.lower() for origin in Origin], dtype=object)
 
 
 class PvCorrection(NamedTuple):
@@ -167,4 +167,4 @@ def _dc_coupled(devices: Mapping[str, Pv | Turbine | Source]) -> list[str]:
 
 
 def _named(origin: Ints) -> list[str]:
-    return list(_ORIGIN_NAMES[origin])
+    return list(ORIGIN_NAMES[origin])

@@ -106,6 +106,8 @@ class SiteSeries:
     """0 where the site keeps none."""
     load_origin: Ints
     """An `Origin` for each hour, as is `sources_origin`."""
+    load_origins: Mapping[str, Ints]
+    """The same for each load."""
     sources_origin: Ints
     notes: tuple[Note, ...]
 
@@ -134,6 +136,7 @@ def read_series(
         grid=grid,
         reserve_soc=settings["dispatch"].values if settings else np.zeros(len(horizon)),
         load_origin=_origin(loads, len(horizon)),
+        load_origins={name: hourly.origin for name, hourly in loads.items()},
         sources_origin=_origin(sources, len(horizon)),
         notes=tuple(dict.fromkeys(notes)),
     )

@@ -39,6 +39,9 @@ class Site(Section):
     """One mini-grid. Devices are keyed by a name of the operator's choice."""
 
     name: str | None = Field(default=None, description="Shown in reports. Default: the id.")
+    renamed_from: str | None = Field(
+        default=None, description="The site's former id, so that its state carries on."
+    )
     timezone: Zone = Field(description="The site's clock, such as `Africa/Harare`.")
     latitude: float | None = Field(default=None, ge=-90, le=90, description="North is positive.")
     longitude: float | None = Field(default=None, ge=-180, le=180, description="East is positive.")

@@ -1,18 +1,16 @@
 """What the Dagster UI shows of a result: previews, column lists and checks."""
 
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping
 from itertools import islice
 from math import isnan
-from typing import Any, TypeVar
+from typing import Any
 
 import dagster as dg
-import pyarrow as pa
 
-from pipelines.fleet.runner import SiteRunner
-from pipelines.workers.process import Pickled
+from pipelines.fleet.publishing import Written
+from pipelines.workers.process import Failure
 from warehouse.tables.declaration import Table
-
-Value = TypeVar("Value")
 
 PREVIEW_ROWS = 8
 LISTED_SITES = 100
@@ -36,21 +34,10 @@ def table_spec(table: Table, deps: Iterable[str], group: str, **options: Any) ->
     )
 
 
-def table_result(name: str, rows: pa.Table) -> dg.MaterializeResult[None]:
-    """The rows that a run has written to a table."""
-    first = rows.slice(0, PREVIEW_ROWS).to_pylist()
-    return dg.MaterializeResult(
-        asset_key=name, metadata={"dagster/partition_row_count": rows.num_rows, **preview(first)}
-    )
-
-
-def stage_result(
-    name: str, results: Mapping[str, Pickled[Value]], describe: Callable[[Value], dict[str, Any]]
-) -> dg.MaterializeResult[None]:
-    """How many sites a stage served, with a row about each of the first."""
-    first = islice(results.items(), PREVIEW_ROWS)
-    rows = [{"site_id": site_id, **describe(result.load())} for site_id, result in first]
-    return dg.MaterializeResult(asset_key=name, metadata={"sites": len(results), **preview(rows)})
+def table_metadata(written: Written) -> dict[str, Any]:
+    """How many rows a table's day has, and the first of those that this run wrote."""
+    first = written.rows.slice(0, PREVIEW_ROWS).to_pylist()
+    return {"dagster/partition_row_count": written.day_rows, **preview(first)}
 
 
 def preview(rows: list[dict[str, Any]], name: str = "preview") -> dict[str, dg.MetadataValue[Any]]:
@@ -74,19 +61,27 @@ def check_result(
         check_name=spec.name,
         passed=not offenders,
         severity=dg.AssetCheckSeverity.WARN if warn else dg.AssetCheckSeverity.ERROR,
-        description="\n".join(f"{row['site_id']}: {row['message']}" for row in listed[:5]) or None,
+        description=as_markdown(f"{row['site_id']}: {row['message']}" for row in listed[:5])
+        or None,
         metadata={"sites": len(offenders), **preview(listed, "messages")},
     )
 
 
 def log_failures(
-    context: dg.AssetExecutionContext, runner: SiteRunner, *stages: str
+    context: dg.AssetExecutionContext, failed: Mapping[str, Failure]
 ) -> dict[str, str]:
-    """Put the sites that failed in these stages into the run's log, and give their messages."""
-    failed = {key: runner.failures[key] for key, at in runner.failed_in.items() if at in stages}
+    """Put the sites that failed into the run's log, and give their messages."""
     for key, failure in islice(failed.items(), LISTED_SITES):
         context.log.error("%s: %s", key, failure.traceback or "\n".join(failure.faults))
     return {key: "\n".join(failure.faults) for key, failure in failed.items()}
+
+
+def as_markdown(lines: Iterable[str]) -> str:
+    """Users' text as Markdown that shows it as it is, with no image, tag or disguised link."""
+    parts = (part for line in lines for part in line.splitlines())
+    return "\n\n".join(
+        re.sub(r"[\\`*<>\[\]!#|~&]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", p) for p in parts
+    )
 
 
 def _cell(value: Any) -> str:

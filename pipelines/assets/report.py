@@ -3,7 +3,7 @@
 import dagster as dg
 
 from pipelines.assets.days import DAYS
-from pipelines.assets.stages import Plans
+from pipelines.assets.stages import Plans, Results
 from pipelines.report.writing import update_report
 from pipelines.settings import UsageError
 from warehouse.layout import WarehouseError
@@ -14,17 +14,19 @@ from warehouse.layout import WarehouseError
     group_name="follow_up",
     partitions_def=DAYS,
     kinds={"plotly"},
+    output_required=False,
 )
-def report(context: dg.AssetExecutionContext, plans: Plans) -> dg.MaterializeResult[None]:
+def report(context: dg.AssetExecutionContext, plans: Plans) -> Results:
     """The fleet page, and a page per site with its day sheet and charts. They open from disk."""
     fleet = plans.fleet
     try:
         index = update_report(fleet.warehouse, plans.day, fleet.files)
     except Exception as error:  # The plans are written, and no fault of a page may fail them.
         foreseen = isinstance(error, UsageError | WarehouseError)
-        warning = f"The plans are stored, but have no report. {error if foreseen else repr(error)}"
-        plans.warnings.append(warning)
-        context.log.warning(warning, exc_info=not foreseen)
-        return dg.MaterializeResult(metadata={"warning": warning})
+        if not foreseen:
+            context.log.exception("The report failed.")
+        cause = error if foreseen else repr(error)
+        fleet.warehouse.warn(f"The plans are stored, but have no report. {cause}")
+        return
     path = dg.MetadataValue.path(index.resolve())
-    return dg.MaterializeResult(metadata={"path": path, "sites": len(fleet.files)})
+    yield dg.MaterializeResult(metadata={"path": path, "sites": len(fleet.files)})

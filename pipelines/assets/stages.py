@@ -1,90 +1,79 @@
-"""The stages of a day, from the site files to the planners. Their results stay in memory."""
+"""The stages of a day, from the site files to the planners: an asset for each node of `GRAPH`."""
 
-from collections.abc import Iterator
-from typing import TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
 
 import dagster as dg
 
-from pipelines.assets import previews
+from hres_lib.day.chain import STAGES
 from pipelines.assets.days import DAYS
-from pipelines.assets.metadata import check_result, log_failures, stage_result
-from pipelines.fleet.day import FleetDay
+from pipelines.assets.metadata import check_result, log_failures, table_metadata, table_spec
+from pipelines.assets.previews import stage_metadata
+from pipelines.fleet.day import GRAPH, INPUTS, FleetDay, Outputs, failures
+from pipelines.fleet.publishing import publish_inputs
+from warehouse.tables import TABLES
 
 Plans: TypeAlias = dg.ResourceParam[FleetDay]
-Results: TypeAlias = Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]
+Results: TypeAlias = Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]
 
-SITE_FILES_VALID = dg.AssetCheckSpec(
-    "site_files_valid", asset="sites", description="Every site file is valid."
-)
-DATA_READABLE = dg.AssetCheckSpec(
-    "data_readable", asset="load", description="Every site's weather and series could be read."
-)
+IO_MANAGER = "stage_io_manager"
+PUBLISHING_STEP = "plan_tables"
 
-
-@dg.asset(partitions_def=DAYS, group_name="inputs", kinds={"yaml"}, check_specs=[SITE_FILES_VALID])
-def sites(context: dg.AssetExecutionContext, plans: Plans) -> Results:
-    """One validated site file per site: its equipment, loads and settings."""
-    yield stage_result("sites", plans.runner.pickled, previews.site)
-    yield check_result(SITE_FILES_VALID, log_failures(context, plans.runner, "sites"))
+_CHECKS = {
+    "sites": dg.AssetCheckSpec(
+        "site_files_valid", asset="sites", description="Every site file is valid."
+    ),
+    "load": dg.AssetCheckSpec(
+        "data_readable", asset="load", description="Every site's weather and series could be read."
+    ),
+}
 
 
-@dg.multi_asset(
-    specs=[
-        dg.AssetSpec(name, deps=[sites], description=description)
-        for name, description in {
-            "weather": "Sun, temperature, humidity and wind by hour: from a file or a forecast.",
-            "load": "Fixed demand, other supply and tariffs by hour: given, metered or forecast.",
-            "starting_state": "The stores and generators as measured, or as the last plan ended.",
-        }.items()
-    ],
-    partitions_def=DAYS,
-    group_name="inputs",
-    check_specs=[DATA_READABLE],
-)
-def inputs(context: dg.AssetExecutionContext, plans: Plans) -> Results:
-    """These are read together, since one file often holds several of them."""
-    yield stage_result("weather", plans.inputs, previews.weather)
-    yield stage_result("load", plans.inputs, previews.load)
-    yield stage_result("starting_state", plans.inputs, previews.starting_state)
-    yield check_result(DATA_READABLE, log_failures(context, plans.runner, "inputs"))
+def handed_on(*stages: str) -> dict[str, dg.AssetIn]:
+    """The inputs of an asset that is made from these stages."""
+    return {stage: dg.AssetIn(stage) for stage in stages}
 
 
-@dg.asset(partitions_def=DAYS, group_name="inputs", deps=["weather", "load"], kinds={"pvlib"})
-def supply_and_demand(plans: Plans) -> dg.MaterializeResult[None]:
-    """Each device's renewable power and fixed demand, over the day and the look-ahead."""
-    return stage_result("supply_and_demand", plans.profiles, previews.supply_and_demand)
+def merged(inputs: dict[str, Outputs]) -> Outputs:
+    return {stage: output for outputs in inputs.values() for stage, output in outputs.items()}
 
 
-# `load` holds the tariffs. Backfills need that edge too: Dagster 1.13 refuses one, by the luck of
-# its hash seed, unless this asset has two parents among the inputs, as `supply_and_demand` has.
-@dg.asset(
-    partitions_def=DAYS, group_name="planners", deps=[supply_and_demand, "load", "starting_state"]
-)
-def production(plans: Plans) -> dg.MaterializeResult[None]:
-    """When machines run: the Pareto front of schedules, and the one chosen from it."""
-    return stage_result("production", plans.having("machines", plans.production), previews.machines)
+def _spec(stage: str) -> dg.AssetSpec:
+    node = GRAPH[stage]
+    group = "planners" if stage in {planner.name for planner in STAGES} else "inputs"
+    spec = dg.AssetSpec(stage, deps=node.upstream, description=node.description, group_name=group)
+    if stage in TABLES:
+        spec = table_spec(TABLES[stage], node.upstream, group)
+    return spec.with_io_manager_key(IO_MANAGER)
 
 
-@dg.asset(partitions_def=DAYS, group_name="planners", deps=[production])
-def load_shifting(plans: Plans) -> dg.MaterializeResult[None]:
-    """When flexible loads run and which are shed, by strict priority, within the battery's band."""
-    days = plans.having("flexible_loads", plans.shifting)
-    return stage_result("load_shifting", days, previews.flexible_loads)
+def _step(name: str, stages: Sequence[str]) -> dg.AssetsDefinition:
+    """The step that makes these stages, or whichever of them a run selects."""
+
+    @dg.multi_asset(
+        name=name,
+        specs=[_spec(stage).replace_attributes(skippable=len(stages) > 1) for stage in stages],
+        ins=handed_on(*GRAPH[stages[0]].upstream),
+        check_specs=[_CHECKS[stage] for stage in stages if stage in _CHECKS],
+        partitions_def=DAYS,
+        can_subset=len(stages) > 1,
+    )
+    def step(context: dg.AssetExecutionContext, plans: Plans, **inputs: Any) -> Results:
+        wanted = [stage for stage in stages if dg.AssetKey(stage) in context.selected_asset_keys]
+        outputs = plans.run(wanted or stages, merged(inputs))
+        failed = log_failures(context, failures(outputs, wanted or stages))
+        written = {}
+        if tables := [stage for stage in wanted if stage in INPUTS and stage in TABLES]:
+            planning = context.job_def.has_node_named(PUBLISHING_STEP)
+            written = publish_inputs(plans, outputs, tables, planning)
+        for stage in wanted:
+            metadata = stage_metadata(stage, outputs)
+            metadata |= table_metadata(written[stage]) if stage in written else {}
+            yield dg.MaterializeResult(asset_key=stage, metadata=metadata, value=outputs)
+        for check in context.assets_def.check_specs:
+            yield check_result(check, failed)
+
+    return step
 
 
-@dg.asset(partitions_def=DAYS, group_name="planners", deps=[load_shifting])
-def dispatch(plans: Plans) -> dg.MaterializeResult[None]:
-    """Who supplies the scheduled demand at the least cost: generators, stores and the grid."""
-    return stage_result("dispatch", plans.dispatch, previews.dispatch)
-
-
-@dg.asset(partitions_def=DAYS, group_name="planners", deps=[load_shifting])
-def control_rules(plans: Plans) -> dg.MaterializeResult[None]:
-    """Start and stop thresholds for the generators that hold when the forecast is wrong."""
-    return stage_result("control_rules", plans.rules, previews.rules)
-
-
-@dg.asset(partitions_def=DAYS, group_name="planners", deps=[load_shifting])
-def targeting(plans: Plans) -> dg.MaterializeResult[None]:
-    """The least storage and outside energy that the day would need, by power pinch analysis."""
-    return stage_result("targeting", plans.targets, previews.targets)
+STEPS = [_step("inputs", INPUTS), *(_step(name, [name]) for name in GRAPH if name not in INPUTS)]

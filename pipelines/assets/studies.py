@@ -1,12 +1,12 @@
 """The tables of work over a period, which an operator starts by hand."""
 
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 import dagster as dg
 from pydantic import Field
 
-from pipelines.assets.metadata import table_result, table_spec
+from pipelines.assets.metadata import PREVIEW_ROWS, as_markdown, preview, table_spec
 from pipelines.assets.stages import Plans, Results
 from pipelines.fleet.studies import Replay, Study, run_backtests, run_storage_curves
 from warehouse.tables import TABLES
@@ -39,19 +39,24 @@ class BacktestConfig(PeriodConfig):
 def replay(config: BacktestConfig, plans: Plans) -> Results:
     """Replay a period under the plans, under two simple rules, and with perfect foresight."""
     wanted = Replay(*config.days, config.forecast, config.seed, config.replan_hours)
-    study = run_backtests(plans.fleet, wanted)
-    yield from (table_result(name, study.rows(name)) for name in ("backtest_hours", "backtests"))
-    _fail_if_any_site_did(study)
+    yield from _results(run_backtests(plans.fleet, wanted), "backtest_hours", "backtests")
 
 
 @dg.multi_asset(specs=[table_spec(TABLES["storage_curve"], ["sites"], "studies")])
 def storage_curve(config: PeriodConfig, plans: Plans) -> Results:
     """Set storage size against outsourced energy over a period."""
-    study = run_storage_curves(plans.fleet, *config.days)
-    yield table_result("storage_curve", study.rows("storage_curve"))
-    _fail_if_any_site_did(study)
+    yield from _results(run_storage_curves(plans.fleet, *config.days), "storage_curve")
 
 
-def _fail_if_any_site_did(study: Study) -> None:
+def study_metadata(study: Study, table: str) -> dict[str, Any]:
+    """What the catalogue shows of the rows that a study wrote."""
+    rows = study.rows(table)
+    first = rows.slice(0, PREVIEW_ROWS).to_pylist()
+    return {"sites": len(study.results), "rows_written": rows.num_rows, **preview(first)}
+
+
+def _results(study: Study, *tables: str) -> Results:
+    for table in tables if study.results else ():
+        yield dg.MaterializeResult(asset_key=table, metadata=study_metadata(study, table))
     if faults := [fault for failure in study.failures.values() for fault in failure.faults]:
-        raise dg.Failure("\n".join(["The other sites were written, but these failed:", *faults]))
+        raise dg.Failure(as_markdown(["These sites failed, and any others were written:", *faults]))

@@ -1,35 +1,33 @@
 """The tables of a day's plan, with the checks that guard them."""
 
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
 import dagster as dg
-import pyarrow as pa
-import pyarrow.compute as pc
 
+from hres_lib.day.chain import STAGES
+from pipelines.alerts import alert_troubles
 from pipelines.assets.days import DAYS
-from pipelines.assets.metadata import check_result, log_failures, table_result, table_spec
-from pipelines.assets.stages import Plans, Results
-from pipelines.fleet.actuals import publish_actuals
-from pipelines.fleet.day import FleetDay
-from pipelines.fleet.publishing import publish
-from pipelines.settings import webhook_url
-from pipelines.webhook import WebhookError, post_alert
-from warehouse.tables import TABLES
+from pipelines.assets.metadata import check_result, log_failures, table_metadata, table_spec
+from pipelines.assets.stages import PUBLISHING_STEP, Plans, Results, handed_on, merged
+from pipelines.fleet import actuals
+from pipelines.fleet.day import GRAPH
+from pipelines.fleet.publishing import Published, publish
+from pipelines.fleet.tasks import Audited
+from warehouse.tables import PLAN_TABLES, TABLES
 
-_MADE_FROM = {
-    "profiles": ["supply_and_demand"],
-    "production_options": ["production"],
-    "load_shifts": ["load_shifting"],
-    "pinch_curves": ["load_shifting"],
-    "schedules": ["dispatch"],
-    "power_balance": ["dispatch"],
-    "day_states": ["dispatch"],
-    "kpis": ["dispatch"],
-    "generator_rules": ["control_rules"],
-    "targets": ["targeting"],
-    "target_cascade": ["targeting"],
-    "target_matches": ["targeting"],
-    "site_status": ["kpis"],
-}
-_LATER_STAGES = ("profiles", "production", "shifting", "dispatch", "rules", "targeting", "tables")
+_TABLES = [table.name for table in PLAN_TABLES if table.name not in GRAPH]
+_LAST_STAGES = [stage.name for stage in STAGES if stage.is_leaf]
+
+
+def _made_from(table: str) -> str:
+    """Joint timing can move any load, so all else is as the dispatch leaves it."""
+    if table == "profiles":
+        return "supply_and_demand"
+    if table.startswith("target"):
+        return "targeting"
+    return "control_rules" if table.endswith("_rules") else "dispatch"
 
 
 def _check(asset: str, name: str, description: str) -> dg.AssetCheckSpec:
@@ -47,59 +45,62 @@ _NONE_DEGRADED = _check("site_status", "no_site_degraded", "Nothing was missed o
 
 
 @dg.multi_asset(
-    specs=[table_spec(TABLES[name], deps, "tables") for name, deps in _MADE_FROM.items()],
+    name=PUBLISHING_STEP,
+    specs=[
+        *(table_spec(TABLES[t], [_made_from(t)], "tables", skippable=True) for t in _TABLES),
+        table_spec(TABLES["site_status"], _TABLES, "tables", skippable=True),
+    ],
+    ins=handed_on(*_LAST_STAGES),
     check_specs=[*_LAWS.values(), _COMPLETE, _NONE_FAILED, _NONE_DEGRADED],
     partitions_def=DAYS,
+    can_subset=True,
 )
-def plan_tables(context: dg.AssetExecutionContext, plans: Plans) -> Results:
-    """These are written in one commit, so that a site never has parts of two plans."""
-    written = publish(plans, context.run.run_id)
-    log_failures(context, plans.runner, *_LATER_STAGES)
-    _alert(context, plans, written["site_status"])
-    yield from (table_result(name, written[name]) for name in _MADE_FROM)
-    for law, spec in _LAWS.items():
-        yield check_result(spec, _breaches(plans, law))
-    yield check_result(_COMPLETE, _patched(plans), warn=True)
-    yield check_result(_NONE_FAILED, _with_status(written["site_status"], "failed"))
-    yield check_result(_NONE_DEGRADED, _with_status(written["site_status"], "degraded"), warn=True)
+def plan_tables(context: dg.AssetExecutionContext, plans: Plans, **inputs: Any) -> Results:
+    """Whichever are selected, all land in one commit, so a site never has parts of two plans."""
+    published = publish(plans, merged(inputs))
+    log_failures(context, published.failures)
+    statuses = published.tables["site_status"].rows.to_pylist()
+    alert_troubles(plans.fleet.warehouse, plans.day, plans.run_id, statuses)
+    for name, written in published.tables.items():
+        if name not in GRAPH and dg.AssetKey(name) in context.selected_asset_keys:
+            yield dg.MaterializeResult(asset_key=name, metadata=table_metadata(written))
+    for result in _check_results(published, statuses):
+        if (result.asset_key, result.check_name) in context.selected_asset_check_keys:
+            yield result
 
 
 @dg.multi_asset(
-    specs=[table_spec(TABLES["plan_vs_actual"], ["power_balance"], "follow_up")],
+    specs=[
+        table_spec(
+            TABLES["plan_vs_actual"], ["power_balance", *GRAPH["load"].upstream], "follow_up"
+        )
+    ],
+    ins=handed_on(*GRAPH["load"].upstream),
     partitions_def=DAYS,
 )
-def plan_vs_actual(context: dg.AssetExecutionContext, plans: Plans) -> Results:
+def plan_vs_actual(context: dg.AssetExecutionContext, plans: Plans, **inputs: Any) -> Results:
     """Each run covers its own day and the week before, since measurements arrive late."""
-    yield table_result("plan_vs_actual", publish_actuals(plans))
-    log_failures(context, plans.runner, "actuals")
+    written, failed = actuals.publish_actuals(plans, merged(inputs))
+    log_failures(context, failed)
+    yield dg.MaterializeResult(metadata=table_metadata(written))
 
 
-def _breaches(plans: FleetDay, law: str) -> dict[str, str]:
-    return {
-        site_id: " ".join(found)
-        for site_id, plan in plans.plan_rows.items()
-        if (found := [what for broken, what in plan.breaches if broken == law])
-    }
+def _check_results(
+    published: Published, statuses: list[dict[str, str]]
+) -> Iterable[dg.AssetCheckResult]:
+    def sites_with(found: Callable[[Audited], list[str]]) -> Mapping[str, str]:
+        return {k: text for k, plan in published.audited.items() if (text := " ".join(found(plan)))}
+
+    def sites_that_are(status: str) -> Mapping[str, str]:
+        return {row["site_id"]: row["message"] for row in statuses if row["status"] == status}
+
+    for law, spec in _LAWS.items():
+        yield check_result(spec, sites_with(partial(_breaches, law)))
+    patched = sites_with(lambda plan: [note.text for note in plan.input_notes if note.degrades])
+    yield check_result(_COMPLETE, patched, warn=True)
+    yield check_result(_NONE_FAILED, sites_that_are("failed"))
+    yield check_result(_NONE_DEGRADED, sites_that_are("degraded"), warn=True)
 
 
-def _patched(plans: FleetDay) -> dict[str, str]:
-    return {
-        site_id: " ".join(found)
-        for site_id, plan in plans.plan_rows.items()
-        if (found := [note.text for note in plan.input_notes if note.degrades])
-    }
-
-
-def _with_status(statuses: pa.Table, status: str) -> dict[str, str]:
-    rows = statuses.filter(pc.field("status") == status).to_pylist()
-    return {row["site_id"]: row["message"] for row in rows}
-
-
-def _alert(context: dg.AssetExecutionContext, plans: FleetDay, rows: pa.Table) -> None:
-    troubles = rows.filter(pc.field("status") != "ok").to_pylist()
-    if troubles and (url := webhook_url()):
-        try:
-            post_alert(url, plans.day, context.run.run_id, troubles)
-        except WebhookError as error:
-            plans.warnings.append(str(error))
-            context.log.warning(str(error))
+def _breaches(law: str, plan: Audited) -> list[str]:
+    return [what for broken, what in plan.breaches if broken == law]

@@ -1,8 +1,9 @@
 """`hres plan`."""
 
 import sys
+from dataclasses import replace
 from datetime import date, timedelta
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -51,25 +52,42 @@ def plan(
     first = first or (settings.tomorrow() if from_hour is None else settings.today())
     last = last or first
     options.check_period(first, last)
+    settings.check_settings()
     files = select_sites(sites, site or ())
     _check_soc(soc, named=bool(site) or len(files) == 1)
     days = [first + timedelta(n) for n in range((last - first).days + 1)]
     count = workers or worker_count(len(files) * len(days))
     # With a core to spare, a worker has time for the slow imports while this process loads Dagster.
     slow = _SLOW_IMPORTS if count < worker_count(count + 1, per_worker=1) else ()
-    with working_on(files, Warehouse(warehouse), count, scheduler, preload=slow) as (fleet, shown):
-        shown.say(f"Planning {counted(len(files), 'site')} for {options.period(first, last)}")
-        from pipelines.cli.summary import Summary
-        from pipelines.fleet.day import FleetDay
-        from pipelines.launching import launcher
+    config = {
+        "sites": str(sites.resolve()),
+        "warehouse": str(warehouse.resolve()),
+        "site_ids": site,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
+    day = first
+    try:
+        with working_on(files, Warehouse(warehouse), count, scheduler, preload=slow) as working:
+            fleet, shown = replace(working[0], is_whole=not site), working[1]
+            shown.say(f"Planning {counted(len(files), 'site')} for {options.period(first, last)}")
+            from pipelines.cli.summary import Summary
+            from pipelines.fleet.day import FleetDay
+            from pipelines.launching import launcher
 
-        summary = Summary(fleet.warehouse, files)
-        with launcher(fleet.warehouse) as launch:
-            for day in days:
-                plans = FleetDay(fleet, day, *((soc, from_hour) if day == first else ()))
-                launch(plans, site or ())
-                for line in [*plans.warnings, f"{day}: {summary.add(day)}"]:
-                    shown.say(line)
+            summary = Summary(fleet.warehouse, files)
+            with launcher(fleet.warehouse) as launch:
+                for day in days:
+                    given: dict[str, Any] = (
+                        {"soc": soc, "from_hour": from_hour} if day == first else {}
+                    )
+                    launch(FleetDay(fleet, day, **given), config | given)
+                    shown.say(f"{day}: {summary.add(day)}")
+    except Exception as error:
+        from pipelines.alerts import alert_failure
+
+        alert_failure(Warehouse(warehouse), day, None, str(error) or repr(error))
+        raise
     print(file=sys.stderr)
     summary.show(options.period(first, last), from_hour)
     raise typer.Exit(1 if summary.any_failed else 0)

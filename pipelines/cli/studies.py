@@ -49,6 +49,7 @@ def backtest(
         from pipelines.fleet.studies import Replay, run_backtests
 
         study = run_backtests(fleet, Replay(first, last, forecast, seed, replan_hours))
+    _record(Warehouse(warehouse), study, "backtest_hours", "backtests")
     for site_id, result in study.results.items():
         print(f"\n{visible(site_id)}, {period}, with the {forecast} forecast\n")
         _print_strategies(result)
@@ -76,11 +77,18 @@ def target(
         from pipelines.fleet.studies import run_storage_curves
 
         study = run_storage_curves(working[0], first, last)
+    _record(Warehouse(warehouse), study, "storage_curve")
     for site_id, result in study.results.items():
         print(f"\n{visible(site_id)}, {options.period(first, last)}\n")
         _print_curve(result)
         _print_notes(result)
     _end(study)
+
+
+def _record(warehouse: Warehouse, study: "Study", *tables: str) -> None:
+    from pipelines.launching import record_study
+
+    record_study(warehouse, study, *tables)
 
 
 def _print_strategies(result: "StudyResult") -> None:

@@ -26,7 +26,7 @@ def ui(
 
     select_sites(sites)
     at, zone = settings.schedule_time(), settings.schedule_zone()
-    settings.site_timeout_s()
+    settings.check_settings()
     _require_free(port)
     prepare(Warehouse(warehouse))
     with open_instance(Warehouse(warehouse)):

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -88,4 +89,4 @@ def working_on(
 
         if writes:
             prepare(warehouse)
-        yield Fleet(files, warehouse, started), shown
+        yield Fleet(files, replace(warehouse, warn=shown.say), started), shown

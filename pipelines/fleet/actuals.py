@@ -3,38 +3,49 @@
 from collections import defaultdict
 from datetime import date
 
-import pyarrow as pa
-
 from hres_lib.day.previous_plans import PreviousPlan
 from pipelines.fleet import tasks
-from pipelines.fleet.day import FleetDay
-from pipelines.fleet.previous_plans import stored_days
+from pipelines.fleet.day import FleetDay, Outputs, site_of, upstream_of
+from pipelines.fleet.previous_plans import StoredDay
+from pipelines.fleet.publishing import Written, commit
+from pipelines.workers.process import Failure, Pickled
 from warehouse.rows import unpacked
-from warehouse.writing import Change, write
+from warehouse.writing import Change
 
 EARLIER_DAYS = 7
 """How many planned days back each run looks, for data that arrives late."""
+MADE_FROM = upstream_of("load")
+"""The stages that say where a site's data is."""
 
 _TABLE = "plan_vs_actual"
 _ONE_ROW = ["site_id", "time", "quantity"]
 
 
-def publish_actuals(plans: FleetDay) -> pa.Table:
-    """Write the rows that can be made, and return them. A row stays when its log has moved on."""
-    runner, warehouse = plans.runner, plans.fleet.warehouse
-    with_files = {key: (site, plans.day) for key, site in runner.sites.items() if site.data_files}
-    answers = runner.read("actuals", tasks.has_actuals, with_files)
-    measured = [key for key, answer in answers.items() if answer.load()]
-    days = [day for day in warehouse.days("day_states") if day <= plans.day][-EARLIER_DAYS - 1 :]
-    stored: dict[str, list[PreviousPlan]] = defaultdict(list)
-    for day in days if measured else ():
-        for key, plan in stored_days(warehouse, day, measured, measured).items():
-            stored[key].append(plan)
-    arguments = {key: (runner.pickled[key], stored[key]) for key in measured if key in stored}
-    parts: dict[date, list[bytes]] = defaultdict(list)
-    for result in runner.read("actuals", tasks.actuals, arguments).values():
-        for day, rows in result.load().items():
+def publish_actuals(plans: FleetDay, outputs: Outputs) -> tuple[Written, dict[str, Failure]]:
+    """Write the rows that can be made, and give those of the run's own day, and the failures.
+
+    A row stays when its log has moved on.
+    """
+    outputs = plans.completed(MADE_FROM, outputs)
+    fleet, sites = plans.fleet, plans.sites(outputs)
+    asked = {k: (site_of(outputs, k), plans.day) for k, site in sites.items() if site.data_files}
+    answers = fleet.read("actuals", tasks.has_actuals, asked, sites)
+    measured = [key for key, yes in answers.items() if isinstance(yes, Pickled) and yes.load()]
+    days = [day for day in fleet.warehouse.days("day_states") if day <= plans.day]
+    earlier: dict[str, list[PreviousPlan]] = defaultdict(list)
+    for day in days[-EARLIER_DAYS - 1 :]:
+        stored = StoredDay(fleet.warehouse, day)
+        for key in measured:
+            plan = stored.plan(key)
+            if plan and plan.hours and not stored.lost_schedules(sites[key], key):
+                earlier[key].append(plan)
+    arguments = {key: (site_of(outputs, key), earlier[key]) for key in measured if key in earlier}
+    results = fleet.read("actuals", tasks.actuals, arguments, sites)
+    parts: dict[date, list[bytes]] = defaultdict(list, {plans.day: []})
+    for result in results.values():
+        for day, rows in result.load().items() if isinstance(result, Pickled) else ():
             parts[day].append(rows[_TABLE])
     changes = [Change(_TABLE, day, unpacked(_TABLE, parts[day]), _ONE_ROW) for day in parts]
-    write(warehouse, [change for change in changes if change.rows.num_rows])
-    return unpacked(_TABLE, [part for day in sorted(parts) for part in parts[day]])
+    written = commit(plans, [c for c in changes if c.rows.num_rows or c.day == plans.day])
+    failed = {key: one for key, one in (answers | results).items() if isinstance(one, Failure)}
+    return written[_TABLE], failed

@@ -1,7 +1,9 @@
 """Reading earlier plans back from the warehouse."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,63 +11,110 @@ import pyarrow as pa
 from hres_lib.day.previous_plans import PlannedHours, PreviousPlan, PreviousPlans
 from hres_lib.site.model import Site
 from warehouse.layout import Warehouse
-from warehouse.reading import read_day
+from warehouse.reading import read_day, set_aside
 from warehouse.rows import by_site
 from warehouse.tables.supply import FLOWS
 
+_SHARES = ("soc_start", "soc_end", "renewable_share_start", "renewable_share_end")
+_SHARE_TOLERANCE = 1e-3
+
+
+class StoredDay:
+    """The fleet's plans for one day. Each table is read once, when it is first needed."""
+
+    def __init__(self, warehouse: Warehouse, day: date) -> None:
+        self._warehouse, self.day = warehouse, day
+        self._records: dict[str, dict[str, dict[str, Any]]] = {}
+
+    def records(self, table: str) -> dict[str, dict[str, Any]]:
+        """By site, the rows of a table that has one for each."""
+        if table not in self._records:
+            rows = read_day(self._warehouse, table, self.day).to_pylist()
+            if table == "day_states" and (cause := _impossible(rows)):
+                set_aside(self._warehouse, table, self.day, cause)
+                rows = []
+            self._records[table] = {row["site_id"]: row for row in rows}
+        return self._records[table]
+
+    def plan(self, site_id: str, with_hours: bool = True) -> PreviousPlan | None:
+        """A site's plan. It lacks its hours if they were lost with a damaged file."""
+        if (states := self.records("day_states").get(site_id)) is None:
+            return None
+        return PreviousPlan(self.day, states, self._hours(site_id) if with_hours else None)
+
+    def lost_schedules(self, site: Site, site_id: str) -> bool:
+        """Whether the rows of a site's devices went with a damaged file."""
+        switched = site.generators or site.machines or site.flexible_loads
+        missing = bool(switched) and site_id not in self._schedules[1]
+        return missing and self._warehouse.damaged("schedules", self.day).exists()
+
+    @cached_property
+    def _balance(self) -> tuple[dict[str, np.ndarray], dict[str, slice]]:
+        return self._arrays("power_balance", [column.name for column in FLOWS])
+
+    @cached_property
+    def _schedules(self) -> tuple[dict[str, np.ndarray], dict[str, slice]]:
+        return self._arrays("schedules", ["kind", "device", "running", "kw"])
+
+    def _arrays(
+        self, table: str, names: list[str]
+    ) -> tuple[dict[str, np.ndarray], dict[str, slice]]:
+        """Columns, with `time` in seconds since 1970, and where each site's rows are."""
+        rows = read_day(self._warehouse, table, self.day)
+        columns = {name: rows[name].to_numpy() for name in names}
+        return {"time": rows["time"].cast(pa.int64()).to_numpy() // 10**6, **columns}, by_site(rows)
+
+    def _hours(self, site_id: str) -> PlannedHours | None:
+        """A device that was added in the course of the day has no rows for the hours before."""
+        columns, spans = self._balance
+        if site_id not in spans:
+            return None
+        flows = {name: values[spans[site_id]] for name, values in columns.items()}
+        starts = flows.pop("time")
+        columns, spans = self._schedules
+        times, kinds, names, *values = (v[spans.get(site_id, slice(0))] for v in columns.values())
+        devices = list(zip(kinds, names, strict=True))
+        running = {device: np.zeros(len(starts), dtype=np.bool_) for device in devices}
+        kw = {device: np.zeros(len(starts)) for device in running}
+        for device, hour, *row in zip(devices, starts.searchsorted(times), *values, strict=True):
+            running[device][hour], kw[device][hour] = row
+        return PlannedHours(starts, flows, running, kw)
+
 
 def previous_plans(
-    warehouse: Warehouse, day: date, sites: Mapping[str, Site], replan: bool
+    warehouse: Warehouse,
+    day: date,
+    sites: Mapping[str, Site],
+    former_ids: Mapping[str, str],
+    replan: bool,
 ) -> dict[str, PreviousPlans]:
-    """The stored plans that bear on each site's day."""
-    logged = {site_id for site_id, site in sites.items() if site.telemetry.soc}
+    """The stored plans that bear on each site's day, under its present id or else its former."""
+
+    def stored_id(stored: StoredDay, site_id: str) -> str:
+        present = site_id in stored.records("day_states")
+        return site_id if present else former_ids.get(site_id, site_id)
+
     earlier: dict[str, PreviousPlan] = {}
     for planned in reversed(warehouse.days("day_states")):
         if planned < day and (wanted := sites.keys() - earlier.keys()):
-            with_hours = logged if planned == day - timedelta(1) else ()
-            earlier |= stored_days(warehouse, planned, wanted, with_hours)
-    same_day = stored_days(warehouse, day, sites, sites) if replan else {}
-    before = stored_days(warehouse, day - timedelta(2), logged, logged) if logged else {}
-    return {
-        site_id: PreviousPlans(earlier.get(site_id), same_day.get(site_id), before.get(site_id))
-        for site_id in sites
-    }
+            stored = StoredDay(warehouse, planned)
+            for key in wanted:
+                logged = planned == day - timedelta(1) and bool(sites[key].telemetry.soc)
+                if plan := stored.plan(stored_id(stored, key), with_hours=logged):
+                    earlier[key] = plan
+    stored, same_day = StoredDay(warehouse, day), {}
+    for key, site in sites.items() if replan else ():
+        if not stored.lost_schedules(site, stored_id(stored, key)):
+            same_day[key] = stored.plan(stored_id(stored, key))
+    stored = StoredDay(warehouse, day - timedelta(2))
+    before = {k: stored.plan(stored_id(stored, k)) for k, s in sites.items() if s.telemetry.soc}
+    return {k: PreviousPlans(earlier.get(k), same_day.get(k), before.get(k)) for k in sites}
 
 
-def stored_days(
-    warehouse: Warehouse, day: date, site_ids: Collection[str], with_hours: Collection[str]
-) -> dict[str, PreviousPlan]:
-    """The day's plans of those of the sites that have one."""
-    states = read_day(warehouse, "day_states", day, site_ids).to_pylist()
-    hours = _hours(warehouse, day, with_hours) if states and with_hours else {}
-    return {row["site_id"]: PreviousPlan(day, row, hours.get(row["site_id"])) for row in states}
-
-
-def _hours(warehouse: Warehouse, day: date, site_ids: Collection[str]) -> dict[str, PlannedHours]:
-    balance = read_day(warehouse, "power_balance", day, site_ids)
-    starts = balance["time"].cast(pa.int64()).to_numpy() // 10**6
-    flows = {column.name: balance[column.name].to_numpy() for column in FLOWS}
-    found = {
-        site_id: (starts[rows], {name: values[rows] for name, values in flows.items()})
-        for site_id, rows in by_site(balance).items()
-    }
-    schedules = read_day(warehouse, "schedules", day, site_ids)
-    spans = by_site(schedules)
-    return {
-        site_id: _with_devices(*found[site_id], schedules[spans.get(site_id, slice(0))])
-        for site_id in found
-    }
-
-
-def _with_devices(
-    starts: np.ndarray, flows: dict[str, np.ndarray], schedules: pa.Table
-) -> PlannedHours:
-    """A device that was added in the course of the day has no rows for the hours before."""
-    devices = list(zip(schedules["kind"].to_pylist(), schedules["device"].to_pylist(), strict=True))
-    running = {device: np.zeros(len(starts), dtype=np.bool_) for device in devices}
-    kw = {device: np.zeros(len(starts)) for device in running}
-    hours = np.searchsorted(starts, schedules["time"].cast(pa.int64()).to_numpy() // 10**6)
-    values = schedules["running"].to_pylist(), schedules["kw"].to_pylist()
-    for device, hour, *row in zip(devices, hours.tolist(), *values, strict=True):
-        running[device][hour], kw[device][hour] = row
-    return PlannedHours(starts, flows, running, kw)
+def _impossible(states: list[dict[str, Any]]) -> str | None:
+    """The files of the first release have no checksums, so their values are checked instead."""
+    for row in states:
+        for name in _SHARES:
+            if row[name] is not None and not abs(row[name] - 0.5) <= 0.5 + _SHARE_TOLERANCE:
+                return f"{name} of {row['site_id']} is {row[name]:g}, outside 0 to 1"
+    return None

@@ -1,4 +1,4 @@
-"""A run's sites, loaded and checked, and the record of those that drop out."""
+"""Running work over a fleet's sites."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,6 +14,8 @@ from warehouse.layout import Warehouse
 
 Result = TypeVar("Result")
 
+_BATCH = 32
+
 
 @dataclass(frozen=True)
 class Fleet:
@@ -23,26 +25,64 @@ class Fleet:
     """The site files, by id."""
     warehouse: Warehouse
     workers: Workers
+    is_whole: bool = False
+    """These are all the sites of their folder."""
+
+    def load_sites(self, site_ids: Iterable[str]) -> dict[str, Pickled[Site] | Failure]:
+        """Read and validate the files of these sites."""
+        arguments = {key: (self.files[key],) for key in site_ids}
+        return self.workers.map("sites", tasks.load, arguments, [[key] for key in arguments])
+
+    def read(
+        self,
+        stage: str,
+        function: Callable[..., Result],
+        arguments: Mapping[str, tuple[Any, ...]],
+        sites: Mapping[str, Site] | None,
+    ) -> dict[str, Pickled[Result] | Failure]:
+        """The results of work that reads the sites' data files, and so stays on this machine.
+
+        Given the `sites`, those that name the same file go to the same worker, which reads it
+        once. Work that takes far longer than reading does better without.
+        """
+        groups = [[key] for key in arguments]
+        if sites is not None:
+            groups = sharing_files({key: sites[key] for key in arguments})
+        return self.workers.map(stage, function, arguments, groups)
+
+    def in_batches(
+        self, stage: str, function: Callable[[dict[str, Any]], Result], arguments: Mapping[str, Any]
+    ) -> tuple[list[Result], dict[str, Failure]]:
+        """The results of work that is cheaper for many sites at once, and the sites that failed.
+
+        A batch that fails is done again a site at a time.
+        """
+        site_ids = list(arguments)
+        batches = {site_ids[n]: site_ids[n : n + _BATCH] for n in range(0, len(site_ids), _BATCH)}
+        done: dict[str, Result] = {}
+        failed = {}
+        while batches:
+            calls = {first: ({key: arguments[key] for key in batches[first]},) for first in batches}
+            results, again = self.workers.map(stage, function, calls), list[str]()
+            for first in batches:
+                if not isinstance(result := results.pop(first), Failure):
+                    done[first] = result.load()
+                elif batches[first] == [first]:
+                    failed[first] = result
+                else:
+                    again += batches[first]
+            batches = {key: [key] for key in again}
+        return [done[key] for key in site_ids if key in done], failed
 
 
 class SiteRunner:
-    """Runs stages over the sites. A site that fails one is left out of the later ones."""
+    """Loads the sites for work that has no stages, and records those that fail."""
 
     def __init__(self, fleet: Fleet) -> None:
-        self._workers = fleet.workers
+        self._fleet = fleet
         self.failures: dict[str, Failure] = {}
-        self.failed_in: dict[str, str] = {}
-        files = {site_id: (paths,) for site_id, paths in fleet.files.items()}
-        self.pickled = self._record(
-            "sites", self._workers.map("sites", tasks.load, files, [[s] for s in files])
-        )
+        self.pickled = self._record(fleet.load_sites(fleet.files))
         self.sites: dict[str, Site] = {key: site.load() for key, site in self.pickled.items()}
-
-    def compute(
-        self, stage: str, function: Callable[..., Result], arguments: Mapping[str, tuple[Any, ...]]
-    ) -> dict[str, Pickled[Result]]:
-        """The results of work that needs only its arguments, and so can run anywhere."""
-        return self._record(stage, self._workers.map(stage, function, self._not_failed(arguments)))
 
     def read(
         self,
@@ -51,40 +91,30 @@ class SiteRunner:
         arguments: Mapping[str, tuple[Any, ...]],
         share_files: bool = True,
     ) -> dict[str, Pickled[Result]]:
-        """The results of work that reads the sites' data files, and so stays on this machine.
-
-        Sites that name the same file go to the same worker, which reads it once. Work that takes
-        far longer than reading does better without `share_files`.
-        """
-        arguments = self._not_failed(arguments)
-        groups = self._sharing_files(arguments) if share_files else [[key] for key in arguments]
-        return self._record(stage, self._workers.map(stage, function, arguments, groups))
-
-    def _sharing_files(self, site_ids: Iterable[str]) -> list[list[str]]:
-        """The sites in groups, such that no data file is named in two of them."""
-        leader: dict[str | Path, str | Path] = {}
-
-        def lead(member: str | Path) -> str | Path:
-            while (above := leader.setdefault(member, member)) != member:
-                leader[member] = member = leader[above]
-            return member
-
-        site_ids = list(site_ids)
-        for site_id in site_ids:
-            for path in self.sites[site_id].data_files:
-                leader[lead(site_id)] = lead(Path(os.path.realpath(path)))
-        groups: dict[str | Path, list[str]] = {}
-        for site_id in site_ids:
-            groups.setdefault(lead(site_id), []).append(site_id)
-        return list(groups.values())
-
-    def _not_failed(self, arguments: Mapping[str, tuple[Any, ...]]) -> dict[str, tuple[Any, ...]]:
-        return {key: values for key, values in arguments.items() if key not in self.failures}
+        """The results of `Fleet.read`, for the sites that did not fail."""
+        sites = self.sites if share_files else None
+        return self._record(self._fleet.read(stage, function, arguments, sites))
 
     def _record(
-        self, stage: str, results: Mapping[str, Pickled[Result] | Failure]
+        self, results: Mapping[str, Pickled[Result] | Failure]
     ) -> dict[str, Pickled[Result]]:
-        for site_id, result in results.items():
-            if isinstance(result, Failure):
-                self.failures[site_id], self.failed_in[site_id] = result, stage
-        return {key: result for key, result in results.items() if isinstance(result, Pickled)}
+        self.failures |= {key: one for key, one in results.items() if isinstance(one, Failure)}
+        return {key: one for key, one in results.items() if isinstance(one, Pickled)}
+
+
+def sharing_files(sites: Mapping[str, Site]) -> list[list[str]]:
+    """The sites in groups, such that no data file is named in two of them, by union-find."""
+    parent: dict[str | Path, str | Path] = {}
+
+    def root(member: str | Path) -> str | Path:
+        while (above := parent.setdefault(member, member)) != member:
+            parent[member] = member = parent[above]
+        return member
+
+    for site_id, site in sites.items():
+        for path in site.data_files:
+            parent[root(site_id)] = root(Path(os.path.realpath(path)))
+    groups: dict[str | Path, list[str]] = {}
+    for site_id in sites:
+        groups.setdefault(root(site_id), []).append(site_id)
+    return list(groups.values())

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from pipelines.settings import UsageError
-from pipelines.workers.process import Failure, Pickled, WorkerProcess, batch_size
+from pipelines.workers.process import Failure, Pickled, WorkerProcess, batch_size, release
 
 CONNECT_S = 10
 NO_WORKERS_S = 60
@@ -48,7 +48,8 @@ class Cluster:
                 yield from self._failed(batch, "it cannot be reached")
                 continue
             tasks = [task(site_id) for site_id in batch]
-            batches[self._client.submit(run_batch, tasks, self._limit_s, pure=False)] = batch
+            future = self._client.submit(run_batch, tasks, self._limit_s, release(), pure=False)
+            batches[future] = batch
         for future, batch in batches.items():
             try:
                 yield from zip(batch, self._result(future), strict=True)
@@ -80,8 +81,10 @@ class Cluster:
         return [(site_id, Failure((fault,))) for site_id in batch]
 
 
-def run_batch(tasks: list[bytes], limit_s: float) -> list[Pickled[Any] | Failure]:
+def run_batch(tasks: list[bytes], limit_s: float, wanted: str) -> list[Pickled[Any] | Failure]:
     """On a Dask worker: do the tasks in a child process, which a bad site can hang or kill."""
+    if release() != wanted:
+        raise RuntimeError(f"a worker runs release {release()}, but this run is of {wanted}")
     idle = _idle[limit_s]
     try:
         process = idle.pop()

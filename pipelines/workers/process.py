@@ -7,6 +7,7 @@ breaks for good when a worker is killed while idle.
 """
 
 import faulthandler
+import hashlib
 import os
 import pickle
 import subprocess
@@ -17,6 +18,8 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 from hres_lib.messages import InputError
@@ -48,6 +51,16 @@ class Failure(NamedTuple):
     faults: tuple[str, ...]
     traceback: str | None = None
     """Only for an error in hres-fleet itself."""
+
+
+@cache
+def release() -> str:
+    """A fingerprint of the source. Pickles are only good between processes that share it."""
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
+    for package in ("hres_lib", "pipelines", "warehouse"):
+        for path in sorted((root / package).rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
 
 
 def pack(function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
@@ -199,11 +212,19 @@ def serve(limit_s: float) -> None:
 
 
 def attempt(task: bytes) -> Pickled[Any] | Failure:
-    """Do a task. Whatever it raises becomes a failure."""
-    try:
+    """Do a task that `pack` made."""
+
+    def call() -> Any:
         function, arguments = pickle.loads(task)
-        result = function(*(a.load() if isinstance(a, Pickled) else a for a in arguments))
-        return Pickled(pickle.dumps(result, pickle.HIGHEST_PROTOCOL))
+        return function(*(a.load() if isinstance(a, Pickled) else a for a in arguments))
+
+    return result_of(call)
+
+
+def result_of(call: Callable[[], Value]) -> Pickled[Value] | Failure:
+    """What a call returns. Whatever it raises becomes a failure."""
+    try:
+        return Pickled(pickle.dumps(call(), pickle.HIGHEST_PROTOCOL))
     except InputError as error:
         return Failure(error.faults)
     except Exception as error:

@@ -5,7 +5,8 @@ import socket
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+import uuid
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import yaml
@@ -37,6 +38,7 @@ class InProcess:
 @dataclass
 class Desk:
     folder: Path
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def sites(self):
@@ -44,7 +46,7 @@ class Desk:
 
     @property
     def warehouse(self):
-        return Warehouse(self.folder / "data")
+        return Warehouse(self.folder / "data", self.warnings.append)
 
     def write(self, name, text):
         self.sites.mkdir(parents=True, exist_ok=True)
@@ -59,10 +61,25 @@ class Desk:
         return Fleet(select_sites(self.sites, site_ids), self.warehouse, InProcess())
 
     def plan(self, day=DAY, *site_ids, **flags):
-        plans = FleetDay(self.fleet(*site_ids), day, **flags)
-        publish(plans, "run")
-        assert [f.traceback for f in plans.runner.failures.values() if f.traceback] == []
-        return plans
+        published = publish(FleetDay(self.fleet(*site_ids), day, **flags), {})
+        assert [f.traceback for f in published.failures.values() if f.traceback] == []
+        assert [plan.breaches for plan in published.audited.values() if plan.breaches] == []
+        return published
+
+    def run(self, *assets, day=DAY, job="plan_fleet", config=None, instance=None, **flags):
+        """Run a job, or some of its assets, in Dagster."""
+        import dagster as dg
+
+        from pipelines.definitions import defs
+
+        plans = FleetDay(self.fleet(), day, run_id=str(uuid.uuid4()), **flags)
+        return defs.resolve_job_def(job).execute_in_process(
+            config,
+            instance,
+            asset_selection=[dg.AssetKey(name) for name in assets] or None,
+            tags={"dagster/partition": str(day)} if day else {},
+            resources={"plans": dg.ResourceDefinition.hardcoded_resource(plans)},
+        )
 
     def rows(self, sql):
         return run_query(self.warehouse, sql).to_pylist()

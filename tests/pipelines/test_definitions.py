@@ -12,22 +12,12 @@ import pytest
 from hres_lib.day import chain
 from pipelines import automation
 from pipelines.definitions import defs
-from pipelines.fleet.day import FleetDay
 from pipelines.settings import UsageError
 from tests.pipelines.desk import DIESEL, DRAINING
 from tests.support import DAY
 from warehouse.tables import TABLES
 
 SHORT = {"loads": {"saw": {"kw": 12}}, "generators": {"g": DIESEL}}
-
-
-def materialise(desk, job="plan_fleet", config=None):
-    plans = FleetDay(desk.fleet(), DAY)
-    tags = {"dagster/partition": str(DAY)} if job == "plan_fleet" else {}
-    resources = {"plans": dg.ResourceDefinition.hardcoded_resource(plans)}
-    return plans, defs.resolve_job_def(job).execute_in_process(
-        config, tags=tags, resources=resources
-    )
 
 
 def failed_checks(result):
@@ -62,7 +52,7 @@ def test_every_table_is_an_asset_and_every_asset_explains_itself():
 
 def test_a_good_fleet_passes_every_check_and_posts_nothing(desk, webhook):
     desk.site(**DRAINING)
-    _, result = materialise(desk)
+    result = desk.run()
     assert (len(result.get_asset_check_evaluations()), failed_checks(result)) == (8, {})
     written = {
         m.asset_key.path[0]: m.metadata
@@ -79,7 +69,7 @@ def test_troubled_sites_show_in_the_checks_and_reach_the_webhook(desk, webhook):
     desk.site("short", **SHORT)
     desk.site("typo", batery={})
     desk.site("unread", loads={"homes": {"kw": {"file": "absent.csv"}}})
-    _, result = materialise(desk)
+    result = desk.run()
     listed = {
         name: [record.data["site_id"] for record in check.metadata["messages"].records]
         for name, check in failed_checks(result).items()
@@ -98,11 +88,10 @@ def test_troubled_sites_show_in_the_checks_and_reach_the_webhook(desk, webhook):
 def test_a_webhook_that_refuses_costs_no_plan_and_leaks_no_address(desk, webhook):
     webhook[1].append(404)
     desk.site(**SHORT)
-    plans, result = materialise(desk)
-    assert (result.success, plans.warnings) == (True, ["HRES_WEBHOOK_URL answered 404."])
+    assert (desk.run().success, desk.warnings) == (True, ["HRES_WEBHOOK_URL answered 404."])
 
 
-def test_a_plan_that_breaks_the_physics_fails_its_checks(desk, monkeypatch):
+def test_a_plan_that_breaks_the_physics_fails_its_checks_and_is_withheld(desk, monkeypatch):
     real = chain.plan_dispatch
 
     def overloading(problem):
@@ -112,10 +101,12 @@ def test_a_plan_that_breaks_the_physics_fails_its_checks(desk, monkeypatch):
 
     monkeypatch.setattr(chain, "plan_dispatch", overloading)
     desk.site(**DRAINING, generators={"g": DIESEL})
-    assert set(failed_checks(materialise(desk)[1])) == {
+    assert set(failed_checks(desk.run())) == {
         *("supply_equals_use", "stores_keep_their_band", "generators_keep_their_limits"),
-        "no_site_degraded",
+        "no_site_failed",
     }
+    assert desk.column("SELECT count(*) FROM power_balance") == [0]
+    assert "is withheld" in desk.day("site_status")["message"]
 
 
 @pytest.mark.parametrize(
@@ -125,7 +116,7 @@ def test_a_plan_that_breaks_the_physics_fails_its_checks(desk, monkeypatch):
 def test_the_studies_are_jobs_too(desk, job, op, table):
     desk.site(**SHORT)
     period = {"first_day": "2027-03-01", "last_day": "2027-03-02"}
-    materialise(desk, job, {"ops": {op: {"config": period}}})
+    desk.run(job=job, day=None, config={"ops": {op: {"config": period}}})
     assert desk.column(f"SELECT DISTINCT last_date FROM {table}") == [DAY + timedelta(1)]
 
 

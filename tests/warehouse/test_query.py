@@ -44,7 +44,7 @@ def test_a_query_can_change_nothing(warehouse, sql):
 
 
 def test_an_unknown_table_is_answered_with_the_known_ones(warehouse):
-    with pytest.raises(WarehouseError, match="The tables are site_status, profiles"):
+    with pytest.raises(WarehouseError, match="The tables are site_status, weather"):
         run_query(warehouse, "FROM kpi")
 
 

@@ -3,6 +3,8 @@
 from warehouse.tables import backtests, days, demand, rules, supply, targets
 
 PLAN_TABLES = (
+    days.WEATHER,
+    days.LOAD,
     days.PROFILES,
     demand.PRODUCTION_OPTIONS,
     demand.LOAD_SHIFTS,
@@ -18,7 +20,14 @@ PLAN_TABLES = (
 )
 """Together these hold a site's plan for a day, and they are replaced together."""
 
-ROLLING_TABLES = (days.PROFILES, supply.SCHEDULES, supply.POWER_BALANCE, rules.GENERATOR_RULES)
+ROLLING_TABLES = (
+    days.WEATHER,
+    days.LOAD,
+    days.PROFILES,
+    supply.SCHEDULES,
+    supply.POWER_BALANCE,
+    rules.GENERATOR_RULES,
+)
 """A re-plan leaves the earlier hours of these as they are."""
 
 TABLES = {

@@ -16,6 +16,39 @@ SITE_STATUS = Table(
     ),
 )
 
+_LOOKAHEAD = flag("lookahead", "The hour lies after the day, in its look-ahead.")
+
+WEATHER = Table(
+    "weather",
+    "One row per hour of the day and its look-ahead: the weather that the plan was told. A "
+    "quantity that the source lacks is NULL, and a site without weather has no rows.",
+    (
+        _LOOKAHEAD,
+        number("ghi_w_m2", "Global horizontal irradiance: sun on level ground."),
+        number("dni_w_m2", "Direct normal irradiance."),
+        number("dhi_w_m2", "Diffuse horizontal irradiance."),
+        number("temp_air_c", "Air temperature."),
+        number("relative_humidity_pct", "Relative humidity."),
+        number("wind_speed_m_s", "Wind speed, at the height of the data."),
+        number("wind_height_m", "That height."),
+        text("source", f"Where the hour came from: {_SOURCES}."),
+    ),
+    hourly=True,
+)
+
+LOAD = Table(
+    "load",
+    "One row per fixed load and hour of the day and its look-ahead: the demand that the plan was "
+    "told.",
+    (
+        _LOOKAHEAD,
+        text("device", "The load's name."),
+        number("kw", "Its mean power."),
+        text("source", f"Where the hour came from: {_SOURCES}."),
+    ),
+    hourly=True,
+)
+
 PROFILES = Table(
     "profiles",
     "One row per hour: the weather, the renewable power and the fixed load that were planned for.",

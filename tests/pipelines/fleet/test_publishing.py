@@ -3,13 +3,15 @@ from datetime import timedelta
 import pytest
 
 from pipelines.fleet.actuals import publish_actuals
-from pipelines.fleet.runner import SiteRunner
+from pipelines.fleet.day import FleetDay
+from pipelines.fleet.runner import SiteRunner, sharing_files
 from tests.pipelines.desk import DIESEL, DRAINING
 from tests.support import DAY
 from warehouse.tables import PLAN_TABLES
 
 EVERYTHING = {
     **DRAINING,
+    "weather": {"temp_air_c": 20},
     "sources": {"sun": {"kw": 6, "hours": "9-15"}},
     "generators": {"diesel": DIESEL},
     "flexible_loads": {"fan": {"kw": 1, "hours_per_day": 2}},
@@ -39,6 +41,7 @@ def test_planning_one_site_replaces_all_its_rows_and_no_others(desk):
     desk.plan(DAY, "a")
     gone = {name for name, rows in plan_of(desk, "a").items() if not rows}
     assert gone == {
+        "weather",
         "production_options",
         "load_shifts",
         "pinch_curves",
@@ -116,7 +119,7 @@ def test_a_site_with_nothing_at_all_has_a_plan(desk):
 def test_sites_that_share_a_file_go_to_one_worker(desk):
     for site_id, names in {"a": "x", "b": "y", "c": "xz", "d": "z", "e": ""}.items():
         desk.site(site_id, loads={name: {"kw": {"file": f"{name}.csv"}} for name in names})
-    groups = SiteRunner(desk.fleet())._sharing_files("abcde")
+    groups = sharing_files(SiteRunner(desk.fleet()).sites)
     assert sorted(groups) == [["a", "c", "d"], ["b"], ["e"]]
 
 
@@ -129,15 +132,19 @@ def test_measurements_are_set_beside_the_plan_once_they_arrive(desk):
         rows = [f"{day} {hour:02d}:00,{kw}" for day, kw in days.items() for hour in range(24)]
         desk.write("meter.csv", "\n".join(["time,kW", *rows]))
 
+    def plan_and_compare(day):
+        desk.plan(day)
+        return publish_actuals(FleetDay(desk.fleet(), day), {})[0]
+
     metered = {**DRAINING, "loads": {"lamp": {"kw": {"file": "meter.csv"}}}}
     desk.site(**metered)
     history(None)
-    assert publish_actuals(desk.plan()).num_rows == 0
+    assert plan_and_compare(DAY).day_rows == 0
 
     desk.site(**metered, telemetry={"soc": log("SOC"), "generator_kw": log("Genset")})
     history(3)
     desk.write("log.csv", "time,SOC,Genset\n2027-03-01 09:00,0.6,4\n2027-03-01 10:00,0.5,5\n")
-    publish_actuals(desk.plan(DAY + timedelta(1)))
+    assert plan_and_compare(DAY + timedelta(1)).day_rows == 0  # The rows are of the day before.
     compared = "SELECT quantity, planned, actual FROM plan_vs_actual WHERE hour(local_time) = 9"
     expected = [("generator_kw", 0, 4), ("load_kw", 1, 3), ("soc", 0.8, 0.5)]
 
@@ -147,5 +154,5 @@ def test_measurements_are_set_beside_the_plan_once_they_arrive(desk):
     assert found() == expected
 
     desk.write("log.csv", "time,SOC,Genset\n2027-03-01 22:00,0.3,0\n2027-03-01 23:00,0.3,0\n")
-    publish_actuals(desk.plan(DAY + timedelta(1)))
+    plan_and_compare(DAY + timedelta(1))
     assert found() == expected

@@ -3,7 +3,7 @@ from datetime import UTC, date, datetime
 
 import pytest
 
-from pipelines.fleet.drift import replan_due
+from pipelines.fleet.replanning import Replan, Round
 from tests.pipelines.desk import DIESEL, DRAINING, LOSSLESS
 from tests.support import CASES, DAY, ROOT
 
@@ -134,16 +134,18 @@ def test_planning_again_every_hour_with_nothing_changed_ends_no_worse(desk, path
     assert after["soc_end"] >= ahead["soc_end"] - 1e-6
 
 
-@pytest.mark.parametrize(("reading", "due"), [(71, None), (69, (DAY, 11)), (91, (DAY, 11))])
+@pytest.mark.parametrize(
+    ("reading", "due"), [(71, None), (69, Replan(DAY, 11)), (91, Replan(DAY, 11))]
+)
 def test_a_replan_is_due_beyond_the_margin(desk, reading, due):
     # The plan has 80% at 10:00, and the margin is 10 points.
     desk.site(**LOGGED)
     desk.write("log.csv", f"time,SOC\n2027-03-01 09:00,81\n2027-03-01 10:00,{reading}\n")
     desk.plan()
-    now = datetime(2027, 3, 1, 10, 5, tzinfo=UTC)
-    assert replan_due([desk.sites / "a.yaml"], desk.warehouse, now) == due
+    now, files = datetime(2027, 3, 1, 10, 5, tzinfo=UTC), [desk.sites / "a.yaml"]
+    assert Round(desk.warehouse, now).after_drift("a", files) == due
     desk.plan(from_hour=11)
-    assert replan_due([desk.sites / "a.yaml"], desk.warehouse, now.replace(hour=12)) is None
+    assert Round(desk.warehouse, now.replace(hour=12)).after_drift("a", files) is None
 
 
 def test_the_pinch_curve_follows_a_corrected_state(desk):

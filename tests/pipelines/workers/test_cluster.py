@@ -53,7 +53,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_plans(desk, address, monke
 
     with Workers(1, 120, address) as workers:
         plans = FleetDay(Fleet(desk.fleet().files, desk.warehouse, workers), DAY)
-        assert len(plans.profiles) == 8
+        outputs = plans.run(["supply_and_demand"], {})
         (desk.sites / "meter.csv").unlink()
 
         killed = desk.folder / "killed"
@@ -63,7 +63,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_plans(desk, address, monke
         assert "ended its process twice" in results["c"].faults[0]
         assert killed.exists()
 
-        publish(plans, "run")
+        publish(plans, outputs)
         assert [desk.rows(f"FROM {table.name}") for table in PLAN_TABLES] == local
 
         killed.unlink()

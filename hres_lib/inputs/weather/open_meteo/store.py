@@ -27,6 +27,7 @@ from hres_lib.inputs.weather.open_meteo.query import Query, utc_days
 from hres_lib.messages import InputError, Note
 
 _NAME = re.compile(r"(\d{8}T\d{6}\.\d{6}Z)_(forecast|archive)_(\d{8})_(\d{8})\.(json|failed)")
+_MONTH = re.compile(r"\d{4}-\d\d")
 _LEAST_SHARE = 0.75
 """Of the day's hours. A reply with fewer is passed over, and one with more has its gaps filled."""
 
@@ -48,6 +49,19 @@ def keep_reply(forecasts: Path, place: Place, query: Query, at: datetime, reply:
 def keep_failure(forecasts: Path, place: Place, query: Query, at: datetime, cause: str) -> None:
     """Record why a place got no reply."""
     _write(_path(forecasts, place, query, at, "failed"), cause)
+
+
+def prune_forecasts(forecasts: Path, before: datetime) -> None:
+    """Delete what was asked for before this time, and is about days before its month."""
+    for place in _names(forecasts):
+        for month in _names(forecasts / place):
+            if month < f"{before:%Y-%m}" and _MONTH.fullmatch(month):
+                folder = forecasts / place / month
+                for match in filter(None, map(_NAME.fullmatch, _names(folder))):
+                    if datetime.fromisoformat(match[1]) < before:
+                        (folder / match[0]).unlink(missing_ok=True)
+                if not _names(folder):
+                    folder.rmdir()
 
 
 def attempts_for(forecasts: Path, place: Place, day: date) -> list[Attempt]:
