@@ -16,7 +16,6 @@ from hres_lib.model.accounts import account
 from hres_lib.model.audit import audit
 from hres_lib.model.flows import Flows
 from hres_lib.model.plant import GridConnection
-from hres_lib.planners.dispatch.aims import Aims
 from hres_lib.planners.dispatch.planner import plan_dispatch
 from hres_lib.planners.dispatch.problem import DispatchProblem
 from hres_lib.site.plant import default_state, plant_of, requirements_of
@@ -161,7 +160,7 @@ def score(problem: DispatchProblem, flows: Flows) -> Score:
     price = problem.requirements.unmet_cost_per_kwh
     return Score(
         flows.unmet_kw.sum() if price is None else 0.0,
-        Aims.of(problem).missed_by(problem.plant, flows).total,
+        problem.soft_constraints.missed_by(problem.plant, flows).total,
         account(problem.plant, start, flows).cost.sum()
         + (price or 0) * flows.unmet_kw.sum()
         - value.battery_per_kwh * (flows.battery_kwh[-1] - start.battery_kwh)

@@ -1,3 +1,5 @@
+import logging
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -9,6 +11,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_bug_is_logged(caplog):
+    """A planner whose fast result fails the audit logs an error, and carries on another way."""
+    yield
+    logged = [each for each in caplog.get_records("call") if each.name.startswith("hres_lib")]
+    assert [each.getMessage() for each in logged if each.levelno >= logging.ERROR] == []
 
 
 @pytest.fixture

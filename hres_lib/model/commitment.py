@@ -112,6 +112,13 @@ class CommitmentStates(NamedTuple):
         return int(abs(known - counted).sum(axis=1).argmin())
 
 
+def is_switched(plant: Plant) -> Bools:
+    """Which generators need a commitment. The others lose nothing by staying on."""
+    generators = plant.generators
+    costs = generators.min_kw + generators.no_load_cost_per_h + generators.start_cost
+    return (costs > 0) | (generators.min_up_steps + generators.min_down_steps > 2)
+
+
 def every_commitment(switched: Bools, in_parallel: bool = True) -> Bools:
     """Every set of the generators marked in `switched`, shaped (commitment, generator).
 

@@ -1,6 +1,8 @@
 """What a site asks of its supply beyond meeting the load: reserves and terminal requirements."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,38 @@ from hres_lib.model.valuation import StoredValue
 
 SOC_RESOLUTION = 0.01
 """Battery monitors report whole per cents, so no smaller difference is acted on."""
+
+
+class SoftConstraints(NamedTuple):
+    """The least that is asked of each quantity once the load is served, or 0 where nothing is."""
+
+    operating_reserve_kw: Floats
+    """By hour, as is `battery_kwh`."""
+    battery_kwh: Floats
+    end_battery_kwh: float
+    end_hydrogen_kwh: float
+
+    @property
+    def total(self) -> float:
+        """All of them added up, a kW for an hour counting as a kWh."""
+        hourly = self.operating_reserve_kw.sum() + self.battery_kwh.sum()
+        return float(hourly + self.end_battery_kwh + self.end_hydrogen_kwh)
+
+    def missed_by(self, plant: Plant, flows: Flows) -> "SoftConstraints":
+        """How far the flows fall short of each."""
+        asked_kw = self.operating_reserve_kw
+        held_kw = np.where(asked_kw > 0, operating_reserve_kw(plant, flows), 0.0)
+        ends_kwh = flows.battery_kwh[-1], flows.hydrogen_kwh[-1]
+        return self.less(SoftConstraints(held_kw, flows.battery_kwh, *ends_kwh))
+
+    def less(self, other: "SoftConstraints") -> "SoftConstraints":
+        """Each lowered by the other's, as far as 0."""
+        pairs: Iterable[tuple[Any, Any]] = zip(self, other, strict=True)
+        return SoftConstraints._make(np.maximum(mine - theirs, 0.0) for mine, theirs in pairs)
+
+    def per(self, base_kw: float) -> "SoftConstraints":
+        """The same per unit of this power."""
+        return SoftConstraints._make(asked / base_kw for asked in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +90,11 @@ class Requirements:
     def reserve_kw(self, load_kw: Floats) -> Floats:
         """The operating reserve to hold in each hour while serving this load."""
         return self.renewable_reserve_kw + self.load_reserve * load_kw
+
+    def soft_constraints(self, plant: Plant, load_kw: Floats) -> SoftConstraints:
+        """What is asked while serving this load."""
+        ends_kwh = self.end_battery_kwh, self.end_hydrogen_kwh
+        return SoftConstraints(self.reserve_kw(load_kw), self.min_battery_kwh, *ends_kwh)
 
     def any_for(self, load_kw: Floats) -> bool:
         """Whether anything is asked beyond serving this load."""

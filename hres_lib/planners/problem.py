@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from hres_lib.arrays import Floats
 from hres_lib.clock import Horizon
+from hres_lib.model.per_unit import PerUnit, per_unit
 from hres_lib.model.plant import Plant, State
-from hres_lib.model.requirements import Requirements
+from hres_lib.model.requirements import Requirements, SoftConstraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,3 +19,10 @@ class SupplyProblem:
     requirements: Requirements
     load_kw: Floats
     """All the demand that this planner cannot move."""
+
+    @property
+    def soft_constraints(self) -> SoftConstraints:
+        return self.requirements.soft_constraints(self.plant, self.load_kw)
+
+    def per_unit(self) -> PerUnit:
+        return per_unit(self.plant, self.start, self.requirements, self.load_kw)

@@ -8,21 +8,21 @@ from hres_lib.arrays import Bools
 from hres_lib.clock import Horizon
 from hres_lib.messages import Note, amount
 from hres_lib.model.flows import Flows
+from hres_lib.model.per_unit import SHORTFALL_TOLERANCE, base_kw_of
+from hres_lib.model.requirements import SoftConstraints
 from hres_lib.model.storage import HYDROGEN_KWH_PER_KG
-from hres_lib.planners.dispatch.aims import Aims
-from hres_lib.planners.dispatch.per_unit import NOTICEABLE, unit_kw_of
 from hres_lib.planners.dispatch.problem import DispatchProblem
 
 
 def shortfall_notes(problem: DispatchProblem, flows: Flows) -> Iterator[Note]:
     """A note for the unmet load, and for each reserve and end state that the flows miss."""
-    least = NOTICEABLE * unit_kw_of(problem)
+    least = SHORTFALL_TOLERANCE * base_kw_of(problem.plant, problem.load_kw)
     yield from _unmet_load(problem, flows, flows.unmet_kw > least)
-    aims = Aims.of(problem)
-    if aims.total:
-        missed = aims.missed_by(problem.plant, flows)
-        yield from _reserves(problem, aims, missed, least)
-        yield from _end_states(problem, aims, missed, least)
+    asked = problem.soft_constraints._replace(battery_kwh=problem.requirements.reserve_kwh)
+    if asked.total:
+        missed = asked.missed_by(problem.plant, flows)
+        yield from _reserves(problem, asked, missed, least)
+        yield from _end_states(problem, asked, missed, least)
 
 
 def time_limit_note(time_limit_s: float, gap: float | None) -> Note:
@@ -65,9 +65,11 @@ def _unmet_load(problem: DispatchProblem, flows: Flows, unmet: Bools) -> Iterato
         )
 
 
-def _reserves(problem: DispatchProblem, aims: Aims, missed: Aims, least: float) -> Iterator[Note]:
-    if (short := missed.spare_kw > least).any():
-        worst_kw = np.minimum(missed.spare_kw, aims.spare_kw).max()
+def _reserves(
+    problem: DispatchProblem, asked: SoftConstraints, missed: SoftConstraints, least: float
+) -> Iterator[Note]:
+    if (short := missed.operating_reserve_kw > least).any():
+        worst_kw = np.minimum(missed.operating_reserve_kw, asked.operating_reserve_kw).max()
         yield Note(
             f"The operating reserve is up to {amount(worst_kw)} kW short at "
             f"{_when(problem.horizon, short)}. Add capacity or lower planning.dispatch.reserve.",
@@ -77,19 +79,21 @@ def _reserves(problem: DispatchProblem, aims: Aims, missed: Aims, least: float) 
         yield Note(
             f"The battery is up to {amount(missed.battery_kwh.max())} kWh short of its storm "
             f"reserve at {_when(problem.horizon, short)}. "
-            + _battery_remedy(problem, aims.battery_kwh[short].max(), "reserve_soc"),
+            + _battery_remedy(problem, asked.battery_kwh[short].max(), "reserve_soc"),
             degrades=True,
         )
 
 
-def _end_states(problem: DispatchProblem, aims: Aims, missed: Aims, least: float) -> Iterator[Note]:
+def _end_states(
+    problem: DispatchProblem, asked: SoftConstraints, missed: SoftConstraints, least: float
+) -> Iterator[Note]:
     if missed.end_battery_kwh > least:
-        aim_kwh, short_kwh = aims.end_battery_kwh, missed.end_battery_kwh
+        asked_kwh, short_kwh = asked.end_battery_kwh, missed.end_battery_kwh
         pct_per_kwh = 100 / problem.plant.battery.capacity_kwh
         yield Note(
-            f"The battery ends the horizon at {amount((aim_kwh - short_kwh) * pct_per_kwh)}%, "
-            f"{amount(short_kwh)} kWh short of the {amount(aim_kwh * pct_per_kwh)}% that end_soc "
-            f"asks for. {_battery_remedy(problem, aim_kwh, 'end_soc')}",
+            f"The battery ends the horizon at {amount((asked_kwh - short_kwh) * pct_per_kwh)}%, "
+            f"{amount(short_kwh)} kWh short of the {amount(asked_kwh * pct_per_kwh)}% that end_soc "
+            f"asks for. {_battery_remedy(problem, asked_kwh, 'end_soc')}",
             degrades=True,
         )
     if missed.end_hydrogen_kwh > least:
@@ -101,8 +105,8 @@ def _end_states(problem: DispatchProblem, aims: Aims, missed: Aims, least: float
         )
 
 
-def _battery_remedy(problem: DispatchProblem, aim_kwh: float, key: str) -> str:
-    if aim_kwh > problem.plant.battery.ceiling_kwh:
+def _battery_remedy(problem: DispatchProblem, asked_kwh: float, key: str) -> str:
+    if asked_kwh > problem.plant.battery.ceiling_kwh:
         return f"It is never charged above battery.max_soc: change that or planning.dispatch.{key}."
     return f"Add supply or change planning.dispatch.{key}."
 

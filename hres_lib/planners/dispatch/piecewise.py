@@ -8,36 +8,38 @@ is also the tolerance on the battery's limits.
 import numpy as np
 
 from hres_lib.arrays import Floats
-from hres_lib.compiling import compiled
+from hres_lib.compiling import equation
 
 LEFT, RIGHT, COST, SLOPE = range(4)
 """A piece's columns. `COST` is the one at its left end."""
 POINT = 2e-11
-SLIVER = 2e-13
+WIDTH_TOLERANCE = 2e-13
 """A piece narrower than this is rounding error."""
-TIE = 1e-9
+COST_TOLERANCE = 1e-9
 """Costs this close are equal, and the first in line keeps its place."""
 
 
-@compiled
+@equation
 def cost_at(curve: Floats, piece: int, energy: float) -> float:
     """The cost on the line through one piece."""
     return float(curve[piece, COST] + curve[piece, SLOPE] * (energy - curve[piece, LEFT]))
 
 
-@compiled
+@equation
 def put(curve: Floats, count: int, left: float, right: float, cost: float, slope: float) -> int:
-    """Write a piece after the first `count`, unless it is a sliver, and return the new count."""
-    if right - left <= SLIVER:
+    """Write a piece after the first `count`, unless it has no width, and return the new count."""
+    if right - left <= WIDTH_TOLERANCE:
         return count
     curve[count, LEFT], curve[count, RIGHT] = left, right
     curve[count, COST], curve[count, SLOPE] = cost, slope
     return count + 1
 
 
-@compiled
+@equation
 def lower_envelope(first: Floats, second: Floats, extra: float) -> Floats:
     """The lesser of `first` and `second` plus `extra`, wherever either has a piece."""
+    if not len(second):
+        return first
     out = np.empty((4 * (len(first) + len(second)), 4))
     count = i = j = 0
     at = -np.inf
@@ -63,7 +65,7 @@ def lower_envelope(first: Floats, second: Floats, extra: float) -> Floats:
     return out[:count]
 
 
-@compiled
+@equation
 def _put_lesser(
     out: Floats,
     count: int,
@@ -75,9 +77,9 @@ def _put_lesser(
     """Write the lesser of two lines, each given by its cost at `left` and its slope."""
     lead_left = one[0] - other[0]
     lead_right = lead_left + (one[1] - other[1]) * (right - left)
-    if max(lead_left, lead_right) <= TIE:
+    if max(lead_left, lead_right) <= COST_TOLERANCE:
         return _extend(out, count, left, right, one[0], one[1])
-    if min(lead_left, lead_right) >= -TIE:
+    if min(lead_left, lead_right) >= -COST_TOLERANCE:
         return _extend(out, count, left, right, other[0], other[1])
     if lead_left > 0:
         one, other = other, one
@@ -86,15 +88,18 @@ def _put_lesser(
     return _extend(out, count, left + width, right, other[0] + other[1] * width, other[1])
 
 
-@compiled
+@equation
 def _joins(curve: Floats, piece: int) -> bool:
     """Whether a piece begins where the one before it ends, without a jump."""
     left, cost = curve[piece, LEFT], curve[piece, COST]
     jump = abs(cost_at(curve, piece - 1, left) - cost)
-    return bool(left - curve[piece - 1, RIGHT] <= SLIVER and jump <= TIE + 1e-14 * abs(cost))
+    return bool(
+        left - curve[piece - 1, RIGHT] <= WIDTH_TOLERANCE
+        and jump <= COST_TOLERANCE + 1e-14 * abs(cost)
+    )
 
 
-@compiled
+@equation
 def _extend(curve: Floats, count: int, left: float, right: float, cost: float, slope: float) -> int:
     """Like `put`, but a piece that carries on the last one's line lengthens it."""
     longer = put(curve, count, left, right, cost, slope)
@@ -104,7 +109,7 @@ def _extend(curve: Floats, count: int, left: float, right: float, cost: float, s
     return longer
 
 
-@compiled
+@equation
 def convex_until(curve: Floats, first: int) -> int:
     """The end of the convex stretch that begins with this piece."""
     end = first + 1
@@ -113,7 +118,7 @@ def convex_until(curve: Floats, first: int) -> int:
     return end
 
 
-@compiled
+@equation
 def convolved(stretch: Floats, step: Floats, lowest: float, highest: float) -> Floats:
     """The least cost of each energy from `lowest` to `highest`, as a point of each curve added up.
 
@@ -135,7 +140,7 @@ def convolved(stretch: Floats, step: Floats, lowest: float, highest: float) -> F
     return out[:count]
 
 
-@compiled
+@equation
 def with_shortfall(curve: Floats, empty: float, enough: float, price: float) -> Floats:
     """The curve plus `price` for each unit short of `enough`, counted no lower than `empty`."""
     if enough <= empty:
@@ -154,7 +159,7 @@ def with_shortfall(curve: Floats, empty: float, enough: float, price: float) -> 
     return out[:count]
 
 
-@compiled
+@equation
 def undominated(curve: Floats) -> Floats:
     """The parts of a curve that cost less than every point to their right."""
     out, count = np.empty((len(curve), 4)), 0
@@ -165,15 +170,15 @@ def undominated(curve: Floats) -> Floats:
             left = max(left, right - POINT)
         cost = cost_at(curve, piece, left)
         if cost < least:
-            if slope > 0 and cost_at(curve, piece, right) > least + TIE:
+            if slope > 0 and cost_at(curve, piece, right) > least + COST_TOLERANCE:
                 right = min(right, left + max((least - cost) / slope, POINT))
-            if slope > 0 or cost < least - TIE:
+            if slope > 0 or cost < least - COST_TOLERANCE:
                 count = put(out, count, left, right, cost, slope)
             least = cost
     return out[:count][::-1].copy()
 
 
-@compiled
+@equation
 def simplified(curve: Floats, tolerance: float) -> Floats:
     """The curve with each run of nearly straight pieces made one, within `tolerance`."""
     out, count, first = np.empty((len(curve), 4)), 0, 0

@@ -1,7 +1,8 @@
-"""Solving the dispatch programme, with HiGHS and Clarabel."""
+"""Solving the dispatch programme by lexicographic optimisation, with HiGHS and Clarabel."""
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import astuple
 from time import monotonic
 from typing import Any, Literal, NamedTuple
 
@@ -10,19 +11,20 @@ import highspy
 import numpy as np
 
 from hres_lib.arrays import Floats
-from hres_lib.planners.dispatch.formulation import Programme, Term
-from hres_lib.planners.dispatch.per_unit import Decisions, Model
+from hres_lib.model.constraints import Programme, Term, even_tangents
+from hres_lib.model.per_unit import Decisions, PerUnit
+from hres_lib.model.plant import State
 from hres_lib.planners.dispatch.problem import NoPlanError
 
 _TANGENTS = 9
 _MOST_ROUNDS = 8
-_CLOSE = 1e-4
+_OUTPUT_TOLERANCE = 1e-4
 """Outputs this close, per unit, are the same to an interior-point solver."""
 _CURVE_GAP = 1e-4
 """Tangents are added until they account for no more of the gap than this."""
 _SMALL_COST = 1e-2
 """A gap is a share of the cost, or of this where the cost is less."""
-_LEEWAY, _LEEWAY_PRICE = 5e-7, 1e3
+_STAGE_TOLERANCE, _STAGE_PENALTY = 5e-7, 1e3
 """A later stage may pass an earlier one's optimum by this much, at a price that never pays.
 
 Held to it exactly, a solver may find that its own last plan is infeasible.
@@ -43,10 +45,10 @@ class _Limits(NamedTuple):
 
     unmet: Floats
     shortfall: float
-    leeway: float = _LEEWAY
+    tolerance: float = _STAGE_TOLERANCE
 
 
-class _Outcome(NamedTuple):
+class _Solve(NamedTuple):
     value: float
     bound: float
     timed_out: bool
@@ -56,61 +58,64 @@ class _InfeasibleError(NoPlanError):
     """The limits cannot be kept."""
 
 
-def solve_programme(model: Model, time_limit_s: float, gap: float) -> Solution:
-    """The least unmet load, then the least shortfall on the aims, then the least cost.
+def solve_programme(problem: PerUnit, time_limit_s: float, gap: float) -> Solution:
+    """The least unmet load, then the least shortfall on the soft constraints, then the least cost.
 
     Most days miss nothing, so that is tried first. `NoPlanError` says why a solver gave no plan.
     """
-    model, deadline = _rounded(model), monotonic() + time_limit_s
-    limits = _Limits(model.load * (model.unmet_price is not None), 0.0, leeway=0.0)
+    problem, deadline = _rounded(problem), monotonic() + time_limit_s
+    limits = _Limits(problem.load * (problem.unmet_price is not None), 0.0, tolerance=0.0)
     try:
-        return _cheapest(model, limits, deadline, gap)
+        return _cheapest(problem, limits, deadline, gap)
     except _InfeasibleError:
-        limits = _Limits(model.load, model.aims.total + model.load.sum())
+        limits = _Limits(problem.load, problem.soft.total + problem.load.sum())
     closest = None
     try:
-        if model.unmet_price is None:
-            closest = _least("lateness", model, limits, deadline)
+        if problem.unmet_price is None:
+            closest = _least("lateness", problem, limits, deadline)
             limits = limits._replace(unmet=closest.unmet.value)
-        if model.aims.total:
-            closest = _least("shortfall", model, limits, deadline)
+        if problem.soft.total:
+            closest = _least("shortfall", problem, limits, deadline)
             limits = limits._replace(shortfall=closest.shortfall.value)
-        return _cheapest(model, limits, deadline, gap)
+        return _cheapest(problem, limits, deadline, gap)
     except NoPlanError:
         if closest is None or monotonic() < deadline:
             raise
-    return Solution(_polished(model, limits, closest.choices())[0], "milp", None, timed_out=True)
+    return Solution(_polished(problem, limits, closest.choices())[0], "milp", None, timed_out=True)
 
 
 def _least(
-    aim: Literal["lateness", "shortfall"], model: Model, limits: _Limits, deadline: float
+    objective: Literal["lateness", "shortfall"], problem: PerUnit, limits: _Limits, deadline: float
 ) -> Programme:
     """A solved programme that misses the least of one thing, whatever it costs."""
-    programme = Programme(model, _even_tangents(model, 1))
-    _solve(getattr(programme, aim), programme, limits, deadline, gap=1e-6)
+    programme = Programme(problem, even_tangents(problem, 1))
+    _solve(getattr(programme, objective), programme, limits, deadline, gap=1e-6)
     return programme
 
 
-def _cheapest(model: Model, limits: _Limits, deadline: float, gap: float) -> Solution:
+def _cheapest(problem: PerUnit, limits: _Limits, deadline: float, gap: float) -> Solution:
     """Search with tangents for the fuel curves, adding more until they no longer mislead."""
-    tangents, curved = _even_tangents(model), model.generators.quadratic.any()
-    programme = Programme(model, tangents)
-    if not programme.switched:
-        return Solution(_polished(model, limits, {})[0], "qp" if curved else "lp", 0.0, False)
+    tangents, curved = (
+        even_tangents(problem, _TANGENTS),
+        problem.plant.generators.quadratic_cost_per_kw2h.any(),
+    )
+    programme = Programme(problem, tangents)
+    if not programme.is_mixed_integer:
+        return Solution(_polished(problem, limits, {})[0], "qp" if curved else "lp", 0.0, False)
     found = _solve(programme.cost, programme, limits, deadline, gap)
-    best, bound = _polished(model, limits, programme.choices()), found.bound
+    best, bound = _polished(problem, limits, programme.choices()), found.bound
     for _ in range(_MOST_ROUNDS * curved):
         if found.timed_out or _gap(best[1], bound) <= 2 * gap + _CURVE_GAP:
             break
         outputs = np.stack([best[0].output, programme.decisions().output], axis=1)
         tangents = np.concatenate([tangents, outputs], axis=1)
-        programme = Programme(model, tangents)
+        programme = Programme(problem, tangents)
         try:
             found = _solve(programme.cost, programme, limits, deadline, gap)
         except NoPlanError:
             found = found._replace(timed_out=monotonic() >= deadline)
             break
-        best = min(best, _polished(model, limits, programme.choices()), key=lambda plan: plan[1])
+        best = min(best, _polished(problem, limits, programme.choices()), key=lambda plan: plan[1])
         bound = max(bound, found.bound)
     reached = _gap(best[1], bound) if np.isfinite(bound) else None
     return Solution(best[0], "milp", reached, found.timed_out)
@@ -121,70 +126,73 @@ def _gap(cost: float, bound: float) -> float:
 
 
 def _polished(
-    model: Model, limits: _Limits, choices: Mapping[str, Floats]
+    problem: PerUnit, limits: _Limits, choices: Mapping[str, Floats]
 ) -> tuple[Decisions, float]:
     """The best flows with the binary choices held, on the true fuel curves, and their cost.
 
     An interior-point solver leaves a trace of every flow. So the last word goes to the simplex
     method, with tangents that meet at the outputs found.
     """
-    tangents = _even_tangents(model)
-    if model.generators.quadratic.any():
-        curved = Programme(model, None, choices)
+    tangents = even_tangents(problem, _TANGENTS)
+    if problem.plant.generators.quadratic_cost_per_kw2h.any():
+        curved = Programme(problem, None, choices)
         _solve(curved.cost, curved, limits)
         output = curved.decisions().output
-        output = np.where(output < _CLOSE, 0.0, output)[:, None]
-        tangents = np.concatenate([tangents, output - _CLOSE, output + _CLOSE], axis=1)
-    straight = Programme(model, tangents, choices)
+        output = np.where(output < _OUTPUT_TOLERANCE, 0.0, output)[:, None]
+        tangents = np.concatenate(
+            [tangents, output - _OUTPUT_TOLERANCE, output + _OUTPUT_TOLERANCE], axis=1
+        )
+    straight = Programme(problem, tangents, choices)
     cost = _solve(straight.cost, straight, limits).value
     return straight.decisions(), cost
 
 
-def _even_tangents(model: Model, count: int = _TANGENTS) -> Floats:
-    points = np.linspace(model.generators.minimum, model.generators.rated, count).T
-    return np.repeat(points[:, :, None], len(model.load), axis=2)
-
-
 def _solve(
-    aim: Term, programme: Programme, limits: _Limits, deadline: float = np.inf, gap: float = 0.0
-) -> _Outcome:
-    over = cp.Variable(2, bounds=[0, limits.leeway])
+    objective: Term,
+    programme: Programme,
+    limits: _Limits,
+    deadline: float = np.inf,
+    gap: float = 0.0,
+) -> _Solve:
+    over = cp.Variable(2, bounds=[0, limits.tolerance])
     kept = [
         programme.unmet <= limits.unmet + over[0],
         programme.shortfall <= limits.shortfall + over[1],
     ]
-    price = _LEEWAY_PRICE * programme.model.dearest * np.array([len(limits.unmet), 1])
-    problem = cp.Problem(cp.Minimize(aim + price @ over), programme.constraints + kept)
+    price = _STAGE_PENALTY * programme.problem.dearest * np.array([len(limits.unmet), 1])
+    solved = cp.Problem(cp.Minimize(objective + price @ over), programme.constraints + kept)
     options: dict[str, Any] = {"solver": cp.CLARABEL}
-    if aim.is_affine():
+    if objective.is_affine():
         options = {"solver": cp.HIGHS, "time_limit": max(deadline - monotonic(), 0.0)}
         options |= {"mip_rel_gap": gap, "mip_feasibility_tolerance": 1e-8}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They repeat the status, which is read below.
-            problem.solve(**options)
+            solved.solve(**options)
     except (cp.SolverError, ValueError) as error:
         raise NoPlanError(f"failed ({str(error).split('. ')[0]})") from error
-    return _outcome(problem, aim)
+    return _status_of(solved, objective)
 
 
-def _outcome(problem: cp.Problem, aim: Term) -> _Outcome:
-    if problem.status in cp.settings.INF_OR_UNB:
-        raise _InfeasibleError(f"failed (it found the programme {problem.status})")
-    report: Any = problem.solver_stats.extra_stats
-    timed_out, searched = problem.status == cp.USER_LIMIT, problem.is_mixed_integer()
+def _status_of(solved: cp.Problem, objective: Term) -> _Solve:
+    if solved.status in cp.settings.INF_OR_UNB:
+        raise _InfeasibleError(f"failed (it found the programme {solved.status})")
+    report: Any = solved.solver_stats.extra_stats
+    timed_out, searched = solved.status == cp.USER_LIMIT, solved.is_mixed_integer()
     feasible = searched and report.primal_solution_status == highspy.kSolutionStatusFeasible
     if timed_out and not feasible:
         raise NoPlanError("found no plan within its time limit")
     open_gap = report.objective_function_value - report.mip_dual_bound if searched else 0.0
-    return _Outcome(float(aim.value), float(aim.value) - open_gap, timed_out)
+    return _Solve(float(objective.value), float(objective.value) - open_gap, timed_out)
 
 
 def _rounded(part: Any) -> Any:
-    """The model without the last digits, in which a change of size or currency shows.
+    """The problem without the last digits, in which a change of size or currency shows.
 
     They would lead the search to another of many nearly equal plans.
     """
+    if isinstance(part, State):
+        return State(*map(_rounded, astuple(part)))
     if hasattr(part, "_make"):
         return part._make(map(_rounded, part))
     return np.round(part, 10) if np.asarray(part).dtype.kind == "f" and np.size(part) else part

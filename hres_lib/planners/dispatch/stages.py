@@ -1,139 +1,277 @@
-"""Each hour as the recursion sees it: the moves open to the battery, and what they cost."""
+"""The hours as stages of dynamic programming: the moves open to the battery, and what they cost.
+
+All is per unit. Compiled code takes the stages as NumPy records, which are cheap to pass.
+"""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.arrays import Bools, Floats
+from hres_lib.compiling import equation
 from hres_lib.model.flows import Flows
-from hres_lib.planners.dispatch.offers import Penalties, Regime, Stack, stack_of
-from hres_lib.planners.dispatch.per_unit import Model
+from hres_lib.model.per_unit import PerUnit
+from hres_lib.model.storage import (
+    Store,
+    charge_for,
+    deliverable_kw,
+    discharge_for,
+    drawn_kwh,
+    level_to_deliver,
+    stored_kwh,
+)
+from hres_lib.model.supply_curve import (
+    CURTAILMENT_AVOIDED,
+    EXPORT_FORGONE,
+    GENERATOR,
+    IMPORT,
+    UNMET,
+    Block,
+    supply_curve,
+)
+from hres_lib.planners.dispatch.piecewise import COST, LEFT, RIGHT, SLOPE, WIDTH_TOLERANCE, put
 
-LEAST_CHARGE, MOST_CHARGE, LOWEST, HIGHEST = range(4)
-"""A move's limits: on the charge, which is negative in a discharge, and on the energy after it."""
+STAGE = np.dtype(
+    [
+        ("discount", float),
+        ("load", float),
+        ("renewable", float),
+        ("min_output", float),  # Of the running generators together.
+        ("min_supply", float),  # Where the supply curve begins.
+        ("min_cost", float),
+        ("max_import", float),
+        ("max_unmet", float),
+        ("min_energy", float),  # The soft constraint on the battery at the hour's end.
+        ("reserve_before", float),  # The energy that the operating reserve needs at its start,
+        ("reserve_after", float),  # and at its end.
+        ("max_backup", float),  # Generation, imports and unmet load beyond this eat into it.
+        ("reserve_missed", float),  # Even with a full battery.
+    ]
+)
+"""An hour under one commitment."""
+BLOCK = np.dtype([("price", float), ("width", float), ("source", np.int64)])
+MOVE = np.dtype(
+    [
+        *((flag, np.bool_) for flag in ("buys", "sells", "curtails", "flat_out")),
+        ("min_charge", float),  # Below zero in a discharge.
+        ("max_charge", float),
+        ("lowest", float),  # The energy at the hour's end.
+        ("highest", float),
+    ],
+    align=True,
+)
+"""A way of spending an hour. Choices that are not convex are each a move of their own."""
+Records = np.ndarray[Any, np.dtype[np.void]]
 
 
-class Stages(NamedTuple):
-    """The hours as compiled code takes them."""
+class Terms(NamedTuple):
+    """What holds in every hour."""
 
-    stacks: Stack
-    """By regime, then as any stack."""
-    regime: Ints
-    """By move."""
-    limits: Floats
-    """By move, hour and limit."""
-    discount: Floats
-    held_before: Floats
-    """By hour and line-up: the energy that the operating reserve needs as the hour begins."""
-    held_after: Floats
-    """The same as it ends."""
-    storm_reserve: Floats
-    end_level: float
+    battery: Store
+    generator_may_charge: bool
+    fuller_is_better: bool
+    start: float
+    end_energy: float
     end_value: float
     shortfall_price: float
-    fuller_is_better: bool
+    """Of a unit short of a soft constraint. Infinite makes them all hard."""
 
 
-class ReserveNeeds(NamedTuple):
-    """The operating reserve as separate conditions, by hour and line-up.
+def stages_of(
+    problem: PerUnit, running: Bools, breakpoints: Floats, unmet_price: Floats
+) -> tuple[Records, Records]:
+    """The stages, shaped (hour, commitment), and their supply curves' blocks on a third axis.
 
-    They are implied by the reserve, and are all of it unless backup power charges the battery or
-    is sold while the battery holds little.
+    `running` and `breakpoints` are those of `supply_curve`. Here its curves begin with all
+    renewable power curtailed and the generators' minimum loads dumped.
     """
+    plant = problem.plant
+    min_output = running @ plant.generators.min_kw
+    curtailed = Block(CURTAILMENT_AVOIDED, plant.renewable_kw[:, None] + min_output, 0.0)
+    others = curtailed, Block(UNMET, 0.0, unmet_price[:, None])
+    curve = supply_curve(plant, running, breakpoints, others)
+    if problem.must_choose_trade:
+        curve = curve.in_merit_order()
+    blocks = np.empty(curve.source.shape, BLOCK)
+    blocks["price"] = curve.price_per_kwh * problem.discount[:, None, None]
+    blocks["width"], blocks["source"] = curve.width_kw, curve.source
 
-    before: Floats
-    """The power that the battery must hold energy for as the hour begins; likewise `after`."""
-    after: Floats
-    most_backup: Floats
-    out_of_reach: Floats
-    """The shortfall that even a full battery leaves."""
-
-
-def reserve_needs(model: Model, running: Bools) -> ReserveNeeds:
-    """What each line-up leaves to the battery."""
-    sets, asked = model.generators, model.aims.spare_kw[:, None]
-    usable = running @ sets.rated + np.where(asked > 0, model.max_import[:, None] - asked, np.inf)
-    net_load, forced = (model.load - model.renewable)[:, None], running @ sets.minimum
-    needed = np.maximum(np.maximum(net_load, forced) - usable, 0)
-    from_battery = np.minimum(needed, model.cells.max_discharge_kw)
-    out_of_reach = np.where(needed - from_battery > 1e-12, needed - from_battery, 0.0)
-    return ReserveNeeds(
-        before=from_battery * (net_load >= forced),
-        after=from_battery * (net_load < forced),
-        most_backup=usable + model.cells.max_discharge_kw + out_of_reach,
-        out_of_reach=out_of_reach,
-    )
+    stages = np.zeros(blocks.shape[:2], STAGE)
+    stages["discount"], stages["min_output"] = problem.discount[:, None], min_output
+    stages["renewable"] = plant.renewable_kw[:, None]
+    stages["min_supply"] = curve.min_kw - min_output
+    stages["min_cost"] = curve.min_cost_per_h * problem.discount[:, None]
+    stages["min_energy"] = problem.soft.battery_kwh[:, None]
+    stages["max_import"] = stages["max_backup"] = np.inf
+    set_load(stages, problem, running)
+    return stages, blocks
 
 
-def foreseen_shortfall(model: Model, flows: Flows) -> Floats:
-    """The operating reserve that the flows miss in each hour, by the separate conditions."""
-    cells, unit_kw = model.cells, model.unit_kw
-    needs = ReserveNeeds._make(
-        part[:, 0] for part in reserve_needs(model, flows.running.T[:, None])
-    )
-    after = flows.battery_kwh / unit_kw
-    before = np.append(model.battery_start, after[:-1]) * cells.retention
-    held = np.maximum([before, after], cells.floor_kwh) - cells.floor_kwh
-    short = np.array([needs.before, needs.after]) - held * cells.discharge_efficiency
-    backup = (flows.generator_kw.sum(axis=0) + flows.import_kw + flows.unmet_kw) / unit_kw
-    beyond = np.maximum(backup - needs.most_backup, 0)
-    return np.asarray(needs.out_of_reach + np.maximum(short, 0).sum(axis=0) + beyond)
+def set_load(stages: Records, problem: PerUnit, running: Bools) -> None:
+    """Enter all that depends on the problem's load."""
+    stages["load"] = problem.load[:, None]
+    if problem.soft.operating_reserve_kw.any():
+        before, after, stages["max_backup"], stages["reserve_missed"] = _reserve(problem, running)
+        stages["reserve_before"] = level_to_deliver(problem.plant.battery, before)
+        stages["reserve_after"] = level_to_deliver(problem.plant.battery, after)
 
 
-def stages_of(model: Model, running: Bools, corners: Floats, penalties: Penalties) -> Stages:
-    """The stages for these line-ups, with fuel curves that are straight between `corners`."""
-    cells, needs, regimes = model.cells, reserve_needs(model, running), _regimes(model)
-    most_backup = needs.most_backup if model.aims.spare_kw.any() else None
-    stacks = [stack_of(model, each, running, corners, penalties, most_backup) for each in regimes]
-    stacked = Stack._make(np.array(part) for part in zip(*stacks, strict=True))
-    short = needs.out_of_reach > 0
-    stacked.first_cost[:, short] += penalties.shortfall * needs.out_of_reach[short]
+def _reserve(problem: PerUnit, running: Bools) -> tuple[Floats, Floats, Floats, Floats]:
+    """The operating reserve as separate conditions, each shaped (hour, commitment).
 
-    moves = [(r, move) for r, regime in enumerate(regimes) for move in _moves(model, regime)]
-    limits = np.empty((len(moves), len(model.load), 4))
-    for row, (_, move) in zip(limits, moves, strict=True):
-        row[:, LEAST_CHARGE], row[:, MOST_CHARGE], row[:, LOWEST], row[:, HIGHEST] = move
-    return Stages(
-        stacks=stacked,
-        regime=np.array([r for r, _ in moves], dtype=np.int64),
-        limits=limits,
-        discount=model.discount,
-        held_before=cells.floor_kwh + needs.before / cells.discharge_efficiency,
-        held_after=cells.floor_kwh + needs.after / cells.discharge_efficiency,
-        storm_reserve=model.aims.battery_kwh,
-        end_level=float(model.aims.end_battery_kwh),
-        end_value=float(model.end_value.battery_per_kwh),
-        shortfall_price=penalties.shortfall,
-        fuller_is_better=not model.paid_to_import,
-    )
+    They are the power for which the battery must hold energy before the hour and after it, the
+    most backup, and what is missed in any case. The reserve implies them, and they are all of it
+    unless backup power charges the battery or is sold while the battery holds little.
+    """
+    plant, asked = problem.plant, problem.soft.operating_reserve_kw[:, None]
+    from_grid = np.where(asked > 0, plant.grid.max_import_kw[:, None] - asked, np.inf)
+    usable = running @ plant.generators.rated_kw + from_grid
+    net_load = (problem.load - plant.renewable_kw)[:, None]
+    min_output, max_discharge = running @ plant.generators.min_kw, plant.battery.max_discharge_kw
+    needed = np.maximum(np.maximum(net_load, min_output) - usable, 0)
+    held = np.minimum(needed, max_discharge)
+    missed = np.where(needed - held > 1e-12, needed - held, 0.0)
+    before = net_load >= min_output
+    return held * before, held * ~before, usable + max_discharge + missed, missed
 
 
-def _regimes(model: Model) -> list[Regime]:
-    trades = [(True, False), (False, True)] if model.must_choose_trade else [(True, True)]
-    dumping = [False, True] if model.paid_to_import else [True]
-    return [Regime(*trade, dumps) for trade in trades for dumps in dumping]
+def foreseen_reserve_shortfall(problem: PerUnit, flows: Flows) -> Floats:
+    """The operating reserve that flows in kW miss in each hour, by the separate conditions."""
+    battery = problem.plant.battery
+    *needed, max_backup, missed = np.array(_reserve(problem, flows.running.T[:, None]))[..., 0]
+    after = flows.battery_kwh / problem.base_kw
+    before = np.append(problem.start.battery_kwh, after[:-1]) * battery.retention
+    short = needed - np.maximum(deliverable_kw(battery, np.array([before, after])), 0)
+    backup = (flows.generator_kw.sum(axis=0) + flows.import_kw + flows.unmet_kw) / problem.base_kw
+    return np.asarray(missed + short.clip(0).sum(axis=0) + (backup - max_backup).clip(0))
 
 
-def _moves(model: Model, regime: Regime) -> Iterator[tuple[Floats | float, ...]]:
-    """The limits of each move. Within them, the cost must be convex in the energy stored."""
-    cells, start = model.cells, model.battery_start
-    floor, ceiling, down = cells.floor_kwh, cells.ceiling_kwh, -cells.max_discharge_kw
-    up: Floats | float = cells.max_charge_kw
-    if not (model.generator_may_charge or regime.buys):
-        up = np.minimum(up, model.renewable)
-    if not model.paid_to_import:
-        yield down, up, floor, ceiling
-        if start < floor or cells.retention < 1:
-            yield 0, up, -np.inf, floor
+def moves_of(problem: PerUnit) -> Records:
+    """Every move that the problem needs."""
+    trades = [(True, False), (False, True)] if problem.must_choose_trade else [(True, True)]
+    return np.array([(*trade, *move) for trade in trades for move in _moves(problem)], MOVE)
+
+
+def _moves(problem: PerUnit) -> Iterator[tuple[bool, bool, float, float, float, float]]:
+    battery, start = problem.plant.battery, problem.start.battery_kwh
+    floor, ceiling = battery.floor_kwh, battery.ceiling_kwh
+    down, up, paid = -battery.max_discharge_kw, battery.max_charge_kw, problem.paid_to_import
+    yield not paid, False, down, up, floor, ceiling
+    if start < floor or battery.retention < 1:
+        yield not paid, False, 0, up, -np.inf, floor
+    if start > ceiling:
+        yield not paid, False, down, 0, ceiling, np.inf
+    if paid:  # Power is curtailed only while the battery charges flat out, or ends the hour full.
+        yield True, True, 0, up, -np.inf, ceiling
+        yield True, False, 0, up, ceiling, ceiling
         if start > ceiling:
-            yield down, 0, ceiling, np.inf
-    elif not regime.dumps:
-        yield down, 0, floor, np.inf
-        yield 0, up, -np.inf, ceiling
-    else:
-        # Power is thrown away only while the battery charges flat out, or ends the hour full.
-        yield up, up, -np.inf, ceiling
-        yield 0, up, ceiling, ceiling
-        if start > ceiling:
-            yield 0, 0, ceiling, np.inf
+            yield True, False, 0, 0, ceiling, np.inf
+
+
+@equation
+def stage_cost(
+    stage: Any, blocks: Records, move: Any, terms: Terms, most: float, curve: Floats, taken: Floats
+) -> int:
+    """Write an hour's cost against the energy that the battery gains, and count its pieces.
+
+    It walks up the supply curve until the charge reaches `most`, and adds up in `taken` what each
+    source gave. Each piece ends where a block or a limit runs out. The first has no width, and
+    there is none if the move is impossible. A charge that only some supplies may give takes the
+    cheapest of those.
+    """
+    battery, tolerance = terms.battery, WIDTH_TOLERANCE
+    left, charge, cost = _begun(stage, blocks, move, terms, taken)
+    backup_left = stage["max_backup"] - stage["min_output"]
+    permitted_left = np.inf if terms.generator_may_charge else stage["renewable"] - charge
+    if stage["reserve_missed"]:
+        cost += terms.shortfall_price * stage["reserve_missed"]
+    if charge > most + tolerance or permitted_left < -tolerance or cost == np.inf:
+        return 0
+    wear, count = battery.wear_cost_per_kwh * stage["discount"], 0
+    while True:
+        energy = min(stored_kwh(battery, charge), drawn_kwh(battery, charge))
+        with_wear = cost - wear * min(charge, 0.0)
+        if not count and charge >= move["min_charge"] - tolerance:
+            curve[0, LEFT], curve[0, RIGHT], curve[0, COST] = energy, energy, with_wear
+            curve[0, SLOPE], count = 0.0, 1
+        short = backup_left <= tolerance
+        block = _cheapest(blocks, left, terms, permitted_left <= tolerance, short)
+        if charge >= most - tolerance or block < 0:
+            return count
+        source, price = blocks[block]["source"], blocks[block]["price"]
+        span = _nearer(left[block], most - charge)
+        span = _nearer(_nearer(span, move["min_charge"] - charge), -charge)
+        if _is_backup(source):
+            price += terms.shortfall_price if short else 0.0
+            span = _nearer(span, backup_left)
+        if price == np.inf:
+            return count
+        if not _may_charge(source, terms):
+            span = _nearer(span, permitted_left)
+            permitted_left -= span
+        if count:
+            discharging = charge < -tolerance
+            gain = drawn_kwh(battery, span) if discharging else stored_kwh(battery, span)
+            slope = (
+                discharge_for(battery, price - wear) if discharging else charge_for(battery, price)
+            )
+            count = put(curve, count, energy, energy + gain, with_wear, slope)
+            curve[0, SLOPE] = curve[min(1, count - 1), SLOPE]
+        left[block], taken[source] = left[block] - span, taken[source] + span
+        backup_left -= span * _is_backup(source)
+        charge, cost = charge + span, cost + price * span
+
+
+@equation
+def _begun(
+    stage: Any, blocks: Records, move: Any, terms: Terms, taken: Floats
+) -> tuple[Floats, float, float]:
+    """What a move leaves open of each block, and the supply and the cost with none of that."""
+    left, supply, cost = np.empty(len(blocks)), stage["min_supply"], stage["min_cost"]
+    for source in range(len(taken)):
+        taken[source] = 0.0
+    for b in range(len(blocks)):
+        source, width, fixed = blocks[b]["source"], blocks[b]["width"], 0.0
+        if source == IMPORT:
+            width = min(width, stage["max_import"]) if move["buys"] else 0.0
+        elif source == UNMET:
+            width = stage["max_unmet"]
+        elif source == EXPORT_FORGONE and not move["sells"]:
+            fixed = width
+        elif source == CURTAILMENT_AVOIDED and not move["curtails"]:
+            dumps = move["buys"] and not terms.generator_may_charge
+            fixed = width - (max(stage["min_output"] - stage["load"], 0.0) if dumps else 0.0)
+        left[b], taken[source] = width - fixed, taken[source] + fixed
+        supply, cost = supply + fixed, cost + blocks[b]["price"] * fixed
+    return left, supply - stage["load"], cost
+
+
+@equation
+def _cheapest(blocks: Records, left: Floats, terms: Terms, for_charge: bool, short: bool) -> int:
+    """The next block in merit order, or -1. Backup comes last once the reserve is `short`."""
+    backup = -1
+    for b in range(len(blocks)):
+        source = blocks[b]["source"]
+        if left[b] > WIDTH_TOLERANCE and (not for_charge or _may_charge(source, terms)):
+            if not (short and _is_backup(source)):
+                return b
+            backup = b if backup < 0 else backup
+    return backup
+
+
+@equation
+def _is_backup(source: int) -> bool:
+    return source == IMPORT or source >= UNMET
+
+
+@equation
+def _may_charge(source: int, terms: Terms) -> bool:
+    """Whether a source may take the charge above the hour's renewable power."""
+    return source == IMPORT or (source >= GENERATOR and terms.generator_may_charge)
+
+
+@equation
+def _nearer(span: float, limit: float) -> float:
+    """The span, cut off at a limit that still lies ahead."""
+    return min(span, limit) if limit > WIDTH_TOLERANCE else span

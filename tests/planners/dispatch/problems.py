@@ -8,6 +8,7 @@ import yaml
 from hres_lib.model.accounts import account
 from hres_lib.model.audit import audit
 from hres_lib.planners.dispatch.planner import plan_dispatch
+from hres_lib.planners.dispatch.search import has_compiled_path
 from tests.support import CASES, supply_problem
 
 BATTERY = dict(capacity_kwh=10, min_soc=0, initial_soc=0)
@@ -34,10 +35,12 @@ def with_settings(the_problem, **changes):
     return replace(the_problem, settings=the_problem.settings.model_copy(update=changes))
 
 
-def planned(the_problem, method="auto", **changes):
-    """The dispatch, once it has passed the audit."""
+def planned(the_problem, method="auto", ran=None, **changes):
+    """The dispatch, once it has passed the audit and is known to come from the method asked."""
     dispatch = plan_dispatch(with_settings(the_problem, method=method, **changes))
     assert audit(the_problem.plant, the_problem.start, dispatch.flows) == []
+    fast = method == "auto" and has_compiled_path(the_problem)
+    assert dispatch.method in ([ran] if ran else ["recursion"] if fast else ["lp", "qp", "milp"])
     return dispatch
 
 

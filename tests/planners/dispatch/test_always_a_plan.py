@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from benchmarks.dispatch_accuracy import random_problem
-from hres_lib.planners.dispatch import programme
+from hres_lib.planners.dispatch import planner, programme
 from tests.planners.dispatch.problems import BATTERY, diesel, planned, village
 from tests.support import followed, hours, supply_problem
 
@@ -129,8 +129,9 @@ def test_solver_that_runs_out_of_time_on_the_cost_still_serves_all_it_can(monkey
 
 
 def test_solver_with_no_plan_in_time_gives_the_merit_order():
-    dispatch = planned(village("village-two-generators"), "solver", time_limit_s=1e-9)
-    assert dispatch.method == "merit_order"
+    dispatch = planned(
+        village("village-two-generators"), "solver", "merit_order", time_limit_s=1e-9
+    )
     assert "found no plan within its time limit" in dispatch.notes[-1].text
 
 
@@ -140,12 +141,21 @@ def test_solver_that_fails_gives_the_merit_order(monkeypatch):
 
     monkeypatch.setattr(cp.Problem, "solve", fail)
     case = village("village-grid-hydrogen")
-    dispatch, rule = (
-        planned(case),
-        followed(case),
-    )
-    assert (dispatch.method, dispatch.notes[-1].degrades) == ("merit_order", True)
+    dispatch, rule = planned(case, "solver", "merit_order"), followed(case)
+    assert dispatch.notes[-1].degrades
     assert dispatch.flows.battery_kwh == approx(rule.battery_kwh)
+
+
+def test_fast_plan_that_fails_the_audit_is_logged_as_a_bug(monkeypatch, caplog):
+    def overloaded(*arguments):
+        monkeypatch.undo()
+        flows = planner.repair(*arguments)
+        return replace(flows, generator_kw=flows.generator_kw + 9)
+
+    monkeypatch.setattr(planner, "repair", overloaded)
+    planned(supply_problem([3], generators=diesel()), ran="milp")
+    assert "supply differs from use in hour 0. This is a bug" in caplog.text
+    caplog.clear()
 
 
 def test_negative_price_burns_nothing_in_the_battery(method):

@@ -224,9 +224,10 @@ def test_reserve_that_limits_a_sale_goes_to_the_programme():
     grid = dict(max_import_kw=0, max_export_kw=9, export_price_per_kwh=1)
     battery = BATTERY | {"initial_soc": 1}
     dispatch = planned(
-        supply_problem([4], battery=battery, grid=grid, settings={"reserve": {"load": 0.5}})
+        supply_problem([4], battery=battery, grid=grid, settings={"reserve": {"load": 0.5}}),
+        ran="lp",
     )
-    assert (dispatch.method, dispatch.notes) == ("lp", ())
+    assert dispatch.notes == ()
     assert dispatch.flows.export_kw == approx(10 - 4 - 2)
 
 

@@ -1,0 +1,195 @@
+"""Forward dynamic programming over the generators' states and the battery's energy.
+
+The least cost of reaching each stored energy is a piecewise-linear curve, which is carried from
+hour to hour as it is, with no grid of levels. The best path is then traced back.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hres_lib.arrays import Floats, Ints
+from hres_lib.compiling import compiled, equation
+from hres_lib.model.storage import charge_for, discharge_for
+from hres_lib.planners.dispatch.piecewise import (
+    COST_TOLERANCE,
+    LEFT,
+    POINT,
+    RIGHT,
+    SLOPE,
+    WIDTH_TOLERANCE,
+    convex_until,
+    convolved,
+    cost_at,
+    lower_envelope,
+    put,
+    simplified,
+    undominated,
+    with_shortfall,
+)
+from hres_lib.planners.dispatch.stages import Records, Terms, stage_cost
+
+
+class StateGraph(NamedTuple):
+    """The discrete states, as `CommitmentStates` has them, and the one to begin in."""
+
+    first: int
+    commitment: Ints
+    successor: Ints
+    transition_cost: Floats
+
+
+@compiled
+def cheapest_path(
+    stages: Records,
+    blocks: Records,
+    moves: Records,
+    graph: StateGraph,
+    terms: Terms,
+    tolerance: float,
+    commitment: Ints,
+    charge: Floats,
+    taken: Floats,
+) -> float:
+    """The least cost, which is infinite if there is no path. An hour's may err by `tolerance`.
+
+    It fills in each hour's `commitment`, its net `charge`, and what is `taken` from each source.
+    """
+    hours, count, options = graph.transition_cost.shape
+    battery, nothing, first = terms.battery, np.empty((0, 4)), np.empty((1, 4))
+    put(first, 0, terms.start, terms.start + POINT, 0.0, 0.0)
+    curves = [nothing]  # The cost of reaching each energy, by the hours gone and the state.
+    for _ in range((hours + 1) * count):
+        curves.append(nothing)
+    curves[graph.first] = first
+    steps = np.empty((len(moves), 2 * blocks.shape[2] + 12, 4))
+    pieces = np.empty(len(moves), np.int64)
+
+    for t in range(hours):
+        now, then, discount = t * count, (t + 1) * count, stages[t, 0]["discount"]
+        for state in range(count):
+            curve = _leaked(curves[now + state], battery.retention)
+            for option in range(options if len(curve) else 0):
+                extra = graph.transition_cost[t, state, option] * discount
+                if extra < np.inf:
+                    after = then + graph.successor[state, option]
+                    curves[after] = lower_envelope(curves[after], curve, extra)
+        c = -1
+        for state in range(count):
+            if len(curves[then + state]):
+                if c != graph.commitment[state]:
+                    c = graph.commitment[state]
+                    _cost_moves(stages[t, c], blocks[t, c], moves, terms, steps, pieces, taken[t])
+                curve = _after_hour(curves[then + state], stages[t, c], moves, steps, pieces, terms)
+                curves[then + state] = simplified(curve, tolerance)
+
+    cost, state, energy = np.inf, 0, 0.0
+    for last in range(count):
+        curve = curves[hours * count + last]
+        curve = with_shortfall(curve, 0.0, terms.end_energy, terms.shortfall_price)
+        for piece in range(len(curve)):
+            end = curve[piece, RIGHT if curve[piece, SLOPE] <= terms.end_value else LEFT]
+            total = cost_at(curve, piece, end) - terms.end_value * (end - terms.start)
+            if total < cost - COST_TOLERANCE:
+                cost, state, energy = total, last, end
+
+    for t in range(hours - 1, -1, -1):
+        c = commitment[t] = graph.commitment[state]
+        stage, least, best = stages[t, c], np.inf, (0, 0, 0.0)
+        _cost_moves(stage, blocks[t, c], moves, terms, steps, pieces, taken[t])
+        for before in range(count):
+            for option in range(options if len(curves[t * count + before]) else 0):
+                if graph.successor[before, option] == state:
+                    curve = _with_reserve(
+                        curves[t * count + before], stage["reserve_before"], terms
+                    )
+                    for m in range(len(moves)):
+                        total, source = _best_source(curve, steps[m, : pieces[m]], moves[m], energy)
+                        total += graph.transition_cost[t, before, option] * stage["discount"]
+                        if total < least - COST_TOLERANCE:
+                            least, best = total, (before, m, source)
+        if least == np.inf:
+            return np.inf
+        state, m, source = best
+        gain, energy = energy - source, source / battery.retention
+        charge[t] = max(charge_for(battery, gain), discharge_for(battery, gain))
+        stage_cost(stage, blocks[t, c], moves[m], terms, charge[t], steps[m], taken[t])
+    return cost
+
+
+@equation
+def _leaked(curve: Floats, retention: float) -> Floats:
+    """The curve, changed in place, after an hour's self-discharge."""
+    for piece in range(len(curve)):
+        curve[piece, LEFT] *= retention
+        curve[piece, RIGHT] *= retention
+        curve[piece, SLOPE] /= retention
+    return curve
+
+
+@equation
+def _cost_moves(
+    stage: Any,
+    blocks: Records,
+    moves: Records,
+    terms: Terms,
+    steps: Floats,
+    pieces: Ints,
+    taken: Floats,
+) -> None:
+    """Write each move's cost against the energy gained, and its number of pieces."""
+    for m in range(len(moves)):
+        most = moves[m]["max_charge"]
+        pieces[m] = stage_cost(stage, blocks, moves[m], terms, most, steps[m], taken)
+        if moves[m]["flat_out"] and pieces[m]:
+            last = pieces[m] - 1
+            end = steps[m, last, RIGHT]
+            steps[m, 0, 2] = cost_at(steps[m], last, end)
+            steps[m, 0, LEFT], steps[m, 0, RIGHT], pieces[m] = end, end, 1
+
+
+@equation
+def _with_reserve(curve: Floats, energy: float, terms: Terms) -> Floats:
+    """The curve plus the price of the operating reserve missed below this energy."""
+    price = discharge_for(terms.battery, terms.shortfall_price)
+    return with_shortfall(curve, terms.battery.floor_kwh, energy, price)
+
+
+@equation
+def _after_hour(
+    before: Floats, stage: Any, moves: Records, steps: Floats, pieces: Ints, terms: Terms
+) -> Floats:
+    """The least cost of each energy at the end of an hour, from that at its start."""
+    before, after = _with_reserve(before, stage["reserve_before"], terms), before[:0]
+    for m in range(len(moves)):
+        lowest, highest = moves[m]["lowest"] - POINT, moves[m]["highest"] + POINT
+        step, j = steps[m, : pieces[m]], 0
+        while j < len(step):
+            step_end, i = convex_until(step, j), 0
+            while i < len(before):
+                end = convex_until(before, i)
+                reached = convolved(before[i:end], step[j:step_end], lowest, highest)
+                after, i = lower_envelope(after, reached, 0.0), end
+            j = step_end
+    after = _with_reserve(after, stage["reserve_after"], terms)
+    after = with_shortfall(after, 0.0, stage["min_energy"], terms.shortfall_price)
+    return undominated(after) if terms.fuller_is_better else after
+
+
+@equation
+def _best_source(curve: Floats, step: Floats, move: Any, energy: float) -> tuple[float, float]:
+    """The least cost of reaching `energy` by a move from the curve, and where on the curve."""
+    best, margin = (np.inf, 0.0), POINT + WIDTH_TOLERANCE
+    if not move["lowest"] - margin <= energy <= move["highest"] + margin:
+        return best
+    for j in range(len(step)):
+        for i in range(len(curve)):
+            left = max(curve[i, LEFT], energy - step[j, RIGHT])
+            right = min(curve[i, RIGHT], energy - step[j, LEFT])
+            if left <= right + 4 * WIDTH_TOLERANCE:
+                source = right if curve[i, SLOPE] <= step[j, SLOPE] else left
+                source = min(max(source, curve[i, LEFT]), curve[i, RIGHT])
+                cost = cost_at(curve, i, source) + cost_at(step, j, energy - source)
+                if cost < best[0]:
+                    best = cost, source
+    return best
