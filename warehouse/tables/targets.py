@@ -42,7 +42,8 @@ TARGET_CASCADE = Table(
 
 TARGET_MATCHES = Table(
     "target_matches",
-    "One row per scenario, hour and match: which source serves which demand.",
+    "One row per scenario, hour and match: which source serves which demand. Beyond 512 pairs "
+    "of the two, the smallest devices are added up as `(others)`.",
     (
         *_SCENARIO,
         text("source", "A device or `outsourced`. A name used twice gets its kind, as `pv.roof`."),

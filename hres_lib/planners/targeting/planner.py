@@ -3,7 +3,8 @@
 After Chen, Lai and Lee (2013), Chemical Engineering Transactions 35, doi:10.3303/CET1335083.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,10 @@ from hres_lib.planners.targeting.problem import (
     scenarios_for,
 )
 
+MAX_PAIRS = 512
+"""Of a source and a demand. Each can have 400 rows of `target_matches` in a day."""
+OTHERS = "(others)"
+
 
 class _Solved(NamedTuple):
     """One scenario's cascade, and its matches as delivered and as sent."""
@@ -31,6 +36,7 @@ class _Solved(NamedTuple):
 
 def plan_targets(problem: TargetingProblem) -> Targeting:
     """Targets, cascade and matches for eight scenarios, or four where there is no battery."""
+    problem = _pooled(problem)
     streams = Streams.of(problem)
     solve = _by_programmes if problem.settings.method == "lp" else _by_passes
     solved = [solve(scenario, streams) for scenario in scenarios_for(problem.battery)]
@@ -40,6 +46,27 @@ def plan_targets(problem: TargetingProblem) -> Targeting:
         _cascade(streams, solved, cascades),
         _matches(problem, streams, solved),
     )
+
+
+def _pooled(problem: TargetingProblem) -> TargetingProblem:
+    """The problem with few enough devices for their matches to be listed. No total changes."""
+    sources, demands = len(problem.supply_kw), len(problem.demand_kw)
+    while (sources + 1) * (demands + 1) > MAX_PAIRS:
+        sources, demands = (sources - 1, demands) if sources > demands else (sources, demands - 1)
+    return replace(
+        problem,
+        supply_kw=_largest(problem.supply_kw, sources),
+        demand_kw=_largest(problem.demand_kw, demands),
+    )
+
+
+def _largest(kw: Mapping[str, Floats], count: int) -> Mapping[str, Floats]:
+    """So many streams, by their energy, of which the last is the sum of all the others."""
+    if len(kw) <= count:
+        return kw
+    ranked = sorted(kw, key=lambda name: (name == OTHERS, -kw[name].sum(), name))
+    others_kw = np.sum([kw[name] for name in ranked[count - 1 :]], axis=0)
+    return {**{name: kw[name] for name in ranked[: count - 1]}, OTHERS: others_kw}
 
 
 def _by_passes(scenario: Scenario, streams: Streams) -> _Solved:

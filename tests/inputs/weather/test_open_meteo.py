@@ -9,11 +9,13 @@ import pytest
 from hres_lib.clock import day_horizon, period_horizon
 from hres_lib.inputs.checking import check_weather
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.renewables.sun import Place
 from hres_lib.inputs.series.record import Origin
 from hres_lib.inputs.weather.open_meteo import client
 from hres_lib.inputs.weather.open_meteo.client import Access, RateLimiter
 from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
 from hres_lib.inputs.weather.open_meteo.query import Query, query_for
+from hres_lib.inputs.weather.open_meteo.store import keep_reply, prune_forecasts
 from hres_lib.inputs.weather.reading import read_weather
 from hres_lib.messages import InputError
 from tests.inputs.weather import mock_service as mock
@@ -83,6 +85,38 @@ def test_a_past_year_comes_from_the_archive_in_one_request(run, service, tmp_pat
     first_day = read_weather(live(), year[:48], Files(), "history", tmp_path)
     assert set(first_day.origin) == {Origin.FORECAST}
     assert [request.path for request in service.requests] == ["/v1/archive"]
+
+
+def test_a_standard_key_gets_the_last_92_days_and_is_told_what_the_rest_needs(
+    run, service, monkeypatch
+):
+    monkeypatch.setenv("HRES_OPEN_METEO_KEY", KEY)
+    refuse = mock.refusal(403, "Your plan does not include this API")
+    service.usual = lambda asked: (refuse if "archive" in asked.path else mock.weather)(asked)
+    recent = period_horizon(TOMORROW - timedelta(90), TOMORROW - timedelta(5), ZONE)
+    weather = run(horizon=recent, fill_policy="actual")
+    assert_is_true(weather, recent)
+    assert not any(note.degrades for note in weather.notes)
+    assert [request.path for request in service.requests] == ["/v1/archive", "/v1/forecast"]
+    with pytest.raises(InputError, match=r"last 92 days.*Professional key"):
+        run(horizon=day_horizon(TOMORROW - timedelta(120), ZONE))
+
+
+def test_only_the_free_service_is_held_to_its_rate(run, monkeypatch):
+    monkeypatch.setattr(client, "CALLS_PER_HOUR", 0)
+    assert_is_true(run())
+    free = [Access(), Access("https://api.open-meteo.com/v1"), Access(key=KEY)]
+    assert [access.is_free for access in free] == [True, True, False]
+
+
+def test_old_replies_are_pruned_but_not_a_fresh_one_about_old_days(tmp_path):
+    place, now = Place(1, 2), datetime(2027, 3, 1, tzinfo=UTC)
+    for asked_days_ago, about_days_ago in ((100, 100), (1, 100), (5, 5)):
+        about = now.date() - timedelta(about_days_ago)
+        query = Query("forecast", about, about)
+        keep_reply(tmp_path, place, query, now - timedelta(asked_days_ago), f"{asked_days_ago}")
+    prune_forecasts(tmp_path, now - timedelta(30))
+    assert sorted(path.read_text() for path in tmp_path.rglob("*.json")) == ["1", "5"]
 
 
 def test_a_zone_half_an_hour_from_utc(run):

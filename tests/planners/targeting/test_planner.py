@@ -110,3 +110,13 @@ def test_the_matches_add_up_to_each_demand_and_each_source(site):
             assert rows[rows.source == name].sent_kwh.sum() == pytest.approx(kwh, abs=1e-7 * scale)
         exported_kwh = rows[rows.demand == "export"].kwh.sum()
         assert exported_kwh == pytest.approx(targets.exported_kwh[scenario], abs=1e-7 * scale)
+
+
+def test_the_matches_of_very_many_devices_are_bounded_and_still_add_up():
+    # Each side gives or takes 1 + 2 + ... + 200 = 20,100 kW.
+    devices = {f"device-{kw}": [kw] * 24 for kw in range(1, 201)}
+    _, _, matches = solved(problem(devices, devices))
+    matches = matches.set_index(SCENARIO).sort_index().loc[NORMAL]
+    assert len(matches) <= 512 * 24
+    by_demand = matches.groupby("demand")["kwh"].sum()
+    assert (by_demand.sum(), by_demand["device-200"]) == pytest.approx((20_100 * 24, 200 * 24))

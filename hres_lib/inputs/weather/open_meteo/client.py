@@ -22,6 +22,7 @@ BACK_OFF_S = 0.5
 _LONGEST_WAIT_S = 61
 _LARGEST_REPLY_BYTES = 100_000_000
 _HOSTS = {"forecast": "api.open-meteo.com", "archive": "archive-api.open-meteo.com"}
+_PUBLIC_HOST = r"https?://([^/]*\.)?open-meteo\.com[:/]"
 _CHECK_URL = "Check HRES_OPEN_METEO_URL"
 _CHECK_KEY = "Check HRES_OPEN_METEO_KEY"
 CALLS_PER_MINUTE = 600
@@ -44,6 +45,8 @@ class ServiceError(Exception):
     """How many are worth making in all."""
     wait_s: float | None = None
     """How long the service wants to be left alone."""
+    is_forbidden: bool = False
+    """The subscription does not cover this service."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,11 @@ class Access:
     def from_environment(cls) -> "Access":
         """`HRES_OPEN_METEO_URL` and `HRES_OPEN_METEO_KEY`, either of which may be unset."""
         return cls(*(os.getenv(f"HRES_OPEN_METEO_{name}", "").strip() for name in ("URL", "KEY")))
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the free service's limits apply. They do not to a server of one's own."""
+        return not self.key and bool(re.match(_PUBLIC_HOST, self.address("forecast")))
 
     def address(self, service: Service) -> str:
         """A key goes with the customers' hosts, unless another host is named."""
@@ -111,7 +119,7 @@ class Client:
         key = self.access.key
         if not re.fullmatch(r"[!-~]*", key):
             raise ServiceError(f"takes no key with spaces or accents. {_CHECK_KEY}", "service")
-        if not key and not self.limiter.admit(query.calls_per_place * len(places)):
+        if self.access.is_free and not self.limiter.admit(query.calls_per_place * len(places)):
             raise ServiceError(
                 "allows no more free calls this hour. Set HRES_OPEN_METEO_KEY", "service"
             )
@@ -178,7 +186,7 @@ def _refusal(response: httpx.Response, reason: str) -> ServiceError:
     if status == HTTPStatus.NOT_FOUND or response.is_redirect:
         return ServiceError(f"{cause}. {_CHECK_URL}", "query")
     if status == HTTPStatus.FORBIDDEN or re.search("(start|end)_date", reason):
-        return ServiceError(cause, "query")
+        return ServiceError(cause, "query", is_forbidden=status == HTTPStatus.FORBIDDEN)
     return ServiceError(cause, "places")
 
 

@@ -14,7 +14,7 @@ VARIABLES = (
     *("temperature_2m", "relative_humidity_2m", "wind_speed_10m"),
 )
 _FORECAST_AHEAD = timedelta(15)
-_FORECAST_BACK = timedelta(92)
+FORECAST_BACK = timedelta(92)
 _SPARE_AHEAD = timedelta(3)
 """Asked for beyond the horizon, so that the kept forecast bridges an outage of some days."""
 _SPARE_BACK = timedelta(7)
@@ -54,10 +54,18 @@ def query_for(horizon: Horizon, now: datetime) -> Query:
     A day beyond that reach is asked for all the same: the refusal names the days on offer.
     """
     today, (first, last) = now.date(), utc_days(horizon)
-    if horizon.starts[-1] + HOUR_S <= now.timestamp() or first < today - _FORECAST_BACK:
+    if horizon.starts[-1] + HOUR_S <= now.timestamp() or first < today - FORECAST_BACK:
         return Query("archive", first - _SPARE_BACK, min(last, today))
     reach = today + _FORECAST_AHEAD
     return Query("forecast", first, last if first > reach else min(last + _SPARE_AHEAD, reach))
+
+
+def recent_query(horizon: Horizon, now: datetime) -> Query | None:
+    """Past hours from the forecast's host, if it reaches so far back."""
+    earliest, (first, last) = now.date() - FORECAST_BACK, utc_days(horizon)
+    return (
+        Query("forecast", max(first - _SPARE_BACK, earliest), last) if first >= earliest else None
+    )
 
 
 def utc_days(horizon: Horizon) -> tuple[date, date]:
