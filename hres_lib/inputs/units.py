@@ -75,8 +75,8 @@ EMISSIONS = (
 PLAIN = (Unit("per hour", "per hour"),)
 
 _OTHERS = (
-    "[km]? ?va(?: ?r)?h?|[va](?:[ad]c)?|volts?|m ?a|amps?|ah|hz|m3|therms?|ccf"
-    "|lit(?:er|re)s?|gal(?:lons)?|[mg]j|btu|%|°c|eur|usd|€"
+    "[km]? ?va(?: ?r)?h?|[va](?:[ad]c)?|volts?|m ?a|amps?|ah|hz|therms?|ccf"
+    "|(?:lit(?:er|re)s?|gal(?:lons)?|kg|m3|btu)(?: hr?)?|l h|[kmg]j|joules?|w ?min|%|°c|eur|usd|€"
 )
 _ANY = re.compile(
     "|".join(

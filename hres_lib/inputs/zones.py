@@ -31,6 +31,8 @@ _ABBREVIATIONS = {
     10: "AEST",
 }
 """By hours ahead of UTC."""
+ALL_YEAR = ("WAT", "CAT", "SAST", "EAT", "JST")
+"""Those whose regions have no summer time."""
 
 
 class Transition(NamedTuple):

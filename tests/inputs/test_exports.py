@@ -100,6 +100,18 @@ STATEMENTS = {
     "zone in a column": ("time,Meter,Time Zone", 2, ",a,UTC+02:00"),
     "named zone in a column": ("time,tz", -5, ",America/Lima"),
     "offset in a column": ("time,UTC offset", 5.5, ",5.5"),
+    "zone in any sentence": ("Alle Zeiten in UTC+2\ntime", 2, ""),
+    "zone in a title": ("Energy report (GMT-3)\ntime", -3, ""),
+    "zone in seconds": ("utc_offset_seconds: 7200\ntime", 2, ""),
+    "zone spelt out": ("Time zone: East Africa Time\ntime", 3, ""),
+    "zone in a name": ("time_utc_plus_2", 2, ""),
+    "offset in a name": ("Time +0200", 2, ""),
+    "offsets under any name": ("time,shift", 2, ",+02:00"),
+    "ends as a key": ("Timestamp convention: end\ntime", 1, ""),
+    "ends by what is averaged": ("Means of the preceding 60 minutes\ntime", 1, ""),
+    "ends in German": ("Zeitstempel: Intervallende\ntime", 1, ""),
+    "ends in a column": ("time,kind", 1, ",end of interval"),
+    "the end of the report": ("End of report follows the rows\ntime", 0, ""),
     "ends": ("Values are for the hour ending at the stamp\ntime", 1, ""),
     "ends in other words": ("Averaging Method: End of Period\ntime", 1, ""),
     "middles": ("Stamps mark the middle of each interval\ntime", 0.5, ""),
@@ -121,6 +133,10 @@ def test_what_a_file_says_of_its_clock(tmp_path, statement):
         ("Time zone: Romance Standard Time", "Romance Standard Time.* Add the stamps' timezone"),
         ("Time zone: UTC\nTimezone: UTC+2", "'UTC' and 'UTC.2'"),
         ("Start of interval\nEnd of interval", "both the start and the end"),
+        ("Period: 2027-03-13 00:00 CET to 2027-03-16", "does not settle their zone"),
+        ("UTC offset: -300", "does not settle their zone"),
+        ("Timestamps are at either end", "Say which side"),
+        ("Multiplier: 40", "Add the scale that its values still need"),
         ("Unit: m3", "is in 'm3'"),
         ("Unit: kWh\nUnit: W", "is in W or kWh"),
     ],
@@ -130,6 +146,55 @@ def test_what_cannot_be_settled_is_asked_about(tmp_path, above, message):
     with pytest.raises(InputError, match=message):
         read(path)
     assert_right(read(path, timezone="UTC", stamp="start", unit="kW"))
+
+
+def test_notes_below_the_rows_count_too(tmp_path):
+    text = rows(lambda t, kw: f"{t + 3 * HOUR},{1000 * kw:.0f}", "time,load")
+    notes = "All values in W\nTimes are in UTC+2, and mark the end of the interval"
+    assert_right(read(saved(tmp_path, f"{text}\n\n{notes}\n")))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("time,type,value", "Active import (W),"),
+        ("time,_measurement,value", "W,"),
+        ("time,entity_id,value", "sensor.house_w,"),
+        ("Energy in Wh per interval\ntime,value", ""),
+        ("Date,W\ntime,value", ""),
+        ("time,ch1\nDescription,value\nUnit,W", ""),
+    ],
+)
+def test_a_unit_wherever_it_is_stated(tmp_path, header, cells):
+    text = rows(lambda t, kw: f"{t},{cells}{1000 * kw:.0f}", header)
+    assert_right(read(saved(tmp_path, text), column="value"))
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [("Time (SGT),kW", "settle their zone"), ("t,E (0.1 kWh)", "scale"), ("t,P (mW)", "scale")],
+)
+def test_a_name_that_cannot_be_settled_is_asked_about(tmp_path, header, message):
+    with pytest.raises(InputError, match=message):
+        read(saved(tmp_path, rows("{t},{kw}", header)))
+
+
+def test_rows_that_end_at_midnight_are_pointed_out(tmp_path):
+    path = saved(tmp_path, rows(lambda t, kw: f"{t + HOUR},{kw}"))
+    assert "Add stamp: end" in read(path).notes[0].text
+    assert_right(read(path, stamp="end"))
+
+
+def test_a_zero_that_is_flagged_as_missing_is_a_gap(tmp_path):
+    line = lambda t, kw: f"{t},0,Missing" if t.hour == 5 else f"{t},{kw},OK"  # noqa: E731
+    hourly = read(saved(tmp_path, rows(line, "time,kW,Quality")))
+    assert hourly.values[5] == pytest.approx((KW[4] + KW[6]) / 2)
+
+
+def test_a_days_export_takes_its_date_from_its_title_or_its_name(tmp_path):
+    text = rows("{t:%H:%M},{kw}", days=1)
+    assert_right(read(saved(tmp_path, f"Day report 14.03.2027\n{text}")))
+    assert_right(read(saved(tmp_path, text, "plant_20270314.csv")))
 
 
 def test_a_winter_name_for_a_clock_is_settled_by_the_rows_at_a_change(tmp_path):
@@ -150,6 +215,9 @@ def test_a_winter_name_for_a_clock_is_settled_by_the_rows_at_a_change(tmp_path):
         ("Date,Time", "%y%m%d,%H%M%S"),
         ("Datum", "%d%m%Y %H:%M"),
         ("timestamp", "%d%m%Y%H%M"),
+        ("timestamp", "%y%m%d%H%M"),
+        ("time", "%y%m%d%H%M%SW"),
+        ("time", "%Y %j %H%M"),
         ("Date,Hour", "%Y%j,%H"),
         ("time", "%Y-%jT%H:%M"),
         ("Year,Day of year,Hour", "%Y,%j,%H"),
@@ -240,6 +308,14 @@ def test_meters_are_added_up(tmp_path):
         read(saved(tmp_path, meters()))
     assert_right(read(saved(tmp_path, meters()), sum_over="meter"))
     assert_right(read(saved(tmp_path, meters(register=True)), sum_over="meter", cumulative=True))
+
+
+def test_a_row_of_totals_is_not_added_and_a_mill_needs_rows_only_while_it_runs(tmp_path):
+    def line(t, kw):
+        mill = f"\nmill,{t},1" * (t.hour == 9)
+        return f"homes,{t},{kw - bool(mill)}{mill}\nTotal,{t},{kw}"
+
+    assert_right(read(saved(tmp_path, rows(line, "meter,time,kWh")), sum_over="meter"))
 
 
 def test_a_silent_meter_is_not_taken_for_zero(tmp_path):

@@ -89,9 +89,23 @@ def test_a_blackout_in_a_short_history_or_of_many_weeks(tmp_path, days, dark):
     assert hourly.values.sum() == pytest.approx(DAY_KWH, rel=0.05)
 
 
-def test_a_weak_grid_does_not_lower_the_forecast(tmp_path):
+@pytest.mark.parametrize("days", [2, 3, 6])
+def test_a_blackout_after_a_few_days(tmp_path, days):
+    kw = village(days=days)
+    kw[-1, 12:] = 0
+    assert_usual(forecast(tmp_path, kw), "blackout")
+
+
+def test_the_weeks_before_a_load_was_connected_do_not_count(tmp_path):
+    kw = village()
+    kw[:30] = 0
+    assert_usual(forecast(tmp_path, kw))
+
+
+@pytest.mark.parametrize("outages", [35, 100])
+def test_a_weak_grid_does_not_lower_the_forecast(tmp_path, outages):
     kw, rng = village(), np.random.default_rng(1)
-    for start in rng.integers(0, kw.size, 35):
+    for start in rng.integers(0, kw.size, outages):
         kw.ravel()[start : start + 3] = 0
     assert_usual(forecast(tmp_path, kw), "blackout")
 
@@ -149,6 +163,34 @@ def test_slipped_decimal_points_and_a_day_in_watts(tmp_path):
     assert_usual(forecast(tmp_path, kw), "are spikes")
 
 
+@pytest.mark.parametrize("quantity", [LOAD, load_within(40)], ids=["grid", "plant"])
+@pytest.mark.parametrize(
+    ("rows", "fault", "cause"),
+    [
+        (slice(48, None, 24), lambda kw: 655.35, "are spikes"),
+        (slice(-72, None), lambda kw: 1000 * kw, "are spikes"),
+        (slice(-6, None), lambda kw: 100 * kw, "are spikes"),
+        (slice(-6, None), lambda kw: 9999, "error code"),
+    ],
+    ids=["every midnight", "in watts from then on", "for hours", "code"],
+)
+def test_spikes_that_recur_or_last(tmp_path, quantity, rows, fault, cause):
+    kw = village()
+    kw.ravel()[rows] = fault(kw.ravel()[rows])
+    assert_usual(forecast(tmp_path, kw, quantity=quantity), cause)
+
+
+def test_a_pump_with_a_small_standby_load_is_no_spike(tmp_path):
+    kw = np.where(np.random.default_rng(2).random((35, 24)) < 0.3, 15, 0.02)
+    for quantity in (LOAD, load_within(40)):
+        assert forecast(tmp_path, kw, quantity=quantity).notes == ()
+
+
+def test_a_register_that_counts_whole_kwh_does_not_stall(tmp_path):
+    hourly = forecast(tmp_path, village() / 4, register=np.floor)
+    assert (hourly.values.sum(), hourly.notes) == (pytest.approx(DAY_KWH / 4, rel=0.05), ())
+
+
 def test_a_mill_is_no_spike(tmp_path):
     kw = village()
     kw[:, 9] += 35
@@ -158,9 +200,10 @@ def test_a_mill_is_no_spike(tmp_path):
     assert forecast(tmp_path, kw).notes == ()
 
 
-def test_a_logger_that_is_stuck(tmp_path):
+@pytest.mark.parametrize("hours", [8, 48])
+def test_a_logger_that_is_stuck(tmp_path, hours):
     kw = village()
-    kw[-2:] = kw[-3, -1]
+    kw.ravel()[-hours:] = kw.ravel()[-hours - 1]
     assert_usual(forecast(tmp_path, kw), "stuck at one value")
 
 

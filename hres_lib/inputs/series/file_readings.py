@@ -15,13 +15,14 @@ from hres_lib.inputs.series.typical_year import typical_year
 from hres_lib.inputs.series.values import ValueColumns, named_columns, read_values, value_column
 from hres_lib.inputs.tables.headings import side_in_name
 from hres_lib.inputs.tables.metadata import StatedZone, stated_side, unsettled_zone
-from hres_lib.inputs.tables.reshaping import one_row_per_interval
+from hres_lib.inputs.tables.reshaping import one_row_per_interval, with_date
 from hres_lib.inputs.tables.table import NoRowsError, TextTable, matching
 from hres_lib.inputs.tables.time_columns import TimeReader, Timing
 from hres_lib.inputs.zones import ANY_YEAR, DAY_S, offset_name, standard_offset_s, to_instants
 from hres_lib.messages import InputError, Note, did_you_mean
 from hres_lib.site.series import DataSeries
 
+_TOTAL = re.compile(r"(?i)(?:grand |site )?(?:totaa?le?|sum|summe|gesamt)|all(?: meters)?")
 _MAX_UNTIMED_SHARE = 0.1
 _MAX_CLASHING_SHARE = 0.05
 _GENERIC_YEAR_S = 7305 * DAY_S
@@ -32,7 +33,7 @@ def file_readings(
     whole: TextTable, spec: DataSeries, quantity: Quantity, timezone: str
 ) -> dict[str, Readings]:
     """A table's readings, by their cell in the column `sum_over`. `timezone` is the site's."""
-    table = one_row_per_interval(_filtered(whole, spec), spec.column)
+    table = with_date(one_row_per_interval(_filtered(whole, spec), spec.column))
     named = named_columns(table, spec.column, quantity)
     timing = _timing(table, spec, named, spec.timezone or timezone)
     columns = named or [value_column(table, spec, timing.columns if timing else ())]
@@ -85,7 +86,9 @@ def _by_meter(table: TextTable, rows: Ints, spec: DataSeries) -> Iterator[tuple[
     names, codes = table.categories(table.position(spec.sum_over))
     rows = rows[np.argsort(codes[rows], kind="stable")]
     for own in np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1):
-        yield names[codes[own[0]]], own
+        # A row of totals beside its parts would count them twice.
+        if len(own) == len(rows) or not _TOTAL.fullmatch(names[codes[own[0]]]):
+            yield names[codes[own[0]]], own
 
 
 def _undated(label: str, table: TextTable, source: ValueColumns, spec: DataSeries) -> Readings:
@@ -152,6 +155,7 @@ class _DatedTable:
         if not len(order):
             raise InputError(f"{self.label} has no time that exists in {zone}. Add its timezone.")
         order = order[np.argsort(instants[order], kind="stable")]
+        marked = instants[order][source.marked[rows[order]]]
         instants, values, clashes = self._one_per_instant(rows[order], instants[order], quantity)
         names = " ".join(table.names[n] for n in self.timing.columns)
         parts = [f"time in {table.listed(self.timing.columns)}", stamps.form, f"zone {zone}"]
@@ -163,8 +167,11 @@ class _DatedTable:
             source.unit_is_stated,
             marks,
             on_change="changed" in names.lower(),
-            discarded={"rows for the same time disagree": clashes},
-            notes=self._unreal_times(rows[skipped], zone),
+            discarded={
+                "rows for the same time disagree": clashes,
+                "the logger wrote an error code or a flag": marked,
+            },
+            notes=(*self._unreal_times(rows[skipped], zone), *self._seems_end_stamped(wall, marks)),
             clock=", ".join(filter(None, parts)),
         )
         return _as_typical(readings, self.spec, "the generic year 1990") if is_generic else readings
@@ -226,6 +233,16 @@ class _DatedTable:
         if clashing.sum() > max(1, _MAX_CLASHING_SHARE * np.count_nonzero(np.nan_to_num(high))):
             raise clash_error(self.label, self.table, self.source, rows, instants, clashing)
         return distinct, np.where(clashing, np.nan, high), distinct[clashing]
+
+    def _seems_end_stamped(self, wall: Ints, marks: str | None) -> Iterator[Note]:
+        has_zone = self.timing.zone or self.spec.timezone or self.timing.stamps.has_offsets
+        is_open = not (marks or has_zone or self.spec.cumulative) and len(wall) >= 24
+        if is_open and wall[-1] % DAY_S == 0 and wall[0] % DAY_S == wall[1] - wall[0] >= 300:
+            yield Note(
+                f"{self.table.label} begins a step after midnight and ends at midnight, as if its "
+                "stamps marked each interval's end. They were read as its start. Add stamp: end "
+                "or stamp: start."
+            )
 
     def _unreal_times(self, rows: Ints, zone: str) -> tuple[Note, ...]:
         rows = rows[np.nan_to_num(self.source.numbers[rows]) != 0]

@@ -56,6 +56,9 @@ def extrapolate(
     past = np.arange(max(0, end - 24 * HISTORY_DAYS), end)
     if not len(past):
         return None
+    if quantity.seasonality == "weekly" and (begun := np.argmax(means.values[past] > 0)) > 7 * 24:
+        # The weeks before a load was connected, or before its season, say nothing of it.
+        past = past[min(begun, len(past) - 24) :]
     clock = (means.first_s + HOUR_S * np.concatenate([past, hours])).astype(np.int64)
     # Load and tariffs follow daylight saving time, and the weather does not.
     clock = (clock if quantity.seasonality == "daily" else to_wall(clock, timezone)) // HOUR_S

@@ -18,7 +18,7 @@ from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError, Note, duration_text
 from hres_lib.site.series import DataSeries
 
-_ENERGY = re.compile(r"\([^/\\]*(?:energ|consum|usage|verbr|volume)[^/\\]*$")
+_ENERGY = re.compile(r"\([^/\\]*(?:energ|consum|usage|verbr|volume|by interval)[^/\\]*$")
 _STEPS_S = np.array([1, 5, 10, 15, 30, 60, 120, 180, 300, 360, 600, 720, 900, 1200, 1800, HOUR_S])
 _SETTLED_ROWS = 12
 """So many equal steps in a row are the file's step at that time, and not a run of gaps."""
@@ -34,7 +34,11 @@ def _record(spec: DataSeries, quantity: Quantity, timezone: str, files: Files) -
     meters = list(read_readings(spec, quantity, timezone, files).values())
     # A meter that has just been fitted, or has just been replaced, may have no interval yet.
     meters = [m for m in meters if np.isfinite(m.values).sum() > 1] or meters[:1]
-    record = added([to_record(meter, spec, quantity) for meter in meters])
+    steps_s = [_usual_step_s(meter) for meter in meters]
+    # One with rows only now and then has the step of the others.
+    steps_s = [step_s if step_s <= HOUR_S else min(steps_s) for step_s in steps_s]
+    records = [_to_record(*each, spec, quantity) for each in zip(meters, steps_s, strict=True)]
+    record = added(records, spec.missing == "zero")
     parts = [
         part
         if isinstance(part, DataSeries)
@@ -56,7 +60,7 @@ def _record(spec: DataSeries, quantity: Quantity, timezone: str, files: Files) -
     )
 
 
-def to_record(readings: Readings, spec: DataSeries, quantity: Quantity) -> Record:
+def _to_record(readings: Readings, step_s: int, spec: DataSeries, quantity: Quantity) -> Record:
     """Give each reading its interval, and turn energies and registers into mean power."""
     label, unit = readings.label, readings.unit
     if spec.cumulative and not unit.per_row and quantity.units is not units.PLAIN:
@@ -64,9 +68,6 @@ def to_record(readings: Readings, spec: DataSeries, quantity: Quantity) -> Recor
             f"{label} is in {unit.symbol}, but a register counts energy. "
             "Give its unit, such as kWh, or take out cumulative."
         )
-    if len(readings.instants) < 2:
-        raise InputError(f"{label} has only one time, so its step cannot be known.")
-    step_s = usual_step_s(readings.instants)
     if spec.cumulative:
         record = from_register(readings, step_s)
     else:
@@ -167,9 +168,11 @@ def _unit_warnings(readings: Readings, step_s: int, spec: DataSeries) -> list[No
     ]
 
 
-def usual_step_s(instants: Ints) -> int:
+def _usual_step_s(readings: Readings) -> int:
     """The commonest time between rows or, if none is common, the median."""
-    steps = _rounded(np.diff(instants))
+    if len(readings.instants) < 2:
+        raise InputError(f"{readings.label} has only one time, so its step cannot be known.")
+    steps = _rounded(np.diff(readings.instants))
     distinct, counts = np.unique(steps, return_counts=True)
     return int(distinct[counts.argmax()] if 4 * counts.max() > len(steps) else np.median(steps))
 

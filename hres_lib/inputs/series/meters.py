@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hres_lib.arrays import Floats, Ints
+from hres_lib.clock import HOUR_S
 from hres_lib.inputs.series.record import Record
 from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError, counted
@@ -15,12 +16,12 @@ _SILENT_SHARE = 0.02
 """Of the usual total. Meters that are silent for less than this are estimated without a word."""
 
 
-def added(meters: Sequence[Record]) -> Record:
+def added(meters: Sequence[Record], silence_is_zero: bool) -> Record:
     """The sum of some meters, each of which counts from its first reading to its last.
 
     Where some are silent, the rest are scaled up by the silent ones' usual share, or make a gap
     if that is over half. A meter that stops within a day of the end is late, not gone. Meters that
-    take turns, as tariffs do, are simply added.
+    take turns, as tariffs do, are simply added, and so is one at the hours when it never has rows.
     """
     if len(meters) == 1:
         return meters[0]
@@ -28,17 +29,20 @@ def added(meters: Sequence[Record]) -> Record:
         meters, min(m.starts[0] for m in meters), max(m.ends[-1] for m in meters)
     )
     total, heard, due, heard_kw, due_kw = np.zeros((5, len(starts)))
+    hours = starts // HOUR_S % 24
     for meter in meters:
         values = _means_over(meter, starts, step_s)
         if (known := np.isfinite(values)).any():
             first, last = starts[known][[0, -1]]
             is_due = (starts >= first) & ((starts <= last) | (starts[-1] - last < DAY_S))
+            is_due &= (np.bincount(hours, known, 24)[hours] > 0) | (last - first < DAY_S)
             usual_kw = np.abs(values[known]).mean()
             total += np.nan_to_num(values)
             heard, heard_kw = heard + known, heard_kw + known * usual_kw
             due, due_kw = due + is_due, due_kw + is_due * usual_kw
     share = np.divide(heard_kw, due_kw, out=np.ones(len(starts)), where=due_kw > 0)
-    if heard.any() and np.mean((heard == due)[heard > 0]) < 0.5 and 1.5 * heard.max() <= due.max():
+    is_partial = heard.any() and np.mean((heard == due)[heard > 0]) < 0.5
+    if silence_is_zero or (is_partial and 1.5 * heard.max() <= due.max()):
         share[:] = 1
     values = np.where((heard > 0) & (share >= 0.5), total / np.maximum(share, 0.5), np.nan)
     silent = {

@@ -89,5 +89,5 @@ def load_within(plant_kw: float) -> Quantity:
     """The load of a plant of this size, which is rounded up so that sites can share their data."""
     if not 0 < plant_kw < inf:
         return LOAD
-    rounded_kw = 2.0 ** ceil(log2(plant_kw))
+    rounded_kw = 2.0 ** (ceil(4 * log2(plant_kw) - 1e-9) / 4)
     return replace(LOAD, plant_kw=plant_kw) if rounded_kw == plant_kw else load_within(rounded_kw)

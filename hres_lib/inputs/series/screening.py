@@ -26,10 +26,10 @@ _DARK_SHARE = 0.2
 """Of the usual day's lowest reading above 0. Up to this, the site had no supply."""
 _IDLE_SHARE = 0.3
 """A load that is off at some hour on this share of its days is off by habit."""
-_STUCK_HOURS = 24
+_STUCK_HOURS = 6
 _LONGEST_SPIKE_S = 2 * HOUR_S
-_LEAST_DAYS = 5
-"""A shorter record shows too little of what is usual, and only its wildest spikes are found."""
+_CODE_DIGITS = np.array([3.2767, 3.2768, 6.5535, 6.5536, 2.147483647, 4.294967295, 9.999, 9.9999])
+"""Of the largest numbers that loggers can hold, which they write for a failed reading."""
 
 _MADE: WeakKeyDictionary[Record, dict[tuple[Quantity, str, bool], Record | None]] = (
     WeakKeyDictionary()
@@ -87,7 +87,9 @@ def _screened(record: Record, quantity: Quantity, timezone: str, blackouts: bool
         found[f"readings such as {amount(values[spikes].max())} kW are spikes"] = spikes
     if blackouts and "blackouts" in record.screens and quantity.seasonality == "weekly":
         dark = "the register stood still" if record.is_register else "the load fell to nothing"
-        found[f"{dark}, as in a blackout"] = _blackouts(values, hours, record.step_s)
+        found[f"{dark}, as in a blackout"] = _blackouts(
+            values, hours, record.step_s, record.is_register
+        )
         if record.lengths_s is None:
             found["the logger was stuck at one value"] = _stuck(values, record.step_s)
     false = np.any(list(found.values()), axis=0) if found else np.zeros(1, np.bool_)
@@ -106,37 +108,55 @@ def _runs(chosen: Bools) -> tuple[Ints, Ints]:
 
 
 def _spikes(values: Floats, hours: Ints, step_s: int, plant_kw: float) -> Bools:
-    """Readings far beyond the plant, and brief ones that stand apart from all ordinary readings.
+    """Wild readings, and brief ones that stand apart from all ordinary readings.
 
     The ordinary ones are those that last, and all above them up to a gap of a half between one
     sorted value and the next. A brief reading above that gap is false if the plant could not
-    supply it. Otherwise it must keep to no hour of the day, and be rare, or 20 times too high, or
-    a power of ten times its neighbours.
+    supply it. Otherwise it must keep to no hour of the day, and be rare, or far too high, or a
+    power of ten times its neighbours.
     """
-    median = np.median(values[values > 0])
-    false = (values > 5 * plant_kw) & (values > 20 * median)
-    width = max(3, _LONGEST_SPIKE_S // step_s + 1)
-    lasting = pd.Series(values).rolling(width).min().max()
-    ordinary = max(
-        median, lasting if lasting <= 5 * plant_kw else np.quantile(values[~false], 0.99)
-    )
-    high = np.unique(np.append(values[values > ordinary], ordinary))
-    gaps = np.flatnonzero(high[1:] > 1.5 * high[:-1])
     days = hours // 24 - hours.min() // 24
-    for ceiling in high[gaps]:
+    false = _wild(values, days, plant_kw)
+    sound = np.where(false, 0, values)
+    median, width = np.median(sound[sound > 0]), max(3, _LONGEST_SPIKE_S // step_s + 1)
+    ordinary = max(median, min(pd.Series(sound).rolling(width).min().max(), 5 * plant_kw))
+    high = np.unique(np.append(sound[sound > ordinary], ordinary))
+    for ceiling in high[:-1][high[1:] > 1.5 * high[:-1]]:
         rows = np.flatnonzero(values > ceiling)
         size = np.median(values[rows]) / ceiling
-        if days.max() + 1 < _LEAST_DAYS and size < 30:
-            continue
-        timed = _keep_to_an_hour(hours[rows], days.max() + 1)
         around = np.interp(rows, np.flatnonzero(values <= ceiling), values[values <= ceiling])
         decades = np.median(np.log10(values[rows] / np.maximum(around, 1e-3 * median)))
         is_slip = size >= 2 and decades > 0.5 and abs(decades - round(decades)) < 0.05
-        is_rare = len(np.unique(days[rows])) <= max(2, (days.max() + 1) / 4)
-        is_wild = is_slip or (size >= 4 and is_rare) or (size >= 20 and plant_kw == np.inf)
+        share = len(np.unique(days[rows])) / max(days.max() + 1, 8)
+        is_rare = (size >= 4 and share <= 0.25) or (size >= 6 and share <= 0.5)
         beyond_plant = values[rows] > max(plant_kw, 4 * ceiling)
-        false[rows] |= ~timed & (beyond_plant | is_wild)
+        is_far = size >= 15 if plant_kw == np.inf else beyond_plant.mean() > 0.5
+        false[rows] |= beyond_plant
+        if (is_slip or is_far or is_rare) and (size >= 30 or days.max() >= 4):
+            false[rows] |= ~_keep_to_an_hour(hours[rows], days.max() + 1)
     return false
+
+
+def _wild(values: Floats, days: Ints, plant_kw: float) -> Bools:
+    """Readings that are false however long they last: error codes, and those in another unit."""
+    positive = values > 0
+    within = positive & (values <= plant_kw)
+    usual = within if 5 * within.sum() > positive.sum() else positive
+    level = np.median(values[usual])
+    false = values > 20 * level
+    digits = values[false] / 10 ** np.floor(np.log10(values[false]))
+    is_code = np.zeros(len(values), dtype=np.bool_)
+    is_code[false] = np.abs(digits[:, None] - _CODE_DIGITS).min(axis=1) < 1e-6
+    if plant_kw < np.inf:
+        return np.asarray(is_code | (false & (values > 5 * plant_kw)))
+    high = values > 60 * level
+    is_rare = len(np.unique(days[high])) <= 2 < days.max()
+    # In watts, the level is a thousand times the usual one and varies as that does.
+    wild = values[values > 300 * level]
+    is_watts = (
+        len(wild) and 500 < np.median(wild) / level < 2000 and np.ptp(wild) > np.median(wild) / 2
+    )
+    return np.asarray(is_code | (high & is_rare) | ((values > 300 * level) & is_watts))
 
 
 def _keep_to_an_hour(hours: Ints, days: int) -> Bools:
@@ -153,7 +173,7 @@ def _keep_to_an_hour(hours: Ints, days: int) -> Bools:
     return timed & bool(timed.mean() >= 0.5)
 
 
-def _blackouts(values: Floats, hours: Ints, step_s: int) -> Bools:
+def _blackouts(values: Floats, hours: Ints, step_s: int, is_register: bool) -> Bools:
     """Readings at or near 0, at times when the weeks before had a load."""
     slots = hours - hours.min() // 24 * 24
     days, first_day = slots // 24, hours.min() // 24
@@ -164,14 +184,26 @@ def _blackouts(values: Floats, hours: Ints, step_s: int) -> Bools:
     dark = values <= _DARK_SHARE * floor[days]
     if not dark.any():
         return np.asarray(dark)
-    size = 24 * len(lowest)
     # Habits are judged with a margin, or one that lies at the threshold would seem erratic.
     dim = values <= 2 * _DARK_SHARE * floor[days]
+    if is_register and np.isclose(values, np.nanmin(lowest)).mean() > 0.05:
+        # A register that counts whole kWh often stands still for a reading or two.
+        dim[dim] = _runs(dim)[1] * step_s > 3 * HOUR_S
+        dark &= dim
+    size = 24 * len(lowest)
     seen, unlit = (np.bincount(slots, rows, size).reshape(-1, 24) for rows in (None, dim))
     by_hour = _unusual(unlit > 0, seen > 0, first_day).ravel()[slots]
     rows, unlit_rows = seen.sum(axis=1, keepdims=True), unlit.sum(axis=1, keepdims=True)
     is_whole = rows * step_s >= DAY_S / 2
     by_day = _unusual(is_whole & (unlit_rows == rows), is_whole, first_day).ravel()[days]
+    is_open = (unlit_rows < rows).ravel()
+    shares = unlit[is_open].sum(axis=0) / np.maximum(seen[is_open].sum(axis=0), 1)
+    # Load shedding comes at any hour, often. So do a pump's rests, but its load has no shape.
+    if (
+        np.all((shares > 0.1) & (shares < 0.65))
+        and np.std(values[~dim]) > np.mean(values[~dim]) / 4
+    ):
+        by_hour = by_hour | is_open[days]
     false = dark & ((by_hour & ~_behind_solar(values, dark, slots)) | by_day)
     # The supply fails and returns within an interval, whose mean is then too low as well.
     padded = np.pad(false, 1)
@@ -200,13 +232,16 @@ def _behind_solar(values: Floats, dark: Bools, slots: Ints) -> Bools:
 
 
 def _stuck(values: Floats, step_s: int) -> Bools:
-    """Repeats of one value above 0 for a day or more, in a load that never otherwise rests."""
+    """Repeats of one value above 0 for hours, in a load that never otherwise rests."""
     repeats = np.append(False, (np.diff(values) == 0) & (values[1:] > 0))
     first, count = _runs(repeats)
     run_hours = (count + 1) * step_s / HOUR_S
     longest_before = np.append(0, np.maximum.accumulate(run_hours))[np.searchsorted(first, first)]
-    is_new = (first * step_s >= 7 * DAY_S) & (longest_before < _STUCK_HOURS / 6)
-    repeats[np.flatnonzero(repeats)] = (run_hours >= _STUCK_HOURS) & is_new
+    is_new = (first * step_s >= 3 * DAY_S) & (longest_before < np.minimum(run_hours / 3 + 0.1, 4))
+    if (is_stuck := (run_hours >= _STUCK_HOURS) & is_new).any():
+        # A closed day may well be flat, but at less than the load of the days before.
+        is_stuck &= values[first] > np.quantile(values[: first[is_stuck][0] - 1], 0.05)
+    repeats[np.flatnonzero(repeats)] = is_stuck
     return repeats
 
 
@@ -236,8 +271,8 @@ def _unusual(off: Bools, seen: Bools, first_day: int) -> Bools:
     often = (offs * ~regular).sum(axis=1) >= _IDLE_SHARE * (count * ~regular).sum(axis=1)
     is_last = begun + length > np.flatnonzero(seen.ravel()).max(initial=0)
     days_seen = count.sum(axis=1)
-    may_rest = is_weekend(first_day + day) & (days_seen >= 5)
-    can_tell = (count[own] > 0) | (is_last & (days_seen >= 3) & ~may_rest)
+    may_rest = is_weekend(first_day + day) & (days_seen >= 5) & (begun <= (day + 0.25) * width)
+    can_tell = (count[own] > 0) | (is_last & (days_seen >= (1 if width > 1 else 3)) & ~may_rest)
     unusual = np.zeros(off.shape, dtype=np.bool_)
     is_mostly_off = 2 * regular.sum(axis=1) > (count > 0).sum(axis=1)
     unusual[day, time] = can_tell & ~(regular[own] | often | is_mostly_off)

@@ -9,17 +9,25 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.inputs import units
 from hres_lib.inputs.series.quantities import Quantity
-from hres_lib.inputs.tables.headings import is_about_time, is_label
+from hres_lib.inputs.tables.headings import is_about_time, is_label, names_a_source
 from hres_lib.inputs.tables.metadata import zone_column
 from hres_lib.inputs.tables.numbers import DECIMAL_MARKS, Numbers, read_numbers
 from hres_lib.inputs.tables.table import TextTable
-from hres_lib.inputs.units import Unit, is_unit, stated_unit, unit_named, unit_within
+from hres_lib.inputs.units import Unit, is_unit, stated_unit, unit_named, unit_within, words
 from hres_lib.messages import InputError
 from hres_lib.site.series import DataSeries
 
 _NO_READING = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31 - 1, 2**32 - 1)
 """What loggers write for a failed reading, with either sign."""
 _UNIT_LINE = re.compile(r"(?i)\b(?:units?|uom|einheit|eenheid|unit[eé]|unidade?|values in)\b(.*)")
+_NO_UNIT = re.compile(r"(?i)[^:]*(?:phase|dir|season|status|quality|flag|cost|tariff)[^:]*:")
+_FACTOR = re.compile(
+    r"[(\[] ?(?:[x\u00d7*] ?10+|0[.,]0*1|1/10+|10\^-?\d|(?:m|da)(?=W)) ?[kM]?Wh?\b"
+)
+_FACTOR_LINE = re.compile(
+    r"(?i)(?:multiplier|scal(?:e|ing) factor)[:,= ]+(?!1([.,]0+)?\b(?![.,]\d))\d[\d.]*"
+)
+_NO_DATA = re.compile(r"(?i)missing|invalid|bad|no ?data|geen gegevens|fehlend|ungültig")
 _PHASE = re.compile(r"(?i)(?:L[123](?:-\d+)?|phase ?[123abc])(?= \(|$)")
 _MAX_GARBLED_SHARE = 0.01
 
@@ -33,6 +41,8 @@ class ValueColumns:
     blank: Bools
     garbled: dict[int, Ints]
     """By column, the rows with digits that make no number."""
+    marked: Bools
+    """The rows whose numbers were error codes, or were flagged as no reading."""
     unit: Unit
     """As in the file, for the first of the columns."""
     unit_is_stated: bool
@@ -86,7 +96,12 @@ def named_columns(table: TextTable, names: Sequence[str], quantity: Quantity) ->
 
 def _is_label(table: TextTable, column: int) -> bool:
     name, sample = table.names[column], table.samples[column]
-    if is_label(name) or _is_identifier(sample):
+    is_meter = names_a_source(name) and "".join(sample).isdecimal()
+    if (
+        is_label(name)
+        or _is_identifier(sample)
+        or (is_meter and len(set(sample)) < len(sample) / 2)
+    ):
         return True
     if stated_unit(name) or not (column == 0 or is_about_time(name)):
         return False
@@ -110,11 +125,15 @@ def read_values(
     take_turns = 100 * np.count_nonzero(filled > 1) < np.count_nonzero(filled)
     in_turn = (filled > 0) & (take_turns and not spec.cumulative)
     total, used, stated = np.zeros(len(table)), [], True
+    marked = _flagged(table) & (filled > 0)
     for column, found in parsed.items():
         if np.isnan(found.values).all() and not (spec.missing == "zero" and found.blank.any()):
             example = "".join(f", only text such as {c!r}" for c in table.samples[column][:1])
             raise InputError(f"{table.label} has no numbers in {table.names[column]!r}{example}.")
+        if not {"scale", "unit"} & spec.model_fields_set:
+            _refuse_factors(table, table.names[column])
         numbers = without_error_codes(found.values, spec.cumulative)
+        marked |= np.isnan(numbers) & np.isfinite(found.values)
         parts = _units(table, column, found, spec, quantity)
         stated &= bool(parts)
         parts = parts or [(unstated_unit(numbers * spec.scale, spec, quantity), slice(None))]
@@ -129,9 +148,10 @@ def read_values(
             f"{table.label} mixes power and energy in {table.listed(columns)}: "
             f"{', '.join(sorted({unit.symbol for unit in used}))}. Read each as its own series."
         )
+    total[marked] = np.nan
     blank = np.all([found.blank for found in parsed.values()], axis=0)
     garbled = {column: found.garbled for column, found in parsed.items()}
-    return ValueColumns(tuple(columns), total * spec.scale, blank, garbled, used[0], stated)
+    return ValueColumns(tuple(columns), total * spec.scale, blank, garbled, marked, used[0], stated)
 
 
 def without_error_codes(numbers: Floats, is_register: bool) -> Floats:
@@ -196,7 +216,7 @@ def _units_beside(
         if table.kinds[n] == "text"
         and 2 * sum(_is_unit_of(c, table.names[n], quantity) for c in set(sample))
         >= len(set(sample))
-        and (len(sample[0]) > 1 or _UNIT_LINE.match(table.names[n]))
+        and (len(sample[0]) > 1 or _UNIT_LINE.match(words(table.names[n])))
     ]
     if column + 1 not in holding and len(holding) != 1:
         return []
@@ -220,10 +240,13 @@ def _is_unit_of(cell: str, name: str, quantity: Quantity) -> bool:
 
 def _unit_above(table: TextTable, name: str, quantity: Quantity) -> list[tuple[Unit, Ints | slice]]:
     """From a line on this column, one such as `Unit: Wh`, or a title: `Consumption (kWh)`."""
-    text, where = "\n".join(table.preamble), f"{table.label}: {name!r} is in"
+    text = "\n".join(line for line in table.statements if not _NO_UNIT.match(line))
+    where = f"{table.label}: {name!r} is in"
     own = re.findall(rf"(?m)(?<!\w){re.escape(name)}(?: in |\"?: | - )([^,;\n]+)", text)
     stated = [rest.strip(" ,:=") for rest in _UNIT_LINE.findall(text)]
-    titles = re.findall(r"(?m)(?:[(\[]|\bin )([^\s\d)\]]+)[)\]]?$", text)
+    # A figure after the unit makes the line a rating or a total.
+    titles = re.findall(r"(?m)(?:[(\[]|\bin )([^\s\d)\]]+)(?!.*[:,=] *\d)", text)
+    titles += re.findall(r"(?m)(?:: |_)([a-zA-Z]+)$", text)
     for texts in (own, stated, titles):
         found = {unit for text in texts if (unit := unit_within(text, quantity.units))}
         if len(found) == 1:
@@ -235,6 +258,25 @@ def _unit_above(table: TextTable, name: str, quantity: Quantity) -> list[tuple[U
             for other in filter(is_unit, stated):
                 known_unit(other, quantity, where)
     return []
+
+
+def _refuse_factors(table: TextTable, name: str) -> None:
+    """A file does not show whether a factor that it names has been applied."""
+    if found := _FACTOR.search(name) or _FACTOR_LINE.search("\n".join(table.statements)):
+        raise InputError(
+            f"{table.label} has {found[0].strip('([')!r} for {name!r}. Add the scale that its "
+            "values still need, or scale: 1 if they need none."
+        )
+
+
+def _flagged(table: TextTable) -> Bools:
+    """The rows that a column of quality flags marks as having no reading, often beside a 0."""
+    flagged = np.zeros(len(table), dtype=np.bool_)
+    for column, name in enumerate(table.names):
+        if table.kinds[column] != "number" and re.search("(?i)qualit|status|flag|valid", name):
+            texts, codes = table.categories(column)
+            flagged |= np.array([bool(_NO_DATA.fullmatch(text)) for text in texts])[codes]
+    return flagged
 
 
 def unstated_unit(numbers: Floats, spec: DataSeries, quantity: Quantity) -> Unit:

@@ -133,7 +133,10 @@ _TIMES = [
     for pattern in (
         *(rf"{_WEEKDAY}{date}(?:{_THEN}{_CLOCK}{_AFTER_CLOCK})?" for date in _DATES),
         rf"{_PACKED_DATE}[T\s]{_CLOCK}{_AFTER_CLOCK}",
-        *(rf"{date}[T\s_:-]{_PACKED_CLOCK}{_AFTER_CLOCK}" for date in (_PACKED_DATE, *_DATES[:2])),
+        *(
+            rf"{date}[T\s_:-]{_PACKED_CLOCK}{_AFTER_CLOCK}"
+            for date in (_PACKED_DATE, *_DATES[:2], _DATES[-1])
+        ),
         rf"{_WEEKDAY}{_NAME}\s{_DAY}\s{_CLOCK}\s(?:{ZONE}\s)?(?P<year>9999)",
         rf"{_CLOCK},?\s{_DATES[1]}",
         rf"(?=9+(?:[:h時时]|\s?[ap])){_CLOCK}{_AFTER_CLOCK}",

@@ -4,6 +4,7 @@ import csv
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from hres_lib.inputs.tables.cells import Cells, kind_of, tidy
+from hres_lib.inputs.tables.cells import TIMES, Cells, kind_of, tidy
 from hres_lib.inputs.tables.layout import HEAD_ROWS, find_layout
 from hres_lib.inputs.tables.table import NoRowsError, TextTable, as_columns, check_size, named
 from hres_lib.messages import InputError
@@ -19,6 +20,7 @@ from hres_lib.messages import InputError
 MAX_LINE_BYTES = 100_000
 
 _HEAD = re.compile(rb"(?:[^\n]*\n){%d}" % HEAD_ROWS)
+_FOOTER_BYTES = 3000
 _MAX_ODD_ROWS = 1_000_000
 _NOT_TABLES = {b"<": "a web page or XML", b"{": "JSON", b"[{": "JSON", b"%PDF": "a PDF"}
 
@@ -62,7 +64,14 @@ class Worksheet:
         if table.separator == ",":
             _refuse_split_numbers(table, len(layout.names) or width)
         table = replace(table, names=table.names[:-1], columns=table.columns[:-1])
-        return replace(table, preamble=layout.preamble, levels=layout.levels)
+        return replace(table, preamble=layout.preamble + self._footer(), levels=layout.levels)
+
+    def _footer(self) -> tuple[str, ...]:
+        """The last lines, after every row with a time, that hold only words."""
+        tail = self._regular[0][-_FOOTER_BYTES:].decode(errors="ignore").split("\n")[:0:-1]
+        rows = ([*filter(None, map(tidy, self.cells(line)))] for line in tail)
+        notes = takewhile(lambda row: not set(TIMES) & set(map(kind_of, row)), rows)
+        return tuple(", ".join(row) for row in notes if set(map(kind_of, row)) == {"text"})
 
     def rows_from(self, first: int, names: tuple[str, ...], usual_width: int) -> TextTable:
         """The lines from a position on, cut or padded to these columns."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
 from hres_lib.inputs.tables.cells import TIMES, CellKind, kind_of, shape_of, tidy
+from hres_lib.inputs.tables.headings import is_about_time
 from hres_lib.inputs.units import is_unit
 
 HEAD_ROWS = 300
@@ -16,7 +17,11 @@ _TIMES = frozenset(TIMES)
 _FIGURES = _TIMES | {"number"}
 _MAX_GROUP_ROWS = 5
 _BETWEEN = "\x1f"
-_ABOUT_A_COLUMN = re.compile(r"(?i)avg|smp|tot|min|max|ts|rn|units?|[\[(]?[ymdhs:./ -]{5,}[\])]?")
+_ABOUT_A_COLUMN = re.compile(
+    r"(?i)avg|smp|tot|min|max|std|wvc|ts|rn|units?|unitless|[\[(]?[ymdhs:./ -]{5,}[\])]?(?: ?\(.*)?"
+)
+_ABOVE_NAMES = re.compile(r"[A-Z]\w+/[A-Z]\w+_?\w* ?\(|UTC|(?i:(?:description|name|label)$)")
+"""First cells that show a row of names to have another above it."""
 
 
 @dataclass(frozen=True)
@@ -111,15 +116,17 @@ def _describes_columns(cells: Sequence[str]) -> bool:
     return 2 * sum(bool(is_unit(c) or _ABOUT_A_COLUMN.fullmatch(c)) for c in filled) > len(filled)
 
 
+def _are_units(cells: Sequence[str]) -> bool:
+    return len(cells) > 1 and all(is_unit(cell) for cell in cells[1:] if cell)
+
+
 def _header_rows(above: list[int], cells: list[list[str]]) -> list[int]:
     """The last row of names, with the rows of units that follow it."""
     header = above[-1:]
     while header and header[0] - 1 in above:
         row, higher = cells[header[0]], cells[header[0] - 1]
-        under_names = not row[0] or _describes_columns(row)
-        units_only = all(is_unit(cell) for cell in row[1:] if cell) and len(row) > 1
         filled = sum(map(bool, higher)) >= sum(map(bool, row)) and not higher[0].endswith(":")
-        if not (filled and (_describes_columns(row) or (under_names and units_only))):
+        if not (filled and (_describes_columns(row) or (not row[0] and _are_units(row)))):
             break
         header.insert(0, header[0] - 1)
     return header
@@ -129,6 +136,7 @@ def _names(header: list[list[str]]) -> tuple[str, ...]:
     names = []
     for name, *below in zip_longest(*header, fillvalue=""):
         units = [f"({cell.strip('[]()')})" for cell in below if is_unit(cell)]
+        units += re.findall(r"\((?:UTC|GMT).*\)", " ".join(below))
         names.append(" ".join([name.lstrip("# "), *units]).strip())
     return tuple(names)
 
@@ -145,7 +153,10 @@ def _levels(
     for higher in reversed(above[-_MAX_GROUP_ROWS:]):
         named = [name for name in names if name]
         are_alike = not groups and len(set(named)) < len(named)
-        is_stacked = not row[0] or are_alike or re.match(r"[A-Z]\w+/[A-Z]\w+_?\w* ?\(|UTC", row[0])
+        is_stacked = not row[0] or are_alike or _ABOVE_NAMES.match(row[0])
+        is_stacked = is_stacked or (
+            len(row) == len(higher) and is_about_time(higher[0]) and _are_units(higher)
+        )
         if not any(higher[1:]) or higher[0].endswith(":") or not (is_stacked or not higher[0]):
             break
         spanned = [*higher, *[""] * len(names)]

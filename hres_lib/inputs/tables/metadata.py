@@ -7,7 +7,13 @@ from typing import NamedTuple
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.tables.table import TextTable
 from hres_lib.inputs.units import words
-from hres_lib.inputs.zones import ANY_YEAR, abbreviation_offset_s, standard_offset_s, zone_offsets_s
+from hres_lib.inputs.zones import (
+    ALL_YEAR,
+    ANY_YEAR,
+    abbreviation_offset_s,
+    standard_offset_s,
+    zone_offsets_s,
+)
 from hres_lib.messages import InputError
 from hres_lib.site.fields import ZONES
 
@@ -15,17 +21,30 @@ LOCAL = re.compile(r"(?i)lo[ck]al(?! standard)")
 
 _ZONE_NAME = r"[A-Z]\w+(?:/[A-Z][\w+-]+)+"
 _ZONE_KEY = (
-    r"time ?zone|tz|time (?:reference|standard)|(?:utc|gmt) offset|zeitzone|tijdzone"
+    r"(?:time ?zone|tz|utc|gmt) ?offset|time ?zone|tz|time (?:reference|standard)|zeitzone|tijdzone"
     r"|fuseau(?: horaire)?|zona horaria|fuso(?: hor[aá]rio| orario)?"
 )
-_ZONE_LINE = re.compile(rf"(?i)\b(?:{_ZONE_KEY.replace(' ', '[ _]')})\b[\s,:=\"']*(.*)")
+_ZONE_LINE = re.compile(
+    rf"(?i)\b(?:{_ZONE_KEY.replace(' ', '[ _]')})"
+    r"(?:[ _(]+(?:hours|min|sec)\w*\)?|\b)[\s,:=\"']*(.*)"
+)
 _TIMES_LINE = re.compile(r"(?i)\b(?:times|time ?stamps?|dates|time(?= in | is ))\b(\D.*)")
+_UTC = re.compile(r"(?i)(?:coordinated )?universal time|greenwich mean time|zulu|(?<=[(\[])z\b")
+_ANY_ZONE = re.compile(
+    r"\b(?:UTC|GMT|CES?T|[ECMP][SD]T)\b|(?:Standard|Daylight|Universal|Mean) Time"
+)
+_WHEN = re.compile(
+    r"\d[-./]\w+[-./]\d\d|\d \w{3,9} \d{4}|[^\W\d] \d\d?,? \d{4}|(?<![-+\d])\d\d?:\d\d|\d{8}"
+)
+"""A line with a date or a time tells when the file was made, or what it covers."""
+_COVERS = re.compile(r"(?i)\W*(?:\w+ )?(?:period|range|from|start|begin)")
 _OFFSET = re.compile(
-    r"(?i)(?<![a-z])(?:utc|gmt|ut(?=[-+]))(?![a-z])\s?(?:([-+\u2212])\s?(\d\d?)(?::?(\d\d)|(\.\d+))?)?"
-    r"|(?:^|\()(?:([-+])?(\d\d?)(?::?(\d\d)|(\.\d+))?$|([-+])(\d\d):(\d\d)()\))"
+    r"(?i)(?:(?<![a-z])(?:utc|gmt|ut(?=[-+]))(?![a-z])\s?|^(?=[-+]?[\d:.]+$)"
+    r"|[ (](?=[-+]\d\d:?\d\d\b))"
+    r"(?:(?:([-+])\s?|^)(\d\d(?=\d\d)|\d\d?(?!\d))(?::?(\d\d)|(\.\d+))?)?"
 )
 _REGIONS = {
-    r"ce\(s\)t|cet\W+cest|mez\W+mesz|central europe\w* time": "Europe/Berlin",
+    r"ce\(s\)t|cet\W+cest|mez\W+mesz|central europe\w* time|w\. europe": "Europe/Berlin",
     r"eet\W+eest": "Europe/Helsinki",
     r"wet\W+west": "Europe/Lisbon",
     r"gmt\W+bst": "Europe/London",
@@ -37,12 +56,16 @@ _REGIONS = {
 }
 """Names for a clock with daylight saving time, and a zone that keeps it."""
 _CITIES = {words(zone.rpartition("/")[2]): zone for zone in sorted(ZONES) if "/" in zone}
-_SPAN = r"(?:the |each |its )?(?:\w+ )?(?:period|interval|hour|time ?step)"
+_SPAN = r"(?:period|interval|hour|(?:time ?)?step|minutes|p[eé]r[ií]od[oe]|pas)\w*"
 _SIDES = {
-    "start": rf"(?:start|beginning) of {_SPAN}|(?:period|interval|hour)[ -](?:beginning|starting)",
-    "middle": rf"(?:cent(?:er|re)|middle|mid-?point) of {_SPAN}|mid-?interval",
-    "end": rf"end of {_SPAN}|(?:period|interval|hour)[ -]ending|preceding hour",
+    "start": ("start|begin|left|anfang|début|inicio", "following|next"),
+    "middle": ("cent(?:er|re)|mid(?:dle|-?point)?|mitte|milieu", "centred|centered"),
+    "end": ("end|right|fin(?:al)?(?= d)", "preceding|previous|past|last"),
 }
+"""The words for each side of an interval, and for the interval that a stamp there looks to."""
+_STAMP = r"time ?stamp|\bstamp|zeitstempel|horodat|\blabel"
+_END_STAMPED = re.compile(r"(?i)^\W*toa5\b|courbe de charge|^settlementdate$")
+"""Campbell's loggers, Enedis and AEMO always stamp the end."""
 
 
 class StatedZone(NamedTuple):
@@ -65,24 +88,47 @@ def zone_in(text: str, timezone: str) -> StatedZone | None:
             return StatedZone(zone)
     if re.search(r"\bLST\b|(?i:local standard time)", text):
         return StatedZone(offset_s=standard_offset_s(ANY_YEAR, timezone))
-    if found := _OFFSET.search(text.strip()):
-        groups = found.groups()
-        sign, hours, minutes, share = next(
-            (groups[n : n + 4] for n in (0, 4, 8) if groups[n + 1]), groups[:4]
-        )
+    text = _UTC.sub("UTC", text.strip()).replace("\u2212", "-")
+    text = re.sub(r"(?i)[ _]plus[ _]?", "+", re.sub(r"(?i)[ _]minus[ _]?", "-", text))
+    own_s = zone_offsets_s(ANY_YEAR, timezone)
+    if re.fullmatch(r"[-+]?(?:[1-9]\d{2,4}|[36]0)", text):
+        # Some count the minutes ahead of UTC and others those behind, so only the site's are sure.
+        offset_s = int(text) * (60 if abs(int(text)) < 1800 else 1)
+        is_sure = offset_s in own_s or (abs(int(text)) >= 1800 and offset_s % 900 == 0)
+        return StatedZone(offset_s=offset_s if is_sure else None)
+    if found := _OFFSET.search(re.sub(r"(?<=[a-z])(?=UTC|GMT)", " ", text)):
+        sign, hours, minutes, share = found.groups()
         size_s = round((int(hours or 0) + float(share or 0)) * HOUR_S) + int(minutes or 0) * 60
-        offset_s = size_s if sign in (None, "+") else -size_s
+        offset_s = -size_s if sign == "-" else size_s
         # Windows writes a place after its offset in winter: (UTC+01:00) Amsterdam, Berlin.
         if places := re.search(r"\d\) ?([A-Z].*)", text):
             cities = filter(None, (_CITIES.get(words(city)) for city in places[1].split(",")))
             alike = (z for z in (timezone, *cities) if offset_s == standard_offset_s(ANY_YEAR, z))
             return StatedZone(next(alike, None))
-        return StatedZone(offset_s=offset_s) if size_s <= 14 * HOUR_S else None
-    for letters in re.findall(r"(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])", text):
+        return StatedZone(offset_s=offset_s if size_s <= 14 * HOUR_S and found[0] else None)
+    return _by_abbreviation(text, timezone)
+
+
+def _by_abbreviation(text: str, timezone: str) -> StatedZone | None:
+    """`EAT` or `East Africa Time`. Another region's name does not say if it keeps summer time."""
+    spelt = [
+        re.sub("[^A-Z]", "", form)
+        for name in re.findall(r"(?:(?!Local)[A-Z][a-z.]+ ){2,}Time", text)
+        for form in (name.replace("Standard", ""), name)
+    ]
+    capitals = re.findall(r"(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])", text)
+    capitals += [last.upper() for last in re.findall(r"[_(\[]([a-z]{3,4})[)\]]?$", text)]
+    for letters in (*spelt, *capitals):
         if (stated_s := abbreviation_offset_s(letters, ANY_YEAR, timezone)) is not None:
-            is_own = stated_s in zone_offsets_s(ANY_YEAR, timezone)
-            return StatedZone(timezone, stated_s) if is_own else StatedZone()
-    return StatedZone(timezone) if LOCAL.search(text) else None
+            if stated_s in zone_offsets_s(ANY_YEAR, timezone):
+                return StatedZone(timezone, stated_s)
+            return StatedZone(offset_s=stated_s if letters in ALL_YEAR else None)
+    if LOCAL.search(text):
+        return StatedZone(timezone)
+    is_unknown = re.search(
+        r"[(\[](?!DST)(?:[A-Z]{2,3}T|WI[BT]A?)[)\]]|(?:Standard|Daylight) Time", text
+    )
+    return StatedZone() if is_unknown else None
 
 
 def stated_zone(table: TextTable, columns: Sequence[int], timezone: str) -> StatedZone | None:
@@ -93,12 +139,14 @@ def stated_zone(table: TextTable, columns: Sequence[int], timezone: str) -> Stat
     names = [table.names[n] for n in columns if not table.names[n].isdecimal()]
     about = "|".join(map(re.escape, names))
     own = re.compile(rf'(?<!\w)(?<!\w )(?:{about})(?: in | is |": ")([^,;"]+)')
-    is_local = bool(LOCAL.search(" ".join(names)))
+    is_local, lines = bool(LOCAL.search(" ".join(names))), table.statements
+    undated = [line for line in lines if not _WHEN.search(line)]
     for texts, must_be_zones in (
-        ([text for line in table.preamble for text in own.findall(line)], False),
-        ([] if is_local else [" ".join(names)], False),
-        ([m[1] for line in table.preamble if (m := _ZONE_LINE.search(line)) and m[1]], True),
-        ([m[1] for line in table.preamble if (m := _TIMES_LINE.search(line))], False),
+        ([text for line in lines for text in own.findall(line)], False),
+        ([] if is_local else names, False),
+        ([m[1] for line in lines if (m := _ZONE_LINE.search(line)) and m[1]], True),
+        ([m[1] for line in undated if (m := _TIMES_LINE.search(line))], False),
+        ([line for line in undated if _names_a_zone(line) and not is_local], False),
         (re.findall(_ZONE_NAME, " ".join(table.names)), False),
     ):
         found = {zone: text for text in texts if (zone := zone_in(text, timezone)) is not None}
@@ -107,7 +155,15 @@ def stated_zone(table: TextTable, columns: Sequence[int], timezone: str) -> Stat
         if found or (texts and must_be_zones):
             said = " and ".join(repr(text[:60]) for text in found.values() or texts[:1])
             raise unsettled_zone(table, said, timezone)
+    for line in () if is_local else filter(_COVERS.match, filter(_names_a_zone, lines)):
+        zone, own_s = zone_in(line, timezone), zone_offsets_s(ANY_YEAR, timezone)
+        if zone and zone.zone != timezone and zone.offset_s not in own_s:
+            raise unsettled_zone(table, repr(line[:60]), timezone)
     return StatedZone(timezone) if is_local else None
+
+
+def _names_a_zone(line: str) -> bool:
+    return bool(_ANY_ZONE.search(line) or ZONES.intersection(re.findall(_ZONE_NAME, line)))
 
 
 def unsettled_zone(table: TextTable, said: str, timezone: str) -> InputError:
@@ -123,7 +179,8 @@ def zone_column(table: TextTable) -> int | None:
     for column, name in enumerate(table.names):
         sample = table.samples[column]
         is_named = re.fullmatch(rf"(?:{_ZONE_KEY})(?: \w+)?", words(name))
-        are_zones = all(re.fullmatch(rf"(UTC|GMT) ?[-+][\d:]+|{_ZONE_NAME}", c) for c in sample)
+        zone = rf"(?:UTC|GMT)(?: ?[-+][\d:]+)?|[-+]\d\d:\d\d|{_ZONE_NAME}"
+        are_zones = all(re.fullmatch(zone, cell) for cell in sample)
         is_one = is_named or (are_zones and all("/" not in c or c in ZONES for c in sample))
         if is_one and table.kinds[column] in ("text", "number"):
             return column
@@ -131,19 +188,30 @@ def zone_column(table: TextTable) -> int | None:
 
 
 def stated_side(table: TextTable) -> str | None:
-    """`start`, `middle` or `end`, if the preamble or a name says what the stamps mark."""
-    if any(re.match(r"(?i)\W*toa5\b", line) for line in table.preamble):
-        return "end"  # Campbell's loggers write each row when its interval ends.
-    lines = [*table.preamble, *(n for n in table.names if "(" in n or "[" in n)]
-    sides = [
-        side
-        for side, pattern in _SIDES.items()
-        # With a date after them, the words give the period that the file covers.
-        if any(re.search(rf"(?i)(?:{pattern})\b(?!\W*(?:\w+\W+)?\d+\W+\w+\W+\d)", t) for t in lines)
-    ]
-    if len(sides) > 1:
-        raise InputError(
-            f"{table.label} speaks of both the {sides[0]} and the {sides[1]} of its intervals. "
-            f"Say which its stamps mark, as in stamp: {sides[1]}."
+    """`start`, `middle` or `end`, if the file says what its stamps mark. Doubt is an error."""
+    if any(map(_END_STAMPED.search, (*table.statements, *table.names))):
+        return "end"
+    lines = [*table.statements, *(n for n in table.names if "(" in n or "[" in n)]
+    lines = [line.lower().replace("_", " ") for line in lines if not _WHEN.search(line)]
+    said = {
+        side: line
+        for line in lines
+        for side, (word, way) in _SIDES.items()
+        if re.search(
+            rf"\b(?:{word})e?(?: (?:of|de[sl]?|du) (?:\S+ ){{0,4}}?(?:\d+-)?|-){_SPAN}"
+            rf"|{_SPAN}[ -]?(?:{word})(?:n?ing|e)?\b(?!.*: *\d)"
+            rf"|(?:{_STAMP})[^:,=]*[:,=] *(?:{word})\b"
+            rf"|(?:averag|mean|sum|accumul|integrat).* the (?:{way}) (?:\d+ )?{_SPAN}",
+            line,
         )
-    return sides[0] if sides else None
+    }
+    doubts = [line for line in lines if re.search(rf"(?:{_STAMP}).*\bend(?:s|ing)?\b", line)]
+    if len(said) > 1 or (doubts and not said):
+        sides = " and the ".join(said)
+        about = (
+            f"both the {sides} of its intervals" if said else f"its stamps in {doubts[0][:80]!r}"
+        )
+        raise InputError(
+            f"{table.label} speaks of {about}. Say which side the stamps mark, as in stamp: end."
+        )
+    return next(iter(said), None)

@@ -14,7 +14,8 @@ from hres_lib.messages import InputError
 
 _NEM12_NAMES = ("NMI", "channel", "date", "start", "value", "unit")
 _NEM12_FLOWS = {"E": " (import)", "B": " (export)", "Q": " (reactive)", "K": " (reactive)"}
-_PERIOD = re.compile(r"(?i)(?:h|he|hh|hr|hour|p|period)?[ _]?(\d\d?)")
+_DATE = re.compile(r"(?<!\d)(20\d\d-?\d\d-?\d\d|\d\d?[./]\d\d?[./]20\d\d)(?!\d| \d\d?:)")
+_PERIOD = re.compile(r"(?i)(?:h|he|hh|hr|hour|p|period|interval|(?P<unit>k?wh?))?[ _]?(\d\d?)")
 
 
 def one_row_per_interval(table: TextTable, wanted: Sequence[str]) -> TextTable:
@@ -23,17 +24,18 @@ def one_row_per_interval(table: TextTable, wanted: Sequence[str]) -> TextTable:
         return table
     times = {n: name for n, name in enumerate(table.names) if kind_of(name) == "clock"}
     times = times or {
-        n: found[1] for n, name in enumerate(table.names) if (found := _PERIOD.fullmatch(name))
+        n: found[2] for n, name in enumerate(table.names) if (found := _PERIOD.fullmatch(name))
     }
     if len(times) < 24 or "date" not in table.kinds:
         return table
     rows = np.repeat(np.arange(len(table)), len(times))
     slots = np.tile(np.arange(len(times)), len(table))
     values = pa.concat_arrays([table.columns[n] for n in times]).take(slots * len(table) + rows)
+    unit = (found := _PERIOD.fullmatch(table.names[min(times)])) and found["unit"]
     kept = [n for n, kind in enumerate(table.kinds) if n not in times and kind != "number"]
     return replace(
         table,
-        names=(*(table.names[n] for n in kept), "time", "value"),
+        names=(*(table.names[n] for n in kept), "time", f"value ({unit or 'by interval'})"),
         columns=(
             *(table.columns[n].take(rows) for n in kept),
             pa.array(list(times.values())).take(slots),
@@ -42,6 +44,20 @@ def one_row_per_interval(table: TextTable, wanted: Sequence[str]) -> TextTable:
         lines=table.lines[rows],
         levels=(),
     )
+
+
+def with_date(table: TextTable) -> TextTable:
+    """A day's export with times alone, given the one date above its rows or else in its name."""
+    is_dated = any(re.fullmatch(r"(?i)day|dat\w+|doy|year", name) for name in table.names)
+    if is_dated or {"date", "stamp", "clock"} & set(table.kinds) != {"clock"}:
+        return table
+    clocks, codes = table.categories(table.kinds.index("clock"))
+    is_one_day = np.count_nonzero(np.bincount(codes) > 1) < len(clocks) / 2
+    for text in ("\n".join(table.preamble), re.split(r"[/\\]", table.label)[-1]):
+        if is_one_day and len(dates := set(_DATE.findall(text))) == 1:
+            columns = (*table.columns, pa.repeat(dates.pop(), len(table)))
+            return replace(table, names=(*table.names, "date"), columns=columns)
+    return table
 
 
 def read_nem12(sheet: Worksheet) -> TextTable | None:

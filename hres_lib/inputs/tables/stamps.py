@@ -149,6 +149,10 @@ class Stamps:
     form: str = ""
     """How they were taken, for `hres check`."""
 
+    @property
+    def has_offsets(self) -> bool:
+        return bool(np.isfinite(self.offset_s).any())
+
     def at(self, clock: "Stamps") -> "Stamps":
         """These dates, at the times of day in another column."""
         midnight_s = self.wall_s // DAY_S * DAY_S
@@ -209,12 +213,16 @@ def with_separators(cells: Cells, sample: Sequence[str]) -> Cells | None:
     digits = [cell for cell in sample if cell[:1].isdecimal()]
     if not digits or all(re.fullmatch(is_year_first, cell) for cell in digits):
         return None
-    for pattern in (
-        r"^([0-3]?\d)([0-3]\d)((?:19|20)\d\d)[ T_]?(\d{4}|\d{6}|\d\d?:.*)?$",
-        r"^(\d\d)([0-3]\d)(\d\d)(?:[ T_](\d{4}|\d{6}|\d\d?:.*))?$",
+    clock = r"([0-2]\d[0-5]\d(?:[0-5]\d)?|\d\d?:.*)"
+    # A few Unix times might pass for a short date and a time. Dutch meters add the season.
+    apart = "[ T_]?" if len(digits) >= 12 else "[ T_]"
+    for pattern, form in (
+        (rf"^([0-3]?\d)([0-3]\d)((?:19|20)\d\d)[ T_]?{clock}?$", r"\1/\2/\3 \4"),
+        (rf"^(\d\d)([0-3]\d)(\d\d)(?:{apart}{clock}[SW]?)?$", r"\1/\2/\3 \4"),
+        (rf"^((?:19|20)\d\d) ?([0-3]\d\d)[ T_]?{clock}$", r"\1-\2 \3"),
     ):
         if all(re.match(pattern, cell) for cell in digits):
-            return pc.utf8_rtrim(pc.replace_substring_regex(cells, pattern, r"\1/\2/\3 \4"), " ")
+            return pc.utf8_rtrim(pc.replace_substring_regex(cells, pattern, form), " ")
     return None
 
 

@@ -44,7 +44,7 @@ class TextTable:
     lines: Ints
     """Each row's line in the file, from 1."""
     preamble: tuple[str, ...] = ()
-    """The lines above the header."""
+    """The lines above the header, and the notes below the rows."""
     separator: str = ""
     row_noun: str = "line"
     """What messages call a row."""
@@ -76,6 +76,16 @@ class TextTable:
     def kinds(self) -> list[CellKind]:
         """What each column mostly holds."""
         return [_commonest(Counter(map(kind_of, sample))) for sample in self.samples]
+
+    @cached_property
+    def statements(self) -> tuple[str, ...]:
+        """What the file says of itself: its preamble, and each column that repeats one text."""
+        constant = (
+            f"{name}: {sample[0]}"
+            for name, sample, kind in zip(self.names, self.samples, self.kinds, strict=True)
+            if kind == "text" and len(sample) > 1 and len(set(sample)) == 1
+        )
+        return (*self.preamble, *constant)
 
     def find(self, name: str) -> list[int]:
         """The columns with this name, with it in some rows of their header, or at this place."""

@@ -194,6 +194,9 @@ class TimeReader:
     def _from_parts(self, numeric: Sequence[int], chosen: bool) -> Timing | None:
         """A year, with a month and a day or with the day of the year, which may have decimals."""
         parts = {calendar_part(self.table.names[n]): n for n in reversed(numeric)}
+        if chosen and "year" not in parts and len(numeric) in (3, 4):
+            order = ("ordinal", "hour") if len(numeric) == 3 else ("month", "day", "hour")
+            parts = dict(zip(("year", *order), numeric, strict=True))
         has_month = {"month", "day"} <= parts.keys()
         day_column = parts["day"] if has_month else parts.get("ordinal", parts.get("day"))
         if "year" not in parts or day_column is None:
