@@ -1,12 +1,13 @@
 """Compiling with numba, and keeping the machine code on disk for as long as it is valid."""
 
+import gc
 import hashlib
 import os
 import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
@@ -23,9 +24,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(function: Function) -> Function:
     """Compile on the first call, and reuse the machine code in later runs."""
-    dispatcher: Any = numba.njit(error_model="numpy")(function)
+    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
     dispatcher._cache = _Cache(function)
+    dispatcher.compile = _seldom_collecting()(dispatcher.compile)
     return cast(Function, dispatcher)
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """numba makes millions of objects, and seeking garbage among them is a tenth of its time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def equation(function: Function) -> Function:

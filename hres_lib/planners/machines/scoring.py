@@ -90,7 +90,7 @@ def column_of(machine: int, field: int) -> int:
 
 @equation
 def _run_machines(machines: Machines, labels: Floats, hour: int) -> None:
-    """Count an hour's running, as each row's patterns have it."""
+    """Count an hour's running, as each row's patterns have it. They hold none after the day."""
     for row in range(len(labels)):
         labels[row, DRAWN] = 0.0
         for m in range(len(machines.kw)):
@@ -205,24 +205,19 @@ def _serve_flat_out(inputs: ScoringInputs, labels: Floats, hour: int) -> None:
 @compiled
 def play(inputs: ScoringInputs, machines: Machines, labels: Floats, first: int, end: int) -> None:
     """Carry the rows through some hours of the day and, if they end it, the hours after it."""
-    for hour in range(first, end):
-        _run_machines(machines, labels, hour)
-        _serve(inputs, labels, hour)
-        _serve_flat_out(inputs, labels, hour)
-    if not first < end == machines.output.shape[1] < len(inputs.load_kw):
-        return
-    later = labels.copy()
-    for row in range(len(later)):
-        later[row, DRAWN] = 0.0
-    for hour in range(end, len(inputs.load_kw)):
-        _serve(inputs, later, hour)
-        _serve_flat_out(inputs, later, hour)
-    for row in range(len(later)):
+    day_hours, served = machines.output.shape[1], labels
+    for hour in range(first, len(inputs.load_kw) if first < end == day_hours else end):
+        if hour == day_hours:
+            served = labels.copy()
+        _run_machines(machines, served, hour)
+        _serve(inputs, served, hour)
+        _serve_flat_out(inputs, served, hour)
+    for row in range(len(labels)):
         for column in range(SHORT_FLAT_OUT, BACKUP_COST + 1):
-            labels[row, column] = later[row, column]
+            labels[row, column] = served[row, column]
 
 
-@compiled
+@equation
 def choices_at(machines: Machines, labels: Floats, hour: int) -> tuple[Ints, float]:
     """What may be done in this hour, by row and machine, and the most ways in all."""
     choices, total = np.empty((len(labels), len(machines.kw)), dtype=np.int64), 0.0
@@ -247,7 +242,7 @@ def choices_at(machines: Machines, labels: Floats, hour: int) -> tuple[Ints, flo
     return choices, total
 
 
-@compiled
+@equation
 def branch(machines: Machines, labels: Floats, choices: Ints, ways: int, hour: int) -> Floats:
     """Each row with every way of running the machines in this hour."""
     longer, end = np.empty((ways, labels.shape[1])), 0

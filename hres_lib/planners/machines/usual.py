@@ -26,7 +26,7 @@ def usual_running(machine: Machine, horizon: Horizon, output_per_hour: Floats) -
             running[hours] = horizon[hours].within(machine.usual_hours)
             continue
         clock = horizon.clock_hour[hours]
-        order = np.concatenate([np.flatnonzero(clock == hour) for hour in on(machine.hours, day)])
+        order = np.equal.outer(on(machine.hours, day), clock).nonzero()[1]
         running[hours] = _until_made(order, output_per_hour[hours], target, machine.min_run_hours)
     return running
 
