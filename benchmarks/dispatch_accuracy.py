@@ -4,6 +4,7 @@ Run as `python -m benchmarks.dispatch_accuracy [--sites N] [--hours N] [--first 
 """
 
 import argparse
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -24,7 +25,11 @@ Random = np.random.Generator
 
 
 def random_problem(
-    seed: int, hours: int = 24, size_kw: float | None = None, money: float | None = None
+    seed: int,
+    hours: int = 24,
+    size_kw: float | None = None,
+    money: float | None = None,
+    features: Collection[str] = (),
 ) -> DispatchProblem:
     """A site of 0.5 kW to 50 MW in any currency, with any mix of what dispatch covers.
 
@@ -45,16 +50,36 @@ def random_problem(
     grid = GridConnection.absent(hours)
     if rng.random() < (0.3 if count else 0.8):
         grid = _grid(rng, horizon.clock_hour, size_kw, money)
+    extra = np.random.default_rng([seed, 1])
+    for feature in features:
+        _merge(keys, FEATURES[feature](extra, size_kw, money), "battery" in keys)
     site = site_from({"timezone": "UTC", **keys})
     times = rng.choice([-99, -99, -99, -2, -1, 1, 2, 9], count).tolist()
     start = replace(default_state(site), time_in_state=tuple(times))
     load_kw, pv_kw, wind_kw = random_profiles(rng, horizon.clock_hour, size_kw)
-    plant = plant_of(site, horizon, pv_kw + wind_kw, grid)
+    plant = plant_of(site, horizon, pv_kw + wind_kw, grid, pv_kw * extra.choice([0, 0.6, 1]))
     storm = (
         (np.arange(hours) >= rng.integers(hours)) * rng.uniform(0.3, 0.8) * (rng.random() < 0.15)
     )
     requirements = requirements_of(site.planning.dispatch, plant, start, storm, pv_kw, wind_kw)
     return DispatchProblem(horizon, plant, start, requirements, load_kw, site.planning.dispatch)
+
+
+def _merge(keys: dict, more: dict, has_battery: bool) -> None:
+    for key, value in more.items():
+        if isinstance(keys.get(key), dict):
+            _merge(keys[key], value, has_battery)
+        elif has_battery or key != "battery":
+            keys[key] = value
+
+
+def _inverter(rng: Random, size_kw: float, money: float) -> dict:
+    sizes = {"rated_kw": size_kw * rng.uniform(0.4, 1.5), "efficiency": rng.uniform(0.88, 1)}
+    return {"inverter": sizes | _sometimes(rng, 0.6, charger_kw=size_kw * rng.uniform(0.1, 0.6))}
+
+
+FEATURES = {"inverter": _inverter}
+"""Equipment and terms beyond one ideal bus, as random keys of a site file."""
 
 
 def random_profiles(rng: Random, clock_hour: np.ndarray, size_kw: float) -> np.ndarray:

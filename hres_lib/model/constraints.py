@@ -60,11 +60,14 @@ class Programme:
         self.battery = StoreVariables("battery", plant.battery, start.battery_kwh, *self.flows(3))
         self.tank = StoreVariables("tank", plant.tank, start.hydrogen_kwh, *self.flows(3))
         self.bought, self.sold, self.unmet, self.excess = self.flows(4)
+        self.inverted, self.rectified, self.dc_excess = self.flows(3)
         self.short_reserve, self.short_battery = self.flows(2)
         self.short_once = cp.Variable(3, nonneg=True)
         # As a variable, the gain keeps the stores' whole worth out of the solver's relative gap.
         self.gain = cp.Variable(2)
-        most_charge = plant.battery.max_charge_kw + plant.tank.max_charge_kw
+        most_charge = (
+            plant.battery.max_charge_kw / plant.inverter.efficiency + plant.tank.max_charge_kw
+        )
         most_use = problem.load + most_charge + problem.soft.operating_reserve_kw
         self.max_import = np.minimum(plant.grid.max_import_kw, most_use)
 
@@ -120,10 +123,28 @@ def even_tangents(problem: PerUnit, count: int) -> Floats:
 def _power_balance(p: Programme) -> Iterator[Term]:
     """Supply equals use, and nothing is bought or generated just to be thrown away."""
     plant, battery, tank = p.plant, p.battery, p.tank
-    supply = plant.renewable_kw + sum(p.output) + battery.discharge + tank.discharge + p.bought
-    yield supply + p.unmet == p.load + battery.charge + tank.charge + p.sold + p.excess
+    ac_renewable = plant.renewable_kw - plant.dc_kw
+    given, taken = (
+        (p.inverted, p.rectified) if plant.inverter else (battery.discharge, battery.charge)
+    )
+    supply = ac_renewable + sum(p.output) + given + tank.discharge + p.bought
+    yield supply + p.unmet == p.load + taken + tank.charge + p.sold + p.excess
     yield p.unmet <= p.load
-    yield p.excess <= plant.renewable_kw + p.of_running(plant.generators.min_kw)
+    yield p.excess <= ac_renewable + p.of_running(plant.generators.min_kw)
+
+
+def _inverter(p: Programme) -> Iterator[Term]:
+    """The balance of the DC side. Only a negative price would pay for running both ways at once."""
+    dc_kw, (rated_kw, charger_kw, efficiency) = p.plant.dc_kw, p.plant.inverter
+    yield p.dc_excess <= dc_kw
+    if not p.plant.inverter:
+        return
+    supply = dc_kw + p.battery.discharge + p.rectified * efficiency
+    yield supply == p.battery.charge + p.inverted / efficiency + p.dc_excess
+    yield from (p.inverted <= rated_kw, p.rectified <= charger_kw)
+    if p.problem.paid_to_import:
+        inverting = p.binary("inverting")
+        yield from (p.inverted <= rated_kw * inverting, p.rectified <= charger_kw * (1 - inverting))
 
 
 def _grid(p: Programme) -> Iterator[Term]:
@@ -167,7 +188,8 @@ def _curtailment_last(p: Programme) -> Iterator[Term]:
     if not p.problem.paid_to_import:
         return
     plant, curtailing = p.plant, p.binary("curtailing")
-    yield p.excess <= multiply(plant.renewable_kw + plant.generators.min_kw.sum(), curtailing)
+    most_excess = plant.renewable_kw + plant.generators.min_kw.sum()
+    yield p.excess + p.dc_excess <= multiply(most_excess, curtailing)
     for name, store, _, charge, discharge, energy in (p.battery, p.tank):
         if not store:
             continue
@@ -176,6 +198,9 @@ def _curtailment_last(p: Programme) -> Iterator[Term]:
             (store.ceiling_kwh - energy, store.ceiling_kwh),
             (store.max_charge_kw - charge, store.max_charge_kw),
         ]
+        if name == "battery" and plant.inverter:
+            most = plant.dc_kw + plant.inverter.charger_kw * plant.inverter.efficiency
+            margins += [(most - charge, most)]
         if name == "battery" and not plant.generator_may_charge:
             margins += [(plant.renewable_kw + p.bought - charge, plant.renewable_kw + p.max_import)]
         reached = [p.binary(f"{name} at limit {n}") for n in range(len(margins))]
@@ -225,6 +250,9 @@ def _operating_reserve(p: Programme) -> Iterator[Term]:
         yield from_battery <= battery.max_discharge_kw * usable
         energy = energy + multiply(below, 1 - usable)
     yield from_battery <= deliverable_kw(battery, energy)
+    if inverter := p.plant.inverter:
+        from_battery = from_battery * inverter.efficiency
+        yield from_battery <= inverter.rated_kw - p.inverted + p.rectified
     headroom = p.of_running(p.plant.generators.rated_kw) - sum(p.output) + p.max_import - p.bought
     needed = asked + problem.load_reserve * (p.load - problem.load)
     yield (from_battery + headroom - p.unmet + p.short_reserve - needed)[asked > 0] >= 0
@@ -240,6 +268,7 @@ def _stored_energy(p: Programme) -> Iterator[Term]:
 
 _FAMILIES = (
     _power_balance,
+    _inverter,
     _grid,
     _charge_permissions,
     _storage,

@@ -23,7 +23,7 @@ class Converter(NamedTuple):
     """Each way."""
 
     def __bool__(self) -> bool:
-        return self.rated_kw < inf
+        return bool(self.rated_kw < inf)
 
 
 @equation

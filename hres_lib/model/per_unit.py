@@ -88,7 +88,7 @@ class Decisions(NamedTuple):
 
 def per_unit(plant: Plant, start: State, requirements: Requirements, load_kw: Floats) -> PerUnit:
     """The problem of serving this load, scaled, and with the tie-breaks in its prices."""
-    grid, unmet_per_kwh = plant.grid, requirements.unmet_cost_per_kwh
+    grid, inverter, unmet_per_kwh = plant.grid, plant.inverter, requirements.unmet_cost_per_kwh
     base_kw, switched = base_kw_of(plant, load_kw), is_switched(plant)
     base_price, dearest = _prices(plant, base_kw, unmet_per_kwh)
     renewable = plant.renewable_kw / base_kw
@@ -114,6 +114,10 @@ def per_unit(plant: Plant, start: State, requirements: Requirements, load_kw: Fl
         base_price_per_kwh=base_price,
         plant=plant._replace(
             renewable_kw=renewable,
+            dc_kw=plant.dc_kw / base_kw,
+            inverter=inverter._replace(
+                rated_kw=inverter.rated_kw / base_kw, charger_kw=inverter.charger_kw / base_kw
+            ),
             battery=battery,
             tank=tank,
             generators=generators,

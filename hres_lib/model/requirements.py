@@ -10,6 +10,7 @@ from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.model.balance import balance_flat_out, bus_at
 from hres_lib.model.commitment import max_generation_kw
 from hres_lib.model.flows import Flows
+from hres_lib.model.inverter import ac_output_kw
 from hres_lib.model.plant import Plant, State
 from hres_lib.model.storage import Store, deliverable_kw, full_charge_kwh, is_full
 from hres_lib.model.valuation import StoredValue
@@ -162,14 +163,20 @@ def is_below_floor(battery: Store, state: State) -> bool:
 def operating_reserve_kw(plant: Plant, flows: Flows) -> Floats:
     """The extra power that running generators, the battery and the grid could give for an hour.
 
-    Unmet load counts against it, so that dropping load never makes a reserve.
+    The battery's must pass the inverter. Unmet load counts against it, so that dropping load never
+    makes a reserve.
     """
-    battery = plant.battery
+    battery, inverter = plant.battery, plant.inverter
     held_kw = np.maximum(deliverable_kw(battery, flows.battery_kwh), 0)
+    more_kw = np.minimum(battery.max_discharge_kw - flows.discharge_kw, held_kw)
+    dc_kw = plant.dc_kw + flows.discharge_kw - flows.charge_kw
+    dc_kw -= np.minimum(flows.excess_kw, np.maximum(dc_kw, 0))
     return np.asarray(
         plant.generators.rated_kw @ flows.running
         - flows.generator_kw.sum(axis=0)
-        + np.minimum(battery.max_discharge_kw - flows.discharge_kw, held_kw)
+        + np.minimum(
+            more_kw * inverter.efficiency, inverter.rated_kw - ac_output_kw(inverter, dc_kw)
+        )
         + (plant.grid.max_import_kw - flows.import_kw)
         - flows.unmet_kw
     )

@@ -62,7 +62,7 @@ def cheapest_path(
     for _ in range((hours + 1) * count):
         curves.append(nothing)
     curves[graph.first] = first
-    steps = np.empty((len(moves), 2 * blocks.shape[2] + 12, 4))
+    steps = np.empty((len(moves), 2 * blocks.shape[2] + 16, 4))
     pieces = np.empty(len(moves), np.int64)
 
     for t in range(hours):
@@ -151,7 +151,7 @@ def _cost_moves(
 @equation
 def _with_reserve(curve: Floats, energy: float, terms: Terms) -> Floats:
     """The curve plus the price of the operating reserve missed below this energy."""
-    price = discharge_for(terms.battery, terms.shortfall_price)
+    price = discharge_for(terms.battery, terms.shortfall_price) * terms.inverter.efficiency
     return with_shortfall(curve, terms.battery.floor_kwh, energy, price)
 
 

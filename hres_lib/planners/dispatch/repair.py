@@ -4,12 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Floats
+from hres_lib.arrays import Floats
 from hres_lib.compiling import compiled, equation
+from hres_lib.model.balance import (
+    bus_at,
+    bus_charge_kw,
+    max_charge_kw,
+    net_load_kw,
+    permitted_charge_kw,
+    terminal_charge_kw,
+)
 from hres_lib.model.flows import Flows
+from hres_lib.model.inverter import ac_output_kw, dc_input_kw
 from hres_lib.model.per_unit import Decisions, PerUnit
+from hres_lib.model.plant import Plant
 from hres_lib.model.requirements import operating_reserve_kw
-from hres_lib.model.storage import Store, charge_limit_kw, discharge_limit_kw, energy_after
+from hres_lib.model.storage import charge_limit_kw, discharge_limit_kw, energy_after
 from hres_lib.planners.dispatch.problem import DispatchProblem
 
 _FLOW_TOLERANCE = 1e-8
@@ -36,18 +46,10 @@ def repair(problem: DispatchProblem, scaled: PerUnit, decisions: Decisions) -> F
     most_kw[:, _GENERATORS:] = running.T * plant.generators.rated_kw
     supply_kw[:, _GRID:] = supply_kw.clip(least_kw, most_kw)[:, _GRID:]
     least_kw[:, _GRID] = -grid.sellable_kw
-    battery_kwh, hydrogen_kwh = _play(
-        supply_kw,
-        least_kw,
-        most_kw,
-        plant.battery,
-        plant.tank,
-        float(problem.start.battery_kwh),
-        float(problem.start.hydrogen_kwh),
-        np.asarray(problem.plant.renewable_kw - problem.load_kw, dtype=np.float64),
-        problem.plant.renewable_kw + (np.inf if plant.generator_may_charge else 0.0),
-        grid.import_price_per_kwh < 0,
-        _FLOW_TOLERANCE * scaled.base_kw,
+    states = float(problem.start.battery_kwh), float(problem.start.hydrogen_kwh)
+    load_kw, tolerance_kw = problem.load_kw * 1.0, _FLOW_TOLERANCE * scaled.base_kw
+    loss_kw, battery_kwh, hydrogen_kwh = _play(
+        plant, *states, load_kw, supply_kw, least_kw, most_kw, tolerance_kw
     )
     given_kw = np.where(supply_kw > 0, supply_kw, 0.0).T.copy()
     taken_kw = np.where(supply_kw < 0, -supply_kw, 0.0).T.copy()
@@ -64,7 +66,7 @@ def repair(problem: DispatchProblem, scaled: PerUnit, decisions: Decisions) -> F
         export_kw=taken_kw[_GRID],
         unmet_kw=given_kw[_UNMET],
         excess_kw=taken_kw[_EXCESS],
-        inverter_loss_kw=np.zeros(len(battery_kwh)),
+        inverter_loss_kw=loss_kw,
         battery_kwh=battery_kwh,
         hydrogen_kwh=hydrogen_kwh,
     )
@@ -87,57 +89,77 @@ def _without_idling(problem: DispatchProblem, scaled: PerUnit, flows: Flows) -> 
 
 @compiled
 def _play(
+    plant: Plant,
+    battery_kwh: float,
+    hydrogen_kwh: float,
+    load_kw: Floats,
     supply_kw: Floats,
     least_kw: Floats,
     most_kw: Floats,
-    battery: Store,
-    tank: Store,
-    battery_kwh: float,
-    hydrogen_kwh: float,
-    surplus_kw: Floats,
-    may_charge_kw: Floats,
-    paid_to_import: Bools,
     tolerance_kw: float,
 ) -> Floats:
-    """Balance each hour's supplies in place, and return the two stores' energy."""
-    stored_kwh = np.empty((2, len(supply_kw)))
+    """Balance each hour's supplies in place. Return the inverter's loss and the stores' energy."""
+    battery, tank, inverter = plant.battery, plant.tank, plant.inverter
+    rest = np.zeros((3, len(supply_kw)))
     for t in range(len(supply_kw)):
-        kw, least, most = supply_kw[t], least_kw[t], most_kw[t]
-        take_kw = min(charge_limit_kw(battery, battery_kwh), may_charge_kw[t] + max(kw[_GRID], 0.0))
-        least[_BATTERY], most[_BATTERY] = -take_kw, discharge_limit_kw(battery, battery_kwh)
+        bus, kw, least, most = bus_at(plant, t), supply_kw[t], least_kw[t], most_kw[t]
+        paid, generator_kw = plant.grid.import_price_per_kwh[t] < 0, 0.0
+        for source in range(_GENERATORS, len(kw)):
+            generator_kw += kw[source]
+        take_kw = max_charge_kw(bus, battery_kwh, max(kw[_GRID], 0.0), generator_kw)
+        give_kw = discharge_limit_kw(battery, battery_kwh)
+        # Until the bus is balanced, the battery's flow is counted on the AC side.
+        planned_kw = min(max(-kw[_BATTERY], -give_kw), take_kw)
+        kw[_BATTERY] = -bus_charge_kw(bus, planned_kw)
+        least[_BATTERY], most[_BATTERY] = (
+            -bus_charge_kw(bus, take_kw),
+            -bus_charge_kw(bus, -give_kw),
+        )
         least[_HYDROGEN] = -charge_limit_kw(tank, hydrogen_kwh)
         most[_HYDROGEN] = discharge_limit_kw(tank, hydrogen_kwh)
-        over_kw = surplus_kw[t]
+        kw[_HYDROGEN] = min(max(kw[_HYDROGEN], least[_HYDROGEN]), most[_HYDROGEN])
+        over_kw = -net_load_kw(bus, load_kw[t])
         for source in range(len(kw)):
-            if source < _GRID:
-                kw[source] = min(max(kw[source], least[source]), most[source])
             over_kw += kw[source]
         if over_kw > 0:
-            _spend(kw, least, over_kw, may_charge_kw[t], paid_to_import[t], tolerance_kw)
+            needs_backup = planned_kw > permitted_charge_kw(bus, 0.0, 0.0)
+            _spend(kw, least, over_kw, paid or needs_backup, tolerance_kw)
         else:
             _cover(kw, most, -over_kw, tolerance_kw)
+
+        if inverter.rated_kw < np.inf:
+            # The DC side is curtailed first, so that nothing is converted in vain.
+            ac_kw = ac_output_kw(inverter, bus.dc_kw) + kw[_BATTERY]
+            charge_kw = min(terminal_charge_kw(bus, -kw[_BATTERY]), take_kw)
+            least_ac_kw = ac_output_kw(inverter, -charge_kw) if paid else min(ac_kw, 0.0)
+            lowered_kw = max(ac_kw + kw[_EXCESS], min(least_ac_kw, ac_kw))
+            dc_kw = dc_input_kw(inverter, lowered_kw)
+            curtailed_kw = bus.dc_kw - charge_kw - dc_kw
+            kw[_EXCESS] += (
+                ac_kw - lowered_kw - (curtailed_kw if curtailed_kw > tolerance_kw else 0.0)
+            )
+            kw[_BATTERY] = -charge_kw if abs(charge_kw) > tolerance_kw else 0.0
+            rest[0, t] = dc_kw - lowered_kw
         battery_kwh = energy_after(
             battery, battery_kwh, max(-kw[_BATTERY], 0.0), max(kw[_BATTERY], 0.0)
         )
         hydrogen_kwh = energy_after(
             tank, hydrogen_kwh, max(-kw[_HYDROGEN], 0.0), max(kw[_HYDROGEN], 0.0)
         )
-        stored_kwh[0, t], stored_kwh[1, t] = battery_kwh, hydrogen_kwh
-    return stored_kwh
+        rest[1, t], rest[2, t] = battery_kwh, hydrogen_kwh
+    return rest
 
 
 @equation
 def _spend(
-    kw: Floats, least: Floats, over_kw: float, may_charge_kw: float, paid: bool, tolerance_kw: float
+    kw: Floats, least: Floats, over_kw: float, keep_backup: bool, tolerance_kw: float
 ) -> None:
-    """Use a surplus: cut back the other supplies, then fill the stores, sell, and throw away."""
-    needed_import_kw = kw[_GRID] if paid else max(0.0, -kw[_BATTERY] - may_charge_kw)
+    """Use a surplus: cut back the other supplies, then fill the stores, sell, and curtail."""
     for source in range(len(kw) - 1, -1, -1):
-        spared_to_kw = needed_import_kw if source == _GRID else max(least[source], 0.0)
-        step_kw = min(over_kw, max(kw[source] - spared_to_kw, 0.0))
-        kw[source] -= step_kw
-        over_kw -= step_kw
-    least[_BATTERY] = max(least[_BATTERY], -may_charge_kw - max(kw[_GRID], 0.0))
+        if not (keep_backup and source >= _GRID):
+            step_kw = min(over_kw, max(kw[source] - max(least[source], 0.0), 0.0))
+            kw[source] -= step_kw
+            over_kw -= step_kw
     for source in range(_GENERATORS):
         if kw[source] < 0 or (kw[source] == 0 and over_kw > tolerance_kw):
             step_kw = min(over_kw, max(kw[source] - least[source], 0.0))

@@ -75,6 +75,7 @@ class Search:
         breakpoints = _even_breakpoints(problem)
         terms = Terms(
             battery=plant.battery,
+            inverter=plant.inverter,
             generator_may_charge=plant.generator_may_charge,
             fuller_is_better=not problem.paid_to_import,
             start=float(problem.start.battery_kwh),

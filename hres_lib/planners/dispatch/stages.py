@@ -11,6 +11,7 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats
 from hres_lib.compiling import equation
 from hres_lib.model.flows import Flows
+from hres_lib.model.inverter import Converter, ac_output_kw
 from hres_lib.model.per_unit import PerUnit
 from hres_lib.model.storage import (
     Store,
@@ -37,6 +38,7 @@ STAGE = np.dtype(
         ("discount", float),
         ("load", float),
         ("renewable", float),
+        ("dc", float),  # The part of it on the inverter's DC side.
         ("min_output", float),  # Of the running generators together.
         ("min_supply", float),  # Where the supply curve begins.
         ("min_cost", float),
@@ -69,6 +71,7 @@ class Terms(NamedTuple):
     """What holds in every hour."""
 
     battery: Store
+    inverter: Converter
     generator_may_charge: bool
     fuller_is_better: bool
     start: float
@@ -88,7 +91,9 @@ def stages_of(
     """
     plant = problem.plant
     min_output = running @ plant.generators.min_kw
-    curtailed = Block(CURTAILMENT_AVOIDED, plant.renewable_kw[:, None] + min_output, 0.0)
+    curtailed = Block(
+        CURTAILMENT_AVOIDED, (plant.renewable_kw - plant.dc_kw)[:, None] + min_output, 0.0
+    )
     others = curtailed, Block(UNMET, 0.0, unmet_price[:, None])
     curve = supply_curve(plant, running, breakpoints, others)
     if problem.must_choose_trade:
@@ -99,7 +104,7 @@ def stages_of(
 
     stages = np.zeros(blocks.shape[:2], STAGE)
     stages["discount"], stages["min_output"] = problem.discount[:, None], min_output
-    stages["renewable"] = plant.renewable_kw[:, None]
+    stages["renewable"], stages["dc"] = plant.renewable_kw[:, None], plant.dc_kw[:, None]
     stages["min_supply"] = curve.min_kw - min_output
     stages["min_cost"] = curve.min_cost_per_h * problem.discount[:, None]
     stages["min_energy"] = problem.soft.battery_kwh[:, None]
@@ -127,12 +132,14 @@ def _reserve(problem: PerUnit, running: Bools) -> tuple[Floats, Floats, Floats, 
     plant, asked = problem.plant, problem.soft.operating_reserve_kw[:, None]
     from_grid = np.where(asked > 0, plant.grid.max_import_kw[:, None] - asked, np.inf)
     usable = running @ plant.generators.rated_kw + from_grid
-    net_load = (problem.load - plant.renewable_kw)[:, None]
-    min_output, max_discharge = running @ plant.generators.min_kw, plant.battery.max_discharge_kw
+    net_load, inverter = (problem.load - plant.bus_renewable_kw)[:, None], plant.inverter
+    min_output = running @ plant.generators.min_kw
+    max_discharge = plant.battery.max_discharge_kw * inverter.efficiency
+    passable = inverter.rated_kw - ac_output_kw(inverter, plant.dc_kw)[:, None]
     needed = np.maximum(np.maximum(net_load, min_output) - usable, 0)
-    held = np.minimum(needed, max_discharge)
-    missed = np.where(needed - held > 1e-12, needed - held, 0.0)
-    before = net_load >= min_output
+    given = np.minimum(needed - np.maximum(net_load - usable - passable, 0), max_discharge)
+    missed = np.where(needed - given > 1e-12, needed - given, 0.0)
+    held, before = given / inverter.efficiency, net_load >= min_output
     return held * before, held * ~before, usable + max_discharge + missed, missed
 
 
@@ -144,7 +151,8 @@ def foreseen_reserve_shortfall(problem: PerUnit, flows: Flows) -> Floats:
     before = np.append(problem.start.battery_kwh, after[:-1]) * battery.retention
     short = needed - np.maximum(deliverable_kw(battery, np.array([before, after])), 0)
     backup = (flows.generator_kw.sum(axis=0) + flows.import_kw + flows.unmet_kw) / problem.base_kw
-    return np.asarray(missed + short.clip(0).sum(axis=0) + (backup - max_backup).clip(0))
+    short = short.clip(0).sum(axis=0) * problem.plant.inverter.efficiency
+    return np.asarray(missed + short + (backup - max_backup).clip(0))
 
 
 def moves_of(problem: PerUnit) -> Records:
@@ -177,49 +185,72 @@ def stage_cost(
 
     It walks up the supply curve until the charge reaches `most`, and adds up in `taken` what each
     source gave. Each piece ends where a block or a limit runs out. The first has no width, and
-    there is none if the move is impossible. A charge that only some supplies may give takes the
-    cheapest of those.
+    there is none if the move is impossible. DC-coupled power is a free block that needs no
+    inverter. A charge that only some supplies may give takes the cheapest of those, and the
+    charger's loss from the cheapest of all.
     """
-    battery, tolerance = terms.battery, WIDTH_TOLERANCE
-    left, charge, cost = _begun(stage, blocks, move, terms, taken)
+    battery, (rated, charger, efficiency) = terms.battery, terms.inverter
+    left, drawn, cost = _begun(stage, blocks, move, terms, taken)  # `drawn` is by the inverter.
+    dc_left, tolerance = stage["dc"] * move["curtails"], WIDTH_TOLERANCE
+    charge = stage["dc"] - dc_left + min(drawn * efficiency, drawn / efficiency)
     backup_left = stage["max_backup"] - stage["min_output"]
     permitted_left = np.inf if terms.generator_may_charge else stage["renewable"] - charge
     if stage["reserve_missed"]:
         cost += terms.shortfall_price * stage["reserve_missed"]
-    if charge > most + tolerance or permitted_left < -tolerance or cost == np.inf:
+    if min(most - charge, permitted_left, charger - drawn) < -tolerance or cost == np.inf:
         return 0
     wear, count = battery.wear_cost_per_kwh * stage["discount"], 0
     while True:
         energy = min(stored_kwh(battery, charge), drawn_kwh(battery, charge))
-        with_wear = cost - wear * min(charge, 0.0)
-        if not count and charge >= move["min_charge"] - tolerance:
+        with_wear, within_rating = cost - wear * min(charge, 0.0), drawn + rated >= -tolerance
+        if not count and within_rating and charge >= move["min_charge"] - tolerance:
             curve[0, LEFT], curve[0, RIGHT], curve[0, COST] = energy, energy, with_wear
             curve[0, SLOPE], count = 0.0, 1
-        short = backup_left <= tolerance
-        block = _cheapest(blocks, left, terms, permitted_left <= tolerance, short)
-        if charge >= most - tolerance or block < 0:
+        if charge >= most - tolerance:
             return count
-        source, price = blocks[block]["source"], blocks[block]["price"]
-        span = _nearer(left[block], most - charge)
-        span = _nearer(_nearer(span, move["min_charge"] - charge), -charge)
-        if _is_backup(source):
-            price += terms.shortfall_price if short else 0.0
-            span = _nearer(span, backup_left)
-        if price == np.inf:
-            return count
-        if not _may_charge(source, terms):
-            span = _nearer(span, permitted_left)
+        span = _nearer(_nearer(most - charge, move["min_charge"] - charge), -charge)
+        short, restricted = backup_left <= tolerance, permitted_left <= tolerance
+        cheapest = _cheapest(blocks, left, terms, False, short)
+        main = _cheapest(blocks, left, terms, True, short) if restricted else cheapest
+        ratio = efficiency if drawn < -tolerance else 1 / efficiency  # AC power for a unit of DC.
+        price, backup, shares = (
+            np.inf,
+            0.0,
+            ((main, min(ratio, 1.0)), (cheapest, max(ratio - 1, 0.0))),
+        )
+        if main >= 0 and charger - drawn > tolerance:
+            price = 0.0
+            for b, share in shares:
+                price += blocks[b]["price"] * share
+                backup += _is_backup(blocks[b]["source"]) * share
+            price += terms.shortfall_price * backup if short and backup else 0.0
+
+        if price >= 0 and dc_left > tolerance and within_rating and not restricted:
+            price, span = 0.0, min(span, dc_left, permitted_left)
+            dc_left, permitted_left = dc_left - span, permitted_left - span
+        elif price < np.inf:
+            for limit in (-rated, 0.0, charger):
+                span = _nearer(span, (limit - drawn) / ratio)
+            span = min(span, left[cheapest] / (ratio if main == cheapest else ratio - 1))
+            span = _nearer(min(span, left[main] / shares[0][1]), backup_left / backup)
+            if not _may_charge(blocks[main]["source"], terms):
+                span = min(span, permitted_left)
+            for b, share in shares:
+                left[b] -= span * share
+                taken[blocks[b]["source"]] += span * share
+                permitted_left += span * share * _may_charge(blocks[b]["source"], terms)
+            drawn, backup_left = drawn + span * ratio, backup_left - span * backup
             permitted_left -= span
+        else:
+            return count
+
         if count:
-            discharging = charge < -tolerance
-            gain = drawn_kwh(battery, span) if discharging else stored_kwh(battery, span)
-            slope = (
-                discharge_for(battery, price - wear) if discharging else charge_for(battery, price)
-            )
+            if charge < -tolerance:
+                gain, slope = drawn_kwh(battery, span), discharge_for(battery, price - wear)
+            else:
+                gain, slope = stored_kwh(battery, span), charge_for(battery, price)
             count = put(curve, count, energy, energy + gain, with_wear, slope)
             curve[0, SLOPE] = curve[min(1, count - 1), SLOPE]
-        left[block], taken[source] = left[block] - span, taken[source] + span
-        backup_left -= span * _is_backup(source)
         charge, cost = charge + span, cost + price * span
 
 
