@@ -43,7 +43,7 @@ class Horizon:
             index - skipped,
         )
 
-    @property
+    @cached_property
     def day_hours(self) -> int:
         """How many of the hours fall on `day`. The rest are the look-ahead."""
         return int(np.count_nonzero(self.day_index == 0))
@@ -62,8 +62,7 @@ class Horizon:
     @cached_property
     def local_starts(self) -> Ints:
         """What the local clock shows at the start of each hour, in seconds since 1970."""
-        offsets = [self.local_time(hour).utcoffset() or timedelta() for hour in range(len(self))]
-        return self.starts + np.array([offset.total_seconds() for offset in offsets], np.int64)
+        return _local_starts(self.starts.tobytes(), self.timezone)
 
     @property
     def month_left_h(self) -> Floats:
@@ -132,3 +131,12 @@ def _day(day: date, timezone: str) -> tuple[Ints, Ints]:
     zone = ZoneInfo(timezone)
     clock_hour = [datetime.fromtimestamp(start, zone).hour for start in starts.tolist()]
     return starts, np.array(clock_hour, dtype=np.int64)
+
+
+@lru_cache(maxsize=256)
+def _local_starts(starts: bytes, timezone: str) -> Ints:
+    instants, zone = np.frombuffer(starts, np.int64), ZoneInfo(timezone)
+    offsets = [
+        datetime.fromtimestamp(s, zone).utcoffset() or timedelta() for s in instants.tolist()
+    ]
+    return instants + np.array([offset.total_seconds() for offset in offsets], np.int64)

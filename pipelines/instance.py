@@ -5,9 +5,11 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import dagster as dg
 from filelock import FileLock
+from sqlalchemy import Connection, Engine, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from pipelines.runs import fail_dead_runs
@@ -15,6 +17,7 @@ from pipelines.settings import UsageError
 from warehouse.layout import Warehouse, WriteError
 
 STORAGE_ERRORS = (OSError, sqlite3.Error, DBAPIError)
+_BUSY_S = 60
 
 CONFIGURATION = """\
 telemetry:
@@ -59,7 +62,7 @@ def open_instance(warehouse: Warehouse) -> Iterator[dg.DagsterInstance]:
             f"The Dagster instance cannot be opened: {cause}\nCheck {folder / 'dagster.yaml'}."
         ) from None
     try:
-        with instance:
+        with instance, _connections_kept(instance):
             fail_dead_runs(instance, warehouse)
             yield instance
     except STORAGE_ERRORS as error:
@@ -78,3 +81,38 @@ def _made(folder: Path) -> dg.DagsterInstance:
         instance.get_runs(limit=1)
         instance.all_asset_keys()
     return instance
+
+
+@contextmanager
+def _connections_kept(instance: dg.DagsterInstance) -> Iterator[None]:
+    """Keep the connections to a SQLite event log, which makes a run's records five times cheaper.
+
+    Dagster makes an engine for each event, and so compiles its SQL and flushes the file afresh.
+    """
+    log: Any = instance.event_log_storage
+    if type(log).__name__ != "SqliteEventLogStorage" or not hasattr(log, "_connect"):
+        yield
+        return
+    first_connection, engines = log._connect, dict[str, Engine]()
+
+    @contextmanager
+    def connect(shard: str) -> Iterator[Connection]:
+        if shard not in engines:
+            with first_connection(shard):
+                pass
+            for finished in engines.keys() - {"index"} if shard != "index" else ():
+                engines.pop(finished).dispose()
+            url, timeout = log.conn_string_for_shard(shard), {"timeout": _BUSY_S}
+            engines[shard] = create_engine(url, connect_args=timeout)
+            with engines[shard].connect() as connection:
+                connection.exec_driver_sql("PRAGMA synchronous = NORMAL")
+        with engines[shard].begin() as connection:
+            yield connection
+        os.utime(log.path_for_shard(shard))  # The UI follows a run by watching this file.
+
+    log._connect = connect
+    try:
+        yield
+    finally:
+        for engine in engines.values():
+            engine.dispose()

@@ -45,6 +45,11 @@ class Warehouse:
         return self.root / "hres.duckdb"
 
     @property
+    def views_checked(self) -> Path:
+        """The state of `database` when its views were last found good."""
+        return self.root / ".views"
+
+    @property
     def format_file(self) -> Path:
         return self.root / "format.json"
 

@@ -4,21 +4,26 @@ import glob
 import hashlib
 import logging
 import shutil
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-
-import duckdb
+from typing import TYPE_CHECKING
 
 from warehouse.layout import DAY_FILES, Warehouse, replace_file
 from warehouse.tables import TABLES
+
+if TYPE_CHECKING:
+    import duckdb
 
 _OLDEST_CLIENT = "v1.0.0"
 
 logger = logging.getLogger(__name__)
 
 
-def connect() -> duckdb.DuckDBPyConnection:
+def connect() -> "duckdb.DuckDBPyConnection":
     """An in-memory connection that downloads nothing and ignores the host's time zone."""
+    import duckdb
+
     connection = duckdb.connect(config={"autoinstall_known_extensions": False})
     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
     return connection
@@ -48,22 +53,34 @@ def refresh_views(warehouse: Warehouse) -> None:
     The file may hold the user's own tables, which are kept. While someone has it open it
     is left alone, since nothing of ours depends on it.
     """
+    with suppress(OSError):
+        if warehouse.views_checked.read_text() == _state(warehouse):
+            return
+    import duckdb
+
     try:
         database = warehouse.database.resolve()
         # DuckDB can read a file whose path holds a "?", but not write it.
         if database.exists() and "?" not in str(database):
             _define_views(warehouse, database)
-            return
-        with TemporaryDirectory() as folder:
-            draft = Path(folder, database.name)
-            if database.exists():
-                shutil.copyfile(database, draft)
-            if _define_views(warehouse, draft):
-                replace_file(database, draft.read_bytes())
+        else:
+            with TemporaryDirectory() as folder:
+                draft = Path(folder, database.name)
+                if database.exists():
+                    shutil.copyfile(database, draft)
+                if _define_views(warehouse, draft):
+                    replace_file(database, draft.read_bytes())
+        replace_file(warehouse.views_checked, _state(warehouse).encode())
     except duckdb.Error as error:
         in_use = any(word in str(error).lower() for word in ("lock", "already", "being used"))
         level = logging.INFO if in_use else logging.WARNING
         logger.log(level, "The views in %s were left as they are: %s", warehouse.database, error)
+
+
+def _state(warehouse: Warehouse) -> str:
+    """While this stays the same the views are good, and DuckDB need not be loaded to look."""
+    file, statements = warehouse.database.stat(), [view_statement(warehouse, t) for t in TABLES]
+    return _fingerprint(ascii((file.st_mtime_ns, file.st_size, statements)))
 
 
 def _define_views(warehouse: Warehouse, database: Path) -> bool:

@@ -100,12 +100,12 @@ class Day:
             ]
         )
 
-    @property
+    @cached_property
     def machines_kw(self) -> Floats:
         """By machine and hour."""
         return drawn_kw(self.site.machines.values(), self.machines_running)
 
-    @property
+    @cached_property
     def flexible_running(self) -> Bools:
         """By load and hour: as planned or, until they have been, in their usual hours."""
         if self.shifting:
@@ -113,7 +113,7 @@ class Day:
         usual = [usual_running(load, self.horizon) for load in self.site.flexible_loads.values()]
         return np.array(usual, dtype=np.bool_).reshape(len(usual), len(self.horizon))
 
-    @property
+    @cached_property
     def flexible_kw(self) -> Floats:
         """By load and hour."""
         return drawn_kw(self.site.flexible_loads.values(), self.flexible_running)
@@ -137,7 +137,7 @@ class Day:
         load_kw = load_kw + self.flexible_kw.sum(axis=0)
         return DispatchProblem(*self.serving(load_kw), self.site.planning.dispatch)
 
-    @property
+    @cached_property
     def flows(self) -> Flows:
         """The flows of the whole day, without the look-ahead."""
         if self.dispatch is None:

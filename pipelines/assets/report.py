@@ -20,7 +20,7 @@ def report(context: dg.AssetExecutionContext, plans: Plans) -> Results:
     """The fleet page, and a page per site with its day sheet and charts. They open from disk."""
     fleet = plans.fleet
     try:
-        index = update_report(fleet.warehouse, plans.day, fleet.files)
+        index = update_report(fleet.warehouse, plans.day, fleet.files, fleet.workers)
     except Exception as error:  # The plans are written, and no fault of a page may fail them.
         foreseen = isinstance(error, UsageError | WarehouseError)
         if not foreseen:

@@ -13,7 +13,7 @@ from pipelines.cli import options
 from pipelines.settings import UsageError
 from warehouse.layout import Warehouse
 
-_SLOW_IMPORTS = ("pvlib", "cvxpy")
+_SLOW_IMPORTS = ("cvxpy",)
 
 First = Annotated[
     date | None,

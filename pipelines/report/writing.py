@@ -14,12 +14,15 @@ from pipelines.report.pages import fleet_page, shared_files, site_page
 from pipelines.report.plans import site_plans
 from pipelines.report.reading import Reader
 from pipelines.settings import UsageError
+from pipelines.workers.pool import Workers
+from pipelines.workers.process import Pickled, report_progress
 from warehouse.layout import Warehouse
 from warehouse.reading import read_day
 
 KEPT_DAYS = 7
 """How many day folders the warehouse keeps."""
 _LISTED_SITES = 8
+_PAGES_PER_WORKER = 100
 
 
 def write_report(
@@ -32,7 +35,9 @@ def write_report(
         return _write_pages(sites, sites, day, folder)
 
 
-def update_report(warehouse: Warehouse, day: date, site_ids: Collection[str] = ()) -> Path:
+def update_report(
+    warehouse: Warehouse, day: date, site_ids: Collection[str] = (), workers: Workers | None = None
+) -> Path:
     """Bring the warehouse's own report of the day up to date, and clear old ones away.
 
     With `site_ids`, the other sites' pages are written only if they are missing. Writers take
@@ -44,6 +49,7 @@ def update_report(warehouse: Warehouse, day: date, site_ids: Collection[str] = (
         fleet = _planned_sites(warehouse, day)
         present = {path.name for path in folder.iterdir()} if site_ids else set()
         due = {*site_ids, *(key for key in fleet if page_name(key) not in present)}
+        due -= _written_by(workers, warehouse.root, sorted(due), day, folder) if workers else set()
         index = _write_pages(Reader(warehouse, fleet), Reader(warehouse, due), day, folder)
         keep_latest(warehouse.reports, KEPT_DAYS)
     return index
@@ -73,10 +79,26 @@ def _write_pages(listed: Reader, due: Reader, day: date, folder: Path) -> Path:
     """The fleet page comes last, so that its links always lead somewhere."""
     for name, text in shared_files().items():
         save(folder / name, text)
-    for plan in site_plans(due, day):
-        save(folder / page_name(plan.site_id), site_page(plan))
+    _write_site_pages(due, day, folder)
     save(folder / INDEX, fleet_page(overview(listed, day), day))
     return folder / INDEX
+
+
+def _write_site_pages(due: Reader, day: date, folder: Path) -> None:
+    for done, plan in enumerate(site_plans(due, day) if due.site_ids else ()):
+        save(folder / page_name(plan.site_id), site_page(plan))
+        report_progress(done, len(due.site_ids))
+
+
+def _written_by(
+    workers: Workers, root: Path, site_ids: list[str], day: date, folder: Path
+) -> set[str]:
+    """Share out the pages of a large fleet, and give the sites that now have theirs."""
+    count = min(workers.count, len(site_ids) // _PAGES_PER_WORKER)
+    shares = {str(n): site_ids[n::count] for n in range(count)}
+    arguments = {n: (Reader(Warehouse(root), share), day, folder) for n, share in shares.items()}
+    results = workers.map("report", _write_site_pages, arguments, [[n] for n in shares])
+    return {key for n in shares if isinstance(results[n], Pickled) for key in shares[n]}
 
 
 def _planned_sites(warehouse: Warehouse, day: date) -> list[str]:

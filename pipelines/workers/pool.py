@@ -43,6 +43,7 @@ class Workers:
         monitor: Monitor | None = None,
         preload: Sequence[str] = (),
     ) -> None:
+        self.count = count
         self._processes = [WorkerProcess(limit_s, preload) for _ in range(count)]
         self._monitor = monitor or Monitor()
         self._cluster = Cluster(scheduler, limit_s) if scheduler else None

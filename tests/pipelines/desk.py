@@ -31,6 +31,8 @@ DIESEL = {"rated_kw": 10, "fuel_linear_l_per_kwh": 0.3, "fuel_price_per_l": 1}
 class InProcess:
     """Workers without processes."""
 
+    count = 1
+
     def map(self, stage, function, arguments, groups=None):
         return {key: attempt(pack(function, values)) for key, values in arguments.items()}
 

@@ -1,4 +1,8 @@
-"""PV output: irradiance decomposition, transposition, cell temperature and PVWatts."""
+"""PV output: irradiance decomposition, transposition, cell temperature and PVWatts.
+
+The models are pvlib's, and are tested against it. They are written out because importing it takes
+longer than planning thirty sites.
+"""
 
 from typing import NamedTuple
 
@@ -11,6 +15,9 @@ from hres_lib.site.weather import Pv
 NOCT_AIR_C = 20.0
 NOCT_SUN_W_M2 = 800.0
 """The air and the sun in which a cell reaches its nominal operating temperature."""
+_SOLAR_CONSTANT_W_M2 = 1366.1
+_ALBEDO = 0.25
+_COS_89_DEG = 0.01745
 _RATED_CELL_C = 25.0
 _INVERTER_EFFICIENCY, _REFERENCE_EFFICIENCY = 0.96, 0.9637
 _MAX_ZENITH_DEG = 87.0
@@ -41,13 +48,11 @@ def decompose(
     is what DHI leaves or, without that, follows from the clearness index (Erbs et al.). So
     gaps, and a year borrowed from another place, never give more light than there is.
     """
-    from pvlib import irradiance
-
-    dni_extra_w_m2 = irradiance.get_extra_radiation(sun.day_of_year)
+    dni_extra_w_m2 = _dni_extra_w_m2(sun.day_of_year)
     cos_zenith = np.maximum(np.cos(np.radians(sun.zenith_deg)), 0)
     adds_up = np.abs(dni_w_m2 * cos_zenith + dhi_w_m2 - ghi_w_m2) <= 0.1 * ghi_w_m2
 
-    erbs_w_m2 = irradiance.erbs(ghi_w_m2, sun.zenith_deg, sun.day_of_year)["dhi"]
+    erbs_w_m2 = ghi_w_m2 * _diffuse_fraction(ghi_w_m2, dni_extra_w_m2, cos_zenith)
     left_w_m2 = ghi_w_m2 - np.where(dhi_w_m2 > 0, dhi_w_m2, erbs_w_m2)
     high = sun.zenith_deg < _MAX_ZENITH_DEG
     beam_w_m2 = np.divide(left_w_m2, cos_zenith, out=np.zeros(len(high)), where=high)
@@ -61,6 +66,21 @@ def decompose(
     )
 
 
+def _dni_extra_w_m2(day_of_year: Ints) -> Floats:
+    """Extraterrestrial irradiance by Spencer's series, as in pvlib's `get_extra_radiation`."""
+    angle = 2 * np.pi * (day_of_year - 1) / 365
+    yearly = 0.034221 * np.cos(angle) + 0.00128 * np.sin(angle)
+    half_yearly = 0.000719 * np.cos(2 * angle) + 7.7e-5 * np.sin(2 * angle)
+    return np.asarray(_SOLAR_CONSTANT_W_M2 * (1.00011 + yearly + half_yearly))
+
+
+def _diffuse_fraction(ghi_w_m2: Floats, dni_extra_w_m2: Floats, cos_zenith: Floats) -> Floats:
+    """DHI over GHI from the clearness index, as in pvlib's `erbs`."""
+    kt = np.maximum(ghi_w_m2 / (dni_extra_w_m2 * np.maximum(cos_zenith, 0.065)), 0)
+    partly_cloudy = 0.9511 + kt * (-0.1604 + kt * (4.388 + kt * (-16.638 + kt * 12.336)))
+    return np.where(kt <= 0.22, 1 - 0.09 * kt, np.where(kt > 0.8, 0.165, partly_cloudy))
+
+
 def surface_azimuth_deg(pv: Pv, place: Place) -> float:
     """An array's azimuth, which is towards the equator unless the site file gives it."""
     if pv.azimuth_deg is not None:
@@ -69,21 +89,15 @@ def surface_azimuth_deg(pv: Pv, place: Place) -> float:
 
 
 def poa_global_w_m2(tilt_deg: float, azimuth_deg: float, sky: Irradiance) -> Floats:
-    """Plane-of-array irradiance by Hay and Davies's transposition, with an albedo of 0.25."""
-    from pvlib import irradiance
-
-    light = irradiance.get_total_irradiance(
-        surface_tilt=tilt_deg,
-        surface_azimuth=azimuth_deg,
-        solar_zenith=sky.sun.zenith_deg,
-        solar_azimuth=sky.sun.azimuth_deg,
-        dni=sky.dni_w_m2,
-        ghi=sky.ghi_w_m2,
-        dhi=sky.dhi_w_m2,
-        dni_extra=sky.dni_extra_w_m2,
-        model="haydavies",
-    )
-    return np.asarray(light["poa_global"])
+    """Plane-of-array irradiance by Hay and Davies's transposition, as in pvlib's `haydavies`."""
+    tilt, zenith = np.radians(tilt_deg), np.radians(sky.sun.zenith_deg)
+    facing = np.cos(np.radians(sky.sun.azimuth_deg - azimuth_deg))
+    cos_aoi = np.maximum(np.cos(tilt) * np.cos(zenith) + np.sin(tilt) * np.sin(zenith) * facing, 0)
+    anisotropy, sky_view = sky.dni_w_m2 / sky.dni_extra_w_m2, (1 + np.cos(tilt)) / 2
+    circumsolar = anisotropy * cos_aoi / np.maximum(np.cos(zenith), _COS_89_DEG)
+    diffuse_w_m2 = sky.dhi_w_m2 * (circumsolar + np.maximum(1 - anisotropy, 0) * sky_view)
+    reflected_w_m2 = sky.ghi_w_m2 * _ALBEDO * (1 - sky_view)
+    return np.asarray(sky.dni_w_m2 * cos_aoi + diffuse_w_m2 + reflected_w_m2)
 
 
 def ghi_from_poa_w_m2(
@@ -129,7 +143,7 @@ def array_kw(pv: Pv, poa_w_m2: Floats, temp_air_c: Floats, derate: Floats | floa
 def inverter_ac_kw(dc_kw: Floats, rated_ac_kw: float) -> Floats:
     """PVWatts' inverter (Dobos), which is 96% efficient at its rating and less so in low sun.
 
-    It is pvlib's `inverter.pvwatts`, written out so that a level array need not import pvlib.
+    It is pvlib's `inverter.pvwatts`.
     """
     loading = dc_kw * _INVERTER_EFFICIENCY / rated_ac_kw
     output = (-0.0162 * loading**2 + 0.9858 * loading - 0.0059) / _REFERENCE_EFFICIENCY

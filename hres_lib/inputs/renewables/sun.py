@@ -1,6 +1,9 @@
 """Solar position in the middle of each hour."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
+from importlib.util import find_spec, module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -53,8 +56,7 @@ def solar_position(place: Place, starts: Ints) -> SolarPosition:
 
     Parallax, at most 0.003 degrees, is left out, so that all places share the costly part.
     """
-    from pvlib import spa
-
+    spa = _spa()
     greenwich_deg, declination_deg, day_of_year = _geocentric_sun(starts.tobytes())
     hour_angle_deg = greenwich_deg + place.longitude
     height_deg = spa.topocentric_elevation_angle_without_atmosphere(
@@ -86,12 +88,27 @@ def approximate_sun(place: Place, times_s: Ints) -> tuple[Floats, Floats]:
 @lru_cache(maxsize=128)
 def _geocentric_sun(starts: bytes) -> tuple[Floats, Floats, Ints]:
     """The sun's hour angle at Greenwich, its declination, and the day of the year."""
-    from pvlib import spa
-
     middles_s = np.frombuffer(starts, dtype=np.int64) + HOUR_S // 2
-    sidereal_deg, right_ascension_deg, declination_deg = spa.solar_position(
+    sidereal_deg, right_ascension_deg, declination_deg = _spa().solar_position(
         middles_s, 0, 0, 0, _PRESSURE_HPA, _AIR_C, _DELTA_T_S, _SUNRISE_REFRACTION_DEG, sst=True
     )
     days = middles_s.astype("datetime64[s]").astype("datetime64[D]")
     day_of_year = (days - days.astype("datetime64[Y]")).astype(np.int64) + 1
     return sidereal_deg - right_ascension_deg, declination_deg, day_of_year
+
+
+@cache
+def _spa() -> ModuleType:
+    """`pvlib.spa` alone, which needs only numpy. The whole of pvlib takes a second to import."""
+    spec = spec_from_file_location("pvlib_spa", pvlib_folder() / "spa.py")
+    assert spec is not None
+    assert spec.loader is not None
+    spec.loader.exec_module(module := module_from_spec(spec))
+    return module
+
+
+def pvlib_folder() -> Path:
+    """Where pvlib is installed, found without importing it."""
+    spec = find_spec("pvlib")
+    assert spec is not None
+    return Path(str(spec.origin)).parent

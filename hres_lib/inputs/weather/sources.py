@@ -3,13 +3,12 @@
 import os
 from dataclasses import replace
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 from hres_lib.calendars import leaves
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.files import Files, read_text
-from hres_lib.inputs.renewables.sun import Place
+from hres_lib.inputs.renewables.sun import Place, pvlib_folder
 from hres_lib.inputs.series.intervals import read_record
 from hres_lib.inputs.series.record import Origin, Record
 from hres_lib.inputs.tables.delimited import Worksheet
@@ -101,10 +100,8 @@ def wind_height_m(source: WeatherSource, dataset: Dataset) -> float:
 
 
 def sample_path(name: str) -> Path:
-    """A sample's file, found without the second that importing pvlib takes."""
-    pvlib = find_spec("pvlib")
-    assert pvlib is not None
-    return Path(str(pvlib.origin)).parent / "data" / _FILES[name]
+    """A sample's file."""
+    return pvlib_folder() / "data" / _FILES[name]
 
 
 def sample_year(name: str, standard_offset_s: int) -> Dataset:
