@@ -71,8 +71,10 @@ class Forecaster:
         keys: dict[str, list[str]] = {}
         for key, how in dict.fromkeys(self._sources()):
             keys.setdefault(how, []).append(key)
+        if set(keys) <= {_EXACT}:
+            return "Every series was known ahead, so the plans had no forecast errors to face."
         parts = [f"{', '.join(names)} {how}" for how, names in keys.items()]
-        return f"The plans had {'; '.join(parts) or 'nothing to forecast'}."
+        return f"The plans had {'; '.join(parts)}."
 
     def _sources(self) -> Iterator[tuple[str, str]]:
         """Each series' key, and how it is known."""

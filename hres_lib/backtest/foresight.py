@@ -11,7 +11,7 @@ from hres_lib.model.commitment import state_count
 from hres_lib.model.flows import Flows
 from hres_lib.model.generators import full_load_cost_per_kwh
 from hres_lib.model.plant import Plant, State
-from hres_lib.model.storage import Store
+from hres_lib.model.storage import Store, full_charge_kwh, is_full
 from hres_lib.planners.dispatch.planner import plan_dispatch
 from hres_lib.planners.dispatch.problem import DispatchProblem
 from hres_lib.site.planning import DispatchSettings
@@ -39,24 +39,41 @@ def within_reach(period: Period) -> bool:
 def foresee(period: Period, known: Flows) -> Flows:
     """The cheapest supply of the load in `known`, which is any way of serving it.
 
-    It holds no reserves, since nothing can surprise it. With hydrogen it is a heuristic: the best
-    of several uses of the tank, each with the optimal dispatch of all else. They are the use in
-    `known`, that in the linear relaxation and, over a short period, the programme's own.
+    It holds no reserves, since nothing can surprise it. It brings the battery back to its floor,
+    and makes the full charges that are due in hours in which `known` makes them. With hydrogen it
+    is a heuristic: the best of several uses of the tank, each with the optimal dispatch of all
+    else. They are the use in `known`, that in the linear relaxation and, over a short period, the
+    programme's own.
     """
     plant, start = period.plant, period.start
-    found = [known, _beside_hydrogen(period, known)]
+    least_kwh = _full_charges_kwh(period, known)
+    found = [known, _beside_hydrogen(period, known, least_kwh)]
     if plant.tank:
-        found.append(_beside_hydrogen(period, _optimum(period, _relaxed(plant), known.load_kw)))
+        relaxed = _optimum(period, _relaxed(plant), known.load_kw, least_kwh)
+        found.append(_beside_hydrogen(period, relaxed, least_kwh))
         if len(known) <= WHOLE_PROGRAMME_HOURS:
-            found.append(_optimum(period, plant, known.load_kw))
-    return min((flows for flows in found if not audit(plant, start, flows)), key=period.score)
+            found.append(_optimum(period, plant, known.load_kw, least_kwh))
+    return min((f for f in found if not audit(plant, start, f)), key=period.score, default=known)
+
+
+def _full_charges_kwh(period: Period, known: Flows) -> Floats:
+    """By hour: what `known` holds at as few of its full charges as the site's interval allows."""
+    least_kwh, battery = np.zeros(len(known)), period.site.battery
+    if battery and (every_days := battery.full_charge_every_days):
+        day_index, last = period.truth.horizon.day_index, -1
+        full = np.flatnonzero(is_full(period.plant.battery, known.battery_kwh))
+        while last + every_days <= day_index[-1] and len(full := full[day_index[full] > last]):
+            hour = full[day_index[full] <= last + every_days].max(initial=full[0])
+            least_kwh[hour], last = known.battery_kwh[hour], day_index[hour]
+    return np.minimum(least_kwh, full_charge_kwh(period.plant.battery))
 
 
 def _state_count(plant: Plant) -> int:
     generators = plant.generators
     costs = generators.min_kw + generators.no_load_cost_per_h + generators.start_cost
     timed = generators.min_up_steps + generators.min_down_steps > 2
-    return state_count(generators, (costs > 0) | timed)
+    interlocked = not (plant.generator_with_grid and plant.parallel_generators)
+    return state_count(generators, (costs > 0) | timed | interlocked)
 
 
 def _relaxed(plant: Plant) -> Plant:
@@ -70,17 +87,17 @@ def _relaxed(plant: Plant) -> Plant:
     return plant._replace(generators=generators_of(linear), battery=battery)
 
 
-def _beside_hydrogen(period: Period, held: Flows) -> Flows:
+def _beside_hydrogen(period: Period, held: Flows, least_kwh: Floats) -> Flows:
     """The optimal dispatch of all but the hydrogen, whose flows stay as in `held`."""
     left_kw = held.load_kw + held.electrolyser_kw - held.fuel_cell_kw
     renewable_kw = held.renewable_kw + np.maximum(-left_kw, 0)
     plant = period.plant._replace(tank=Store(), renewable_kw=renewable_kw)
     kept = ("renewable_kw", "load_kw", "electrolyser_kw", "fuel_cell_kw", "hydrogen_kwh")
-    flows = _optimum(period, plant, np.maximum(left_kw, 0))
+    flows = _optimum(period, plant, np.maximum(left_kw, 0), least_kwh)
     return replace(flows, **{name: getattr(held, name) for name in kept})
 
 
-def _optimum(period: Period, plant: Plant, load_kw: Floats) -> Flows:
+def _optimum(period: Period, plant: Plant, load_kw: Floats, least_kwh: Floats) -> Flows:
     """The least-cost dispatch of the whole period, in overlapping windows if it is long."""
     window = max(3 * _OVERLAP_HOURS, WINDOW_STATE_HOURS // _state_count(plant))
     window = min(window, _PROGRAMME_HOURS) if plant.tank else window
@@ -89,14 +106,14 @@ def _optimum(period: Period, plant: Plant, load_kw: Floats) -> Flows:
     first = 0
     while first < len(load_kw):
         hours = slice(first, first + window)
-        flows = plan_dispatch(_problem(period, plant, state, load_kw, hours)).flows
+        flows = plan_dispatch(_problem(period, plant, state, load_kw, least_kwh, hours)).flows
         parts.append(flows if hours.stop >= len(load_kw) else flows.during(slice(-_OVERLAP_HOURS)))
         first, state = first + len(parts[-1]), parts[-1].end_state(plant.during(hours), state)
     return Flows.joined(*parts)
 
 
 def _problem(
-    period: Period, plant: Plant, start: State, load_kw: Floats, hours: slice
+    period: Period, plant: Plant, start: State, load_kw: Floats, least_kwh: Floats, hours: slice
 ) -> DispatchProblem:
     asked, plant = period.site.planning.dispatch, plant.during(hours)
     settings = DispatchSettings(
@@ -104,5 +121,9 @@ def _problem(
         unmet_cost_per_kwh=asked.unmet_cost_per_kwh,
         time_limit_s=_PROGRAMME_LIMIT_S,
     )
-    requirements, horizon = requirements_of(settings, plant, start), period.truth.horizon[hours]
+    requirements = replace(requirements_of(settings, plant, start), reserve_kwh=least_kwh[hours])
+    requirements, horizon = (
+        requirements.recovering(plant.battery, start),
+        period.truth.horizon[hours],
+    )
     return DispatchProblem(horizon, plant, start, requirements, load_kw[hours], settings)

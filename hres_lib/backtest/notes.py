@@ -4,16 +4,20 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from hres_lib.backtest.baselines import best_rule
+from hres_lib.backtest.foresight import within_reach
 from hres_lib.backtest.period import Period, Run
 from hres_lib.messages import Note, amount
+from hres_lib.model.valuation import replacement_value
 
 _ROUNDING = 1e-9
+_NOTABLE_SHARE = 0.1
 
 
-def comparison_notes(period: Period, runs: Mapping[str, Run], optimal: bool) -> Iterator[Note]:
+def comparison_notes(period: Period, runs: Mapping[str, Run]) -> Iterator[Note]:
     """Wherever the strategies did not have the same task, or the bound is not a true optimum."""
     site, settings = period.site, period.site.planning.dispatch
-    if not optimal:
+    if not within_reach(period.hourly):
         yield Note(
             "The generators have too many states between them for the optimum of so long a "
             "period, so perfect_foresight is the best of the strategies, given a perfect forecast. "
@@ -26,26 +30,51 @@ def comparison_notes(period: Period, runs: Mapping[str, Run], optimal: bool) -> 
         )
     if not site.generators:
         yield Note("The site has no generator, so plan follows each day's power_balance instead.")
-    if settings.unmet_cost_per_kwh is None and any(r.flows.unmet_kw.any() for r in runs.values()):
+    if period.steps_per_hour > 1 or not period.power_setpoints:
         yield Note(
-            f"Unmet load counts as {amount(period.unmet_cost_per_kwh)} a kWh in the comparison. "
-            "Set planning.dispatch.unmet_cost_per_kwh to use your own price."
+            "perfect_foresight runs in hourly steps and with power set-points, so it is a guide "
+            "here, and no bound."
         )
-    if period.truth.series.reserve_soc.any() or any(dict(settings.reserve).values()):
-        yield Note("Only plan keeps the site's reserves, and their cost counts against it.")
+    if site.battery and site.battery.full_charge_every_days:
+        yield Note("perfect_foresight makes its full charges when the best other strategy does.")
+    if any(dict(settings.reserve).values()):
+        yield Note("Only plan keeps the operating reserve, and its cost counts against it.")
+    if period.plant.demand_charge_per_kw:
+        yield Note(
+            "Each month that the period touches bears its whole demand charge. None of the rules "
+            "shaves peaks, so the saving on an inverter that does would be smaller."
+        )
+    if not np.array_equal(runs["plan"].flows.load_kw, runs["load_following"].flows.load_kw):
+        yield Note(
+            "The rules run the machines and flexible loads in their usual hours, and plan moves "
+            "them, which is part of its saving."
+        )
     if shed_kwh := runs["plan"].demand.shed_kwh.sum():
         yield Note(
             f"plan sheds {amount(shed_kwh)} kWh of flexible load that the rules serve, "
             "which is part of its saving."
         )
     yield from _output_notes(period, runs["plan"])
-    for rule, verb in (("cycle_charging", "stops at"), ("keep_charged", "holds")):
-        if (
-            site.battery
-            and rule in runs
-            and (rule == "keep_charged" or runs[rule].flows.running.any())
-        ):
-            yield Note(f"{rule} {verb} {runs[rule].soc:.0%}, its best level in hindsight.")
+    yield from _stored_notes(period, runs["plan"], runs[rule := best_rule(runs)], rule)
+    if site.battery and runs["cycle_charging"].flows.running.any():
+        soc = runs["cycle_charging"].soc
+        yield Note(f"cycle_charging stops at {soc:.0%}, its best level in hindsight.")
+    if site.battery and site.grid:
+        soc = runs["keep_charged"].soc
+        yield Note(f"keep_charged holds {soc:.0%}, its best level in hindsight.")
+
+
+def _stored_notes(period: Period, plan: Run, rule: Run, name: str) -> Iterator[Note]:
+    """Over a short period, much of a saving can be just an emptier store."""
+    value = replacement_value(period.plant)
+    battery_kwh = rule.flows.battery_kwh[-1] - plan.flows.battery_kwh[-1]
+    hydrogen_kwh = rule.flows.hydrogen_kwh[-1] - plan.flows.hydrogen_kwh[-1]
+    worth = value.battery_per_kwh * battery_kwh + value.hydrogen_per_kwh * hydrogen_kwh
+    if worth > max(_NOTABLE_SHARE * abs(rule.score - plan.score), 0.005):
+        yield Note(
+            f"plan ends with less in store than {name}, which would cost {worth:,.2f} to replace. "
+            "That is part of its saving. A longer period makes it matter less."
+        )
 
 
 def _output_notes(period: Period, run: Run) -> Iterator[Note]:

@@ -49,10 +49,16 @@ class Period:
     @cached_property
     def plant(self) -> Plant:
         detail = self.detail.plant(self.site)
-        return in_steps(self.site, self.truth.plant(self.site), self.steps_per_hour)._replace(
-            renewable_kw=detail.renewable_kw,
-            dc_kw=detail.dc_kw,
-            grid=detail.grid,
+        plant = in_steps(self.site, self.truth.plant(self.site), self.steps_per_hour)
+        return self.as_run(plant)._replace(
+            renewable_kw=detail.renewable_kw, dc_kw=detail.dc_kw, grid=detail.grid
+        )
+
+    def as_run(self, plant: Plant, first_hour: int = 0) -> Plant:
+        """A plant from some hour of the period on, whose last bill comes as the period ends."""
+        left_h = len(self.truth.horizon) - first_hour - plant.step_h * np.arange(plant.steps)
+        return plant._replace(
+            month_left_h=np.minimum(plant.month_left_h, left_h),
             power_setpoints=self.power_setpoints,
         )
 
@@ -104,7 +110,7 @@ class Run:
     period: Period
     demand: Demand
     flows: Flows
-    soc: float | None = None
+    soc: float = 0.0
     """The level that a rule was set to."""
 
     @cached_property

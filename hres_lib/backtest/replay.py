@@ -42,7 +42,7 @@ def replay_plans(
                 day_start = _in_hours(period, state)
             ahead = during(forecast, slice(_horizon_end(period, hours) - made_at))
             day = _open_day(period, ahead, made_at, hours, expected, day_start, today, demand)
-            told = day.plant._replace(power_setpoints=period.power_setpoints)
+            told = period.as_run(day.plant, _day_of(period, hours).start)
             day = replace(day, plant=told, history=history, forecast=ahead)
             day = planned(day, (DISPATCH, TARGETING))
             _enter(day, period, hours, demand)

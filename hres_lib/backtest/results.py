@@ -1,19 +1,21 @@
 """What a backtest returns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hres_lib.arrays import Columns
-from hres_lib.backtest.period import Period, Run
+from hres_lib.backtest.baselines import best_rule, run_rule
+from hres_lib.backtest.forecasts import Forecaster
+from hres_lib.backtest.headline import headline
+from hres_lib.backtest.period import Run
 from hres_lib.clock import Horizon
-from hres_lib.messages import Note
+from hres_lib.messages import Note, amount
 from hres_lib.model.accounts import account
 from hres_lib.model.kpis import day_kpis
 
-RULES = ("load_following", "cycle_charging", "keep_charged")
 _NO_GAP = 1e-6
 
 
@@ -40,13 +42,11 @@ class Backtest:
     """The rows of `backtests`, with the horizon's `day_index` in place of the date."""
     totals: Mapping[str, Totals]
     """By strategy."""
+    best_rule: str
+    """The cheapest of the installers' rules, with unmet load priced in."""
+    verdict: tuple[str, ...]
+    """What the plans saved and what they were told, in sentences."""
     notes: tuple[Note, ...]
-
-    @property
-    def best_rule(self) -> str:
-        """The cheapest of the installers' rules."""
-        rules = [rule for rule in RULES if rule in self.totals]
-        return min(rules, key=lambda rule: self.totals[rule].priced_cost)
 
     @property
     def gap_closed(self) -> float | None:
@@ -54,25 +54,58 @@ class Backtest:
 
         It is below 0 where the rule wins, and None where the rule is already perfect.
         """
-        rule, plan, perfect = (
-            self.totals[strategy].priced_cost
-            for strategy in (self.best_rule, "plan", "perfect_foresight")
-        )
-        return (rule - plan) / (rule - perfect) if rule - perfect > _NO_GAP * abs(rule) else None
+        return _gap_closed(self.totals, self.best_rule)
 
 
-def results(period: Period, runs: Mapping[str, Run], forecast: str, notes: list[Note]) -> Backtest:
+def results(runs: Mapping[str, Run], forecaster: Forecaster, notes: list[Note]) -> Backtest:
     """The tables and totals of these runs, by strategy."""
-    horizon = period.truth.horizon
+    period, rule, told = runs["plan"].period, best_rule(runs), forecaster.told()
+    horizon, totals = period.truth.horizon, {name: _totals(run) for name, run in runs.items()}
     hours = _stacked({strategy: _hours(run) for strategy, run in runs.items()})
-    days = _stacked({strategy: _days(run) for strategy, run in runs.items()})
-    return Backtest(
-        horizon,
-        hours | {"forecast": forecast},
-        days | {"forecast": forecast, "first_date": horizon.day, "last_date": horizon.dates[-1]},
-        {strategy: _totals(run) for strategy, run in runs.items()},
-        tuple(notes),
-    )
+    days = _stacked({strategy: _days(run) for strategy, run in runs.items()}) | {
+        "first_date": horizon.day,
+        "last_date": horizon.dates[-1],
+        "step_minutes": 60 // period.steps_per_hour,
+        "power_setpoints": period.power_setpoints,
+        "best_rule": rule,
+        "told": told,
+    }
+    kind, verdict = {"forecast": forecaster.kind}, (*_verdict(runs, totals, rule), told)
+    return Backtest(horizon, hours | kind, days | kind, totals, rule, verdict, tuple(notes))
+
+
+def _gap_closed(totals: Mapping[str, Totals], best: str) -> float | None:
+    rule, plan, perfect = (totals[name].priced_cost for name in (best, "plan", "perfect_foresight"))
+    return (rule - plan) / (rule - perfect) if rule - perfect > _NO_GAP * abs(rule) else None
+
+
+def _verdict(runs: Mapping[str, Run], totals: Mapping[str, Totals], best: str) -> Iterator[str]:
+    """A saving with unmet load priced in is given only at a price that the site has named."""
+    period, plan = runs["plan"].period, totals["plan"]
+    planning, price = period.site.planning, amount(period.unmet_cost_per_kwh)
+
+    def against(words: str, rule: Totals) -> str:
+        return headline(words, (rule.cost, rule.unmet_kwh), (plan.cost, plan.unmet_kwh))
+
+    yield against(f"{best}, the best rule", rule := totals[best])
+    if "baseline" in planning.model_fields_set:
+        own = planning.baseline
+        today = _totals(run_rule(period, runs[best].demand, own.rule, own.level))
+        yield against(f"{own.rule}{f' at {own.level:.0%}' * bool(own.level)}, as run today", today)
+    if (share := _gap_closed(totals, best)) is None:
+        yield "Perfect foresight does no better than that best rule."
+    else:
+        yield f"They close {share:z.0%} of the gap from the best rule to perfect foresight."
+    if not any(total.unmet_kwh for total in totals.values()):
+        return
+    if planning.dispatch.unmet_cost_per_kwh is None:
+        yield (
+            f"For the gap and the best rule, unmet load counts at an assumed {price} a kWh. "
+            "Set planning.dispatch.unmet_cost_per_kwh to use your own price."
+        )
+    elif rule.priced_cost:
+        saved = (rule.priced_cost - plan.priced_cost) / abs(rule.priced_cost)
+        yield f"With unmet load at the site's {price} a kWh, the saving on {best} is {saved:z.1%}."
 
 
 def _hours(run: Run) -> Columns:

@@ -46,9 +46,23 @@ def backtest(
     period = read_period(site, first, last, files, forecasts, step_minutes)
     period = replace(period, power_setpoints=power_setpoints)
     forecaster = Forecaster(site, period.truth, forecast, seed, files, forecasts)
-    optimal = within_reach(period.hourly)
+    runs = run_strategies(period, forecaster, replan_hours, progress)
+    return results(runs, forecaster, [*period.truth.notes, *comparison_notes(period, runs)])
+
+
+def run_strategies(
+    period: Period,
+    forecaster: Forecaster,
+    replan_hours: int = 24,
+    progress: Callable[[int, int], None] | None = None,
+) -> dict[str, Run]:
+    """Every strategy's way through the period, by name."""
+    optimal, movable = (
+        within_reach(period.hourly),
+        period.site.machines or period.site.flexible_loads,
+    )
     # Foresight needs plans of its own where there is demand to move, or no optimum to be had.
-    twice = forecast != "perfect" and bool(site.machines or site.flexible_loads or not optimal)
+    twice = forecaster.kind != "perfect" and bool(movable or not optimal)
     done, steps = count(1), len(period.days) * (1 + twice) + 1
 
     def step() -> None:
@@ -60,10 +74,8 @@ def backtest(
     if twice:
         informed = replay_plans(period, replace(forecaster, kind="perfect"), 24, step)
     runs["perfect_foresight"] = _with_foresight(period.hourly, informed, runs, optimal)
-    notes = [*period.truth.notes, *comparison_notes(period, runs, optimal)]
-    outcome = results(period, runs, forecast, notes)
     step()
-    return outcome
+    return runs
 
 
 def read_period(

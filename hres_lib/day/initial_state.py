@@ -62,6 +62,8 @@ class InitialState:
     soc_given_hour: int | None = None
     """The position of the last hour whose starting state was given by hand."""
     notes: tuple[Note, ...] = ()
+    rule_peaks_kw: Sequence[float] = (0.0, 0.0)
+    """The month's highest import before midnight under load following, and under the baseline."""
 
     @property
     def full_hours_ago(self) -> float:
@@ -79,6 +81,9 @@ def find_initial_state(
     else:
         whole_day = overrides.whole_day.format(day=horizon.day)
         initial = _during_the_day(site, horizon, previous.same_day, overrides.from_hour, whole_day)
+    plan, when = (previous.same_day, "start") if initial.past else (previous.earlier, "end")
+    if plan and plan.day >= horizon.day.replace(day=1) and plan.states[f"rule_peaks_{when}_kw"]:
+        initial = replace(initial, rule_peaks_kw=plan.states[f"rule_peaks_{when}_kw"])
     hour = len(initial.past.flows) if initial.past else 0
     if site.battery is None:
         unused = Note(f"The site has no battery, so {soc_name} is not used.")

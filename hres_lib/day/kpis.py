@@ -8,16 +8,16 @@ import numpy as np
 from hres_lib.arrays import Columns, Floats
 from hres_lib.day.chain import Day
 from hres_lib.model.audit import TOLERANCE
-from hres_lib.model.baselines import load_following
+from hres_lib.model.baselines import baseline, load_following
 from hres_lib.model.flows import Flows
-from hres_lib.model.kpis import day_kpis, load_following_cost
-from hres_lib.model.simulator import simulate
+from hres_lib.model.kpis import day_kpis, rule_cost
+from hres_lib.model.simulator import Controller, simulate
 from hres_lib.model.storage import energy_before
 from hres_lib.planners.load_shifting.pinch import pinch_curve, violations
 
 
 def score(day: Day, curves: Columns | None) -> Columns:
-    """The day's row of `kpis`, and `renewable_share_end`. It covers the hours gone by too."""
+    """The day's row of `kpis`, and what `day_states` takes from it. It covers the whole day."""
     assert day.dispatch is not None
     battery = day.site.battery
     kpis = day_kpis(day.plant, day.day_start, day.flows, day.initial.renewable_share)
@@ -25,7 +25,7 @@ def score(day: Day, curves: Columns | None) -> Columns:
     return {
         **kpis,
         "shed_kwh": float(day.shifting.shed_kw.sum()) if day.shifting else 0.0,
-        "load_following_cost": _load_following_cost(day),
+        **_rule_costs(day),
         "soc_source": day.initial.midnight_source,
         "dispatch_method": day.dispatch.method,
         "dispatch_gap": day.dispatch.gap,
@@ -88,16 +88,35 @@ def _usual_load_kw(day: Day) -> Floats:
     return day.flows.load_kw + moved_kw[day.today]
 
 
-def _load_following_cost(day: Day) -> float:
-    """The rule starts afresh wherever a re-plan corrected the state of charge, as the plan did."""
+def _rule_costs(day: Day) -> Columns:
+    """Under merit order and under the site's own rule, each with its own peak for the month."""
+    own, peaks_kw = day.site.planning.baseline, day.initial.rule_peaks_kw
+    merit_order = today = _rule_cost(day, load_following(), peaks_kw[0])
+    if own.rule != "load_following":
+        today = _rule_cost(day, baseline(own.rule, own.level), peaks_kw[1])
+    return {
+        "load_following_cost": merit_order[0],
+        "baseline": own.rule,
+        "baseline_cost": today[0],
+        "rule_peaks_end_kw": [[merit_order[1], today[1]]],
+    }
+
+
+def _rule_cost(day: Day, controller: Controller, peak_kw: float) -> tuple[float, float]:
+    """A rule's cost, and its highest import of the month.
+
+    It starts afresh wherever a re-plan corrected the state of charge, as the plan did.
+    """
     flows, corrections_kwh = day.flows, _corrections_kwh(day)
-    cost = 0.0
+    total = 0.0
     for first, end in pairwise(sorted({0, *corrections_kwh.nonzero()[0].tolist(), len(flows)})):
         state = flows.during(slice(first)).end_state(day.plant, day.day_start)
-        state = replace(state, battery_kwh=state.battery_kwh + float(corrections_kwh[first]))
+        battery_kwh = state.battery_kwh + float(corrections_kwh[first])
+        state = replace(state, battery_kwh=battery_kwh, peak_import_kw=peak_kw)
         plant, part = day.plant.during(slice(first, None)), flows.during(slice(first, end))
-        cost += load_following_cost(plant, state, part)
-    return cost
+        cost, followed = rule_cost(controller, plant, state, part)
+        total, peak_kw = total + cost, max(peak_kw, float(followed.import_kw.max()))
+    return total, peak_kw
 
 
 def _corrections_kwh(day: Day) -> Floats:

@@ -62,11 +62,12 @@ def plan_rows(day: Day) -> dict[str, Columns]:
     """The tables that describe a dispatched day."""
     curves, flows = pinch_curves(day), day.flows
     kpis = score(day, curves)
+    carried = {name: kpis.pop(name) for name in ("renewable_share_end", "rule_peaks_end_kw")}
     tables = {
         "profiles": _still_to_come(day, _profiles(day)),
         "schedules": _still_to_come(day, _schedules(day)),
         "power_balance": _still_to_come(day, flows.columns(day.plant)),
-        "day_states": _states(day, kpis.pop("renewable_share_end")),
+        "day_states": _states(day, carried),
         "kpis": kpis,
     }
     if day.production:
@@ -176,7 +177,7 @@ def _load_shifts(day: Day) -> Columns:
     }
 
 
-def _states(day: Day, renewable_share_end: float | None) -> Columns:
+def _states(day: Day, carried: Columns) -> Columns:
     battery, hydrogen, plant = day.site.battery, day.site.hydrogen, day.plant
     in_last_hour = day.flexible_running[:, day.today.stop - 1]
 
@@ -206,7 +207,8 @@ def _states(day: Day, renewable_share_end: float | None) -> Columns:
         "peak_import_end_kw": max(day.day_start.peak_import_kw, float(day.flows.import_kw.max())),
         "soc_source": day.initial.midnight_source,
         "renewable_share_start": day.initial.renewable_share,
-        "renewable_share_end": renewable_share_end,
+        "rule_peaks_start_kw": [list(day.initial.rule_peaks_kw)],
+        **carried,
         "loads_on_start": [day.initial.loads_on],
         "loads_on_end": [list(compress(day.site.flexible_loads, in_last_hour))],
         "generators": [list(day.site.generators)],

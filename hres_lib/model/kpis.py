@@ -7,11 +7,10 @@ import numpy as np
 from hres_lib.arrays import Floats
 from hres_lib.model.accounts import account
 from hres_lib.model.balance import SHORTFALL_TOLERANCE
-from hres_lib.model.baselines import load_following
 from hres_lib.model.flows import Flows
 from hres_lib.model.generators import EACH_ROW, fuel_l_per_h
 from hres_lib.model.plant import Plant, State
-from hres_lib.model.simulator import simulate
+from hres_lib.model.simulator import Controller, simulate
 from hres_lib.model.storage import Store, deliverable_kw, life_days
 from hres_lib.model.valuation import backup_per_kwh, generator_top_up_cost, replacement_value
 
@@ -47,26 +46,29 @@ def day_kpis(
     }
 
 
-def load_following_cost(plant: Plant, start: State, flows: Flows) -> float:
-    """The cost of the same demand under merit order, had that stored and served as much.
+def rule_cost(
+    controller: Controller, plant: Plant, start: State, flows: Flows
+) -> tuple[float, Flows]:
+    """The cost of the same demand under a rule, had that stored and served as much, and its flows.
 
     Each difference is priced at what it would cost to replace, so that a saving is never just an
     emptier battery or a power cut. The flows cover the plant's first hours.
     """
     renewable_kw = np.append(flows.renewable_kw, plant.renewable_kw[len(flows) :])
     plant, value = plant.with_renewable(renewable_kw), replacement_value(plant)
-    rule = simulate(load_following(), plant, start, flows.load_kw)
+    rule = simulate(controller, plant, start, flows.load_kw)
     more_kwh = flows.battery_kwh[-1] - rule.battery_kwh[-1]
     battery_cost = value.battery_per_kwh * more_kwh
     only_generators = plant.generators and not plant.grid.max_import_kw.any()
     if more_kwh > 0 and only_generators and plant.generator_may_charge:
         battery_cost = generator_top_up_cost(plant, more_kwh, needs_start=not rule.running.any())
-    return float(
+    cost = (
         account(plant, start, rule).cost.sum()
         + max(0.0, backup_per_kwh(plant)) * (rule.unmet_kw.sum() - flows.unmet_kw.sum())
         + battery_cost
         + value.hydrogen_per_kwh * (flows.hydrogen_kwh[-1] - rule.hydrogen_kwh[-1])
     )
+    return float(cost), rule
 
 
 def _battery_kpis(plant: Plant, start: State, flows: Flows) -> dict[str, float | None]:

@@ -169,6 +169,7 @@ def life_used(store: Store, depth: float) -> float:
     return float(depth**store.cycle_exponent / store.cycles_at_full_depth)
 
 
+@equation
 def is_full(store: Store, kwh: Any) -> Any:
     """Whether this energy counts as a full charge."""
     return kwh >= store.ceiling_kwh - FULL_TOLERANCE * store.capacity_kwh

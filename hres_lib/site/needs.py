@@ -15,6 +15,8 @@ def unmet_needs(site: Site) -> Iterator[Need]:
     yield from _unmet_weather(site)
     yield from _unmet_coordinates(site)
     yield from _unmet_groups(site)
+    if site.planning.baseline.rule == "keep_charged" and site.grid is None:
+        yield ("planning", "baseline", "rule"), "is keep_charged, but the site has no grid."
     if site.battery is None:
         dispatch = site.planning.dispatch
         if dispatch.reserve_soc is not None:

@@ -1,8 +1,8 @@
 """The planners' settings, as a site file gives them."""
 
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from hres_lib.site.fields import Amount, Positive, Section, Share
 from hres_lib.site.production import ProductionSettings
@@ -77,6 +77,30 @@ class TargetingSettings(Section):
     )
 
 
+class Baseline(Section):
+    """The rule that the site runs today, against which the daily saving is reckoned."""
+
+    rule: Literal["load_following", "cycle_charging", "keep_charged"] = Field(
+        default="load_following", description="As in a backtest."
+    )
+    soc: Share | None = Field(
+        default=None,
+        description="Where `cycle_charging` stops (default 0.8), or what `keep_charged` holds (1).",
+    )
+
+    @model_validator(mode="after")
+    def _level_has_a_use(self) -> Self:
+        if self.rule == "load_following" and self.soc is not None:
+            raise ValueError("has a soc, which load_following does not use. Name the rule too.")
+        return self
+
+    @property
+    def level(self) -> float:
+        """`soc`, or the rule's usual one."""
+        usual = {"load_following": 0.0, "cycle_charging": 0.8, "keep_charged": 1.0}
+        return usual[self.rule] if self.soc is None else self.soc
+
+
 class Planning(Section):
     """Settings of the four planners."""
 
@@ -86,6 +110,7 @@ class Planning(Section):
     replan_soc_margin: Share = Field(
         default=0.1, description="The day is planned again when telemetry is this far off the plan."
     )
+    baseline: Baseline = Baseline()
     production: ProductionSettings = ProductionSettings()
     shifting: ShiftingSettings = ShiftingSettings()
     dispatch: DispatchSettings = DispatchSettings()

@@ -25,9 +25,11 @@ class PeriodConfig(dg.Config):
 
 
 class BacktestConfig(PeriodConfig):
-    forecast: Literal["history", "noisy", "perfect"] = "history"
+    forecast: Literal["history", "archived", "noisy", "perfect"] = "history"
     seed: int = Field(default=0, ge=0, description="Of the noisy forecast's errors.")
     replan_hours: int = Field(default=24, ge=1, description="Hours from one plan to the next.")
+    step_minutes: int = Field(default=60, ge=1, le=60, description="It must divide 60.")
+    power_setpoints: bool = Field(default=True, description="False: only start and stop.")
 
 
 @dg.multi_asset(
@@ -37,8 +39,8 @@ class BacktestConfig(PeriodConfig):
     ]
 )
 def replay(config: BacktestConfig, plans: Plans) -> Results:
-    """Replay a period under the plans, under two simple rules, and with perfect foresight."""
-    wanted = Replay(*config.days, config.forecast, config.seed, config.replan_hours)
+    """Replay a period under the plans, under the installers' rules, and with perfect foresight."""
+    wanted = Replay(*config.days, **config.model_dump(exclude={"first_day", "last_day"}))
     yield from _results(run_backtests(plans.fleet, wanted), "backtest_hours", "backtests")
 
 

@@ -8,7 +8,7 @@ import typer
 
 from hres_lib.messages import counted
 from pipelines.cli import options
-from pipelines.cli.printing import figure, percent, print_messages, print_table, visible
+from pipelines.cli.printing import figure, print_messages, print_table, visible
 from warehouse.layout import Warehouse
 
 if TYPE_CHECKING:
@@ -20,17 +20,30 @@ Last = Annotated[date | None, options.day_option("--to", "Its last day. Default:
 _MOST_NOTES = 10
 
 
+def _divides_an_hour(minutes: int) -> int:
+    if minutes < 1 or 60 % minutes:
+        raise typer.BadParameter(f"{minutes} does not divide 60, as 5, 15 and 30 do.")
+    return minutes
+
+
 def backtest(
     first: First,
     last: Last = None,
     site: options.SiteIds = None,
     forecast: Annotated[
-        Literal["history", "noisy", "perfect"], typer.Option(help="What the plans know ahead.")
+        Literal["history", "archived", "noisy", "perfect"],
+        typer.Option(help="What the plans know ahead."),
     ] = "history",
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Of the noisy errors.")] = 0,
     replan_hours: Annotated[
         int, typer.Option(min=1, max=168, metavar="N", help="Hours from one plan to the next.")
     ] = 24,
+    step_minutes: Annotated[
+        int, typer.Option(metavar="N", callback=_divides_an_hour, help="Minutes between decisions.")
+    ] = 60,
+    setpoints: Annotated[
+        bool, typer.Option(help="Whether generators take power set-points, or only start and stop.")
+    ] = True,
     workers: options.WorkerCount = None,
     sites: options.SitesFolder = options.SITES,
     warehouse: options.WarehouseFolder = options.WAREHOUSE,
@@ -48,10 +61,13 @@ def backtest(
         shown.say(f"Replaying {counted(len(files), 'site')} for {period}")
         from pipelines.fleet.studies import Replay, run_backtests
 
-        study = run_backtests(fleet, Replay(first, last, forecast, seed, replan_hours))
+        replay = Replay(first, last, forecast, seed, replan_hours, step_minutes, setpoints)
+        study = run_backtests(fleet, replay)
     _record(Warehouse(warehouse), study, "backtest_hours", "backtests")
+    how = f", in steps of {counted(step_minutes, 'minute')}" * (step_minutes < 60)
+    how += ", without power set-points" * (not setpoints)
     for site_id, result in study.results.items():
-        print(f"\n{visible(site_id)}, {period}, with the {forecast} forecast\n")
+        print(f"\n{visible(site_id)}, {period}, with the {forecast} forecast{how}\n")
         _print_strategies(result)
         _print_notes(result)
     _end(study)
@@ -92,31 +108,20 @@ def _record(warehouse: Warehouse, study: "Study", *tables: str) -> None:
 
 
 def _print_strategies(result: "StudyResult") -> None:
-    totals = result.totals or {}
-    priced = {strategy: total.priced_cost for strategy, total in totals.items()}
     rows = [
         [
             strategy,
-            *(figure(value, 0) for value in (total.fuel_l, total.cost, total.generator_starts)),
+            figure(total.fuel_l),
+            figure(total.cost, 2),
+            figure(total.generator_starts, 0),
             figure(total.unmet_kwh),
             figure(total.shed_kwh),
-            _saving(priced[strategy], priced["load_following"]),
-            _saving(priced[strategy], priced["cycle_charging"]),
         ]
-        for strategy, total in totals.items()
+        for strategy, total in (result.totals or {}).items()
     ]
-    header = ("Strategy", "Fuel l", "Cost", "Starts", "Unmet kWh", "Shed kWh")
-    print_table((*header, "Saving on load_following", "on cycle_charging"), rows)
-    print("\nSavings have unmet load priced in.", end=" ")
-    if result.gap_closed is None:
-        print("Perfect foresight does no better than the better rule.")
-    else:
-        closed = percent(result.gap_closed)
-        print(f"The plans close {closed} of the gap from the better rule to perfect foresight.")
-
-
-def _saving(cost: float, against: float) -> str:
-    return f"{(against - cost) / abs(against):z.1%}" if against else "-"
+    print_table(("Strategy", "Fuel l", "Cost", "Starts", "Unmet kWh", "Shed kWh"), rows)
+    print()
+    print_messages(result.verdict[0], result.verdict[1:])
 
 
 def _print_curve(result: "StudyResult") -> None:

@@ -13,7 +13,7 @@ from warehouse.reading import read_day
 
 _STATUSES = ("ok", "degraded", "failed")
 _HEADER = ("Site", "Status", "Fuel l", "Cost", "Saving", "Generator h", "Unmet kWh", "Lowest SOC")
-_KPIS = ("fuel_l", "cost", "load_following_cost", "generator_hours", "unmet_kwh", "soc_min")
+_KPIS = ("fuel_l", "cost", "baseline_cost", "generator_hours", "unmet_kwh", "soc_min")
 
 
 class Summary:
@@ -39,7 +39,7 @@ class Summary:
                 self._messages[row["site_id"]][line].append(day)
         planned = [row["site_id"] for row in statuses if row["status"] != "failed"]
         kpis = read_day(self._warehouse, "kpis", day, planned)
-        for row in kpis.select(["site_id", *_KPIS]).to_pylist():
+        for row in kpis.select(["site_id", "baseline", *_KPIS]).to_pylist():
             self._kpis[row["site_id"]].append(row)
         self._days += 1
         return _tally(Counter(row["status"] for row in statuses))
@@ -50,7 +50,9 @@ class Summary:
         print(f"Plan for {period}{again}\n")
         rows = [[key, self._status(key), *_figures(self._kpis[key])] for key in self._site_ids]
         print_table(_HEADER, rows, to_the_left=(0, 1))
-        print("\nSaving is against load following, with the same energy left in store.")
+        rules = sorted({day["baseline"] for days in self._kpis.values() for day in days})
+        against = rules[0].replace("_", " ") if len(rules) == 1 else "each site's planning.baseline"
+        print(f"\nSaving is against {against}, with the same energy left in store.")
         if any(row[_HEADER.index("Saving")].startswith("-") for row in rows if self._kpis[row[0]]):
             print("Charging ahead can show as a loss. `hres backtest` compares whole periods.")
         for site_id, messages in self._messages.items():
@@ -82,7 +84,7 @@ def _figures(days: Sequence[dict[str, Any]]) -> list[str]:
     return [
         figure(total["fuel_l"]),
         figure(total["cost"], 2),
-        figure(total["load_following_cost"] - total["cost"], 2),
+        figure(total["baseline_cost"] - total["cost"], 2),
         figure(total["generator_hours"], 0),
         figure(total["unmet_kwh"]),
         percent(min(socs, default=None)),

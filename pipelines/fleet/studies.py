@@ -34,6 +34,8 @@ class Replay(NamedTuple):
     forecast: Forecast = "history"
     seed: int = 0
     replan_hours: int = 24
+    step_minutes: int = 60
+    power_setpoints: bool = True
 
 
 class StudyResult(NamedTuple):
@@ -43,7 +45,7 @@ class StudyResult(NamedTuple):
     notes: tuple[Note, ...]
     totals: Mapping[str, Totals] | None = None
     """Of a backtest, by strategy."""
-    gap_closed: float | None = None
+    verdict: tuple[str, ...] = ()
 
 
 class Study(NamedTuple):
@@ -102,7 +104,7 @@ def _with_weather(fleet: Fleet, first: date, last: date) -> SiteRunner:
 
 
 def _backtest(site: Site, replay: Replay, forecasts: Path) -> StudyResult:
-    result = backtest(site, *replay, forecasts, report_progress)
+    result = backtest(site, **replay._asdict(), forecasts=forecasts, progress=report_progress)
     days = dict(result.days)
     tables = {
         "backtests": (days.pop("day_index"), days),
@@ -115,7 +117,7 @@ def _backtest(site: Site, replay: Replay, forecasts: Path) -> StudyResult:
         day: tasks.pack_rows(site, {name: _on_day(*tables[name], index) for name in tables})
         for index, day in enumerate(_days(replay.first, replay.last))
     }
-    return StudyResult(rows, result.notes, result.totals, result.gap_closed)
+    return StudyResult(rows, result.notes, result.totals, result.verdict)
 
 
 def _storage_curve(site: Site, first: date, last: date, forecasts: Path) -> StudyResult:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from itertools import accumulate
 from math import isclose
 
+from hres_lib.backtest.headline import headline
 from pipelines.report.equipment import inverter_kw, outages
 from pipelines.report.hours import Hours
 from pipelines.report.plans import SUPPLY, SitePlan
@@ -128,6 +129,16 @@ def replays(backtests: list[Row]) -> dict[str, dict[str, Row]]:
         }
         for forecast in sorted({forecast for forecast, _ in found})
     }
+
+
+def verdict(strategies: dict[str, Row]) -> str:
+    """What one of the `replays` saved on its best rule, and what its plans were told."""
+    plan = strategies[_STRATEGIES["plan"]]
+    if plan["best_rule"] is None:
+        return ""
+    words = _STRATEGIES[plan["best_rule"]]
+    rule, own = ((row["cost"], row["unmet_kwh"]) for row in (strategies[words], plan))
+    return f"{headline(f'{words.lower()}, the best rule', rule, own)} {plan['told']}"
 
 
 def _backtests(backtests: list[Row]) -> Row:

@@ -18,6 +18,7 @@ _KPIS = (
     "fuel_l",
     "cost",
     "load_following_cost",
+    "baseline_cost",
     "renewable_fraction",
     "soc_min",
     "unmet_kwh",
@@ -90,8 +91,8 @@ def overview(reader: Reader, day: date) -> Overview:
 
 
 def saving(kpis: Row) -> float | None:
-    """Against load following, with the same energy left in store."""
-    baseline = kpis["load_following_cost"]
+    """Against the site's own rule, at equal stored energy. Older days know only load following."""
+    baseline = kpis["load_following_cost" if kpis["baseline_cost"] is None else "baseline_cost"]
     return None if baseline is None else round(float(baseline - kpis["cost"]), 4)
 
 

@@ -11,7 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from hres_lib.messages import counted
 from pipelines.report import wording
-from pipelines.report.charts import chart_data, replays
+from pipelines.report.charts import chart_data, replays, verdict
 from pipelines.report.equipment import demand_charge
 from pipelines.report.fleet import TREND_DAYS, Overview, saving
 from pipelines.report.folder import INDEX, MARK, page_name
@@ -36,6 +36,7 @@ _FILTERS = (
     counted,
     page_name,
     saving,
+    verdict,
     demand_charge,
 )
 

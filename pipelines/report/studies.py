@@ -15,6 +15,7 @@ ACTUALS_DAYS = 31
 
 _ACTUALS = ("time", "local_time", "quantity", "planned", "actual")
 _REPLAY = ["forecast", "first_date", "last_date"]
+_SETTINGS = ["step_minutes", "power_setpoints", "best_rule", "told"]
 _TOTALS = ["fuel_l", "cost", "generator_starts", "unmet_kwh", "shed_kwh"]
 _CURVE = ("last_date", "storage_kwh", "capacity_kwh", "outsourced_kwh", "self_sufficiency")
 
@@ -32,8 +33,8 @@ def latest_actuals(reader: Reader, day: date) -> pa.Table:
 
 def longest_backtests(reader: Reader) -> pa.Table:
     """Each strategy's totals, in the replay that has the most days for each site and forecast."""
-    days = _every_day(reader, "backtests", [*_REPLAY, "strategy", *_TOTALS])
-    totals = days.group_by(["site_id", *_REPLAY, "strategy"]).aggregate(
+    days = _every_day(reader, "backtests", [*_REPLAY, *_SETTINGS, "strategy", *_TOTALS])
+    totals = days.group_by(["site_id", *_REPLAY, *_SETTINGS, "strategy"]).aggregate(
         [("date", "count"), ("date", "min"), ("date", "max"), *((name, "sum") for name in _TOTALS)]
     )
     totals = totals.rename_columns({"date_count": "days"} | {f"{n}_sum": n for n in _TOTALS})

@@ -1,6 +1,6 @@
 from pytest import approx
 
-from hres_lib.model.baselines import cycle_charging
+from hres_lib.model.baselines import baseline
 from tests.planners.control.support import IDEAL, diesel, problem
 from tests.support import followed
 
@@ -8,7 +8,7 @@ from tests.support import followed
 def cycle(setpoint_soc, load_kw, renewable_kw=0.0, may_charge=True, **equipment):
     settings = {"generator_may_charge": may_charge}
     task = problem(load_kw, renewable_kw, settings=settings, **{"battery": IDEAL} | equipment)
-    return followed(task, cycle_charging(setpoint_soc)).generator_kw
+    return followed(task, baseline("cycle_charging", setpoint_soc)).generator_kw
 
 
 def test_runs_hard_until_an_hour_ends_at_the_setpoint():

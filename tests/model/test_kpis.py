@@ -3,7 +3,8 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from hres_lib.model.kpis import day_kpis, load_following_cost
+from hres_lib.model.baselines import load_following
+from hres_lib.model.kpis import day_kpis, rule_cost
 from tests.support import followed, kw, supply_problem
 
 BATTERY = dict(capacity_kwh=10, min_soc=0.2, initial_soc=0.2)
@@ -15,6 +16,10 @@ DIESEL |= dict(fuel_price_per_l=2)
 def kpis(renewable_kw, load_kw, share=None, **keys):
     task = supply_problem(load_kw, renewable_kw, **keys)
     return day_kpis(task.plant, task.start, followed(task), share)
+
+
+def load_following_cost(plant, start, flows):
+    return rule_cost(load_following(), plant, start, flows)[0]
 
 
 def test_every_total_of_a_day_worked_by_hand():

@@ -1,6 +1,6 @@
 """The tables of a backtest."""
 
-from warehouse.tables.declaration import Column, Table, count, number, text
+from warehouse.tables.declaration import Column, Table, count, flag, number, text
 from warehouse.tables.supply import FLOWS, TOTALS
 
 _RUN = (
@@ -8,7 +8,7 @@ _RUN = (
         "strategy",
         "`load_following`, `cycle_charging`, `keep_charged`, `plan` or `perfect_foresight`.",
     ),
-    text("forecast", "`history`, `noisy` or `perfect`. Each keeps its own rows."),
+    text("forecast", "`history`, `archived`, `noisy` or `perfect`. Each keeps its own rows."),
 )
 
 BACKTEST_HOURS = Table(
@@ -17,7 +17,7 @@ BACKTEST_HOURS = Table(
     (
         *_RUN,
         *FLOWS,
-        count("generators_running", "How many."),
+        count("generators_running", "How many ran in it."),
         number("fuel_l", "Fuel burnt."),
         number("cost", "As in `kpis`."),
     ),
@@ -32,5 +32,9 @@ BACKTESTS = Table(
         *TOTALS,
         Column("first_date", "DATE", "The first day of the replay that made this row."),
         Column("last_date", "DATE", "Its last day."),
+        count("step_minutes", "How often the controllers acted."),
+        flag("power_setpoints", "False if they could only start and stop the generators."),
+        text("best_rule", "The cheapest rule over the replay, with unmet load priced in."),
+        text("told", "What the plans knew of each series, in a sentence."),
     ),
 )

@@ -105,6 +105,8 @@ DAY_STATES = Table(
         Column("last_full_end", "DATE", "The same, with this day counted."),
         number("peak_import_start_kw", "The month's highest hourly import, before this day."),
         number("peak_import_end_kw", "The same, with this day counted."),
+        Column("rule_peaks_start_kw", "DOUBLE[]", "That under load following, and the baseline."),
+        Column("rule_peaks_end_kw", "DOUBLE[]", "The same, with this day counted."),
         count("soc_given_hour", "Hours after midnight at which `--soc` last gave the state."),
     ),
 )

@@ -12,6 +12,7 @@ SqlType: TypeAlias = Literal[
     "TIMESTAMP",
     "TIMESTAMPTZ",
     "BIGINT[]",
+    "DOUBLE[]",
     "VARCHAR[]",
 ]
 

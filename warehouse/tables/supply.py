@@ -68,6 +68,8 @@ KPIS = Table(
     (
         *TOTALS,
         number("load_following_cost", "The same demand under merit order, at equal stored energy."),
+        text("baseline", "The rule that the site runs today, from `planning.baseline`."),
+        number("baseline_cost", "The same demand under that rule, at equal stored energy."),
         text("soc_source", "`flag`, `measured`, `previous_plan` or `initial`."),
         text("dispatch_method", "How the dispatch was found."),
         number("dispatch_gap", "How far above the optimum the cost may be, as a share, if known."),

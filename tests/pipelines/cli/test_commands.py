@@ -97,7 +97,9 @@ def test_backtest_and_target_print_and_store_their_results(desk):
     desk.site(loads={"homes": {"kw": {"file": "meter.csv"}}}, generators={"g": DIESEL})
     period = ("--date", "2027-02-27", "--to", "2027-02-28")
     ran = desk.hres("backtest", *period)
-    assert (ran.returncode, line_of("plan", ran.stdout)[1]) == (0, "72")
+    assert (ran.returncode, line_of("plan", ran.stdout)[1:3]) == (0, ["72.0", "72.00"])
+    assert "the best rule, the plans cost the same, and serve as much load." in ran.stdout
+    assert "loads.homes forecast from earlier days" in ran.stdout
     assert desk.column("SELECT fuel_l FROM backtests") == pytest.approx([36] * 8)
     assert desk.column("SELECT count(*) FROM backtest_hours") == [4 * 48]
 
