@@ -4,7 +4,7 @@ Run as `python -m benchmarks.dispatch_accuracy [--sites N] [--hours N] [--first 
 """
 
 import argparse
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from hres_lib.clock import day_horizon
 from hres_lib.inputs.site_file.loading import site_from
 from hres_lib.model.accounts import account
 from hres_lib.model.audit import audit
+from hres_lib.model.demand_charge import billing_months
 from hres_lib.model.flows import Flows
 from hres_lib.model.plant import GridConnection
 from hres_lib.planners.dispatch.planner import plan_dispatch
@@ -52,34 +53,81 @@ def random_problem(
         grid = _grid(rng, horizon.clock_hour, size_kw, money)
     extra = np.random.default_rng([seed, 1])
     for feature in features:
-        _merge(keys, FEATURES[feature](extra, size_kw, money), "battery" in keys)
+        FEATURES[feature](extra, keys, size_kw, money)
+    if _ON_GRID.intersection(features):
+        grid = _grid(extra, horizon.clock_hour, size_kw, money)
     site = site_from({"timezone": "UTC", **keys})
     times = rng.choice([-99, -99, -99, -2, -1, 1, 2, 9], count).tolist()
-    start = replace(default_state(site), time_in_state=tuple(times))
+    if "no synchroniser" in features:
+        times[1:] = [-abs(time) for time in times[1:]]
+    paid_kw = size_kw * extra.choice([0, extra.random()])
+    start = replace(default_state(site), time_in_state=tuple(times), peak_import_kw=paid_kw)
     load_kw, pv_kw, wind_kw = random_profiles(rng, horizon.clock_hour, size_kw)
     plant = plant_of(site, horizon, pv_kw + wind_kw, grid, pv_kw * extra.choice([0, 0.6, 1]))
     storm = (
         (np.arange(hours) >= rng.integers(hours)) * rng.uniform(0.3, 0.8) * (rng.random() < 0.15)
     )
     requirements = requirements_of(site.planning.dispatch, plant, start, storm, pv_kw, wind_kw)
+    if "demand charge" in features:  # Any day of the month, and now and then its last.
+        left_h = extra.choice([extra.integers(hours, 720), extra.integers(1, hours)], p=[0.8, 0.2])
+        plant = plant._replace(month_left_h=(left_h - 1.0 - np.arange(hours)) % 720 + 1)
+    if site.battery and site.battery.full_charge_every_days:
+        requirements = replace(requirements, full_charge_hours=np.arange(hours) < 24)
+    if features:
+        requirements = requirements.recovering(plant.battery, start)
     return DispatchProblem(horizon, plant, start, requirements, load_kw, site.planning.dispatch)
 
 
-def _merge(keys: dict, more: dict, has_battery: bool) -> None:
-    for key, value in more.items():
-        if isinstance(keys.get(key), dict):
-            _merge(keys[key], value, has_battery)
-        elif has_battery or key != "battery":
-            keys[key] = value
-
-
-def _inverter(rng: Random, size_kw: float, money: float) -> dict:
+def _inverter(rng: Random, keys: dict, size_kw: float, money: float) -> None:
     sizes = {"rated_kw": size_kw * rng.uniform(0.4, 1.5), "efficiency": rng.uniform(0.88, 1)}
-    return {"inverter": sizes | _sometimes(rng, 0.6, charger_kw=size_kw * rng.uniform(0.1, 0.6))}
+    keys["inverter"] = sizes | _sometimes(rng, 0.6, charger_kw=size_kw * rng.uniform(0.1, 0.6))
 
 
-FEATURES = {"inverter": _inverter}
-"""Equipment and terms beyond one ideal bus, as random keys of a site file."""
+def _taper(rng: Random, keys: dict, size_kw: float, money: float) -> None:
+    if battery := keys.get("battery"):
+        most_kw = battery.setdefault("max_charge_kw", size_kw * rng.uniform(0.3, 1.5))
+        taper = {"from_soc": rng.uniform(0.5, 0.9), "kw_at_full": most_kw * rng.uniform(0, 0.3)}
+        battery["charge_taper"] = taper
+
+
+def _full_charge(rng: Random, keys: dict, size_kw: float, money: float) -> None:
+    keys.get("battery", {})["full_charge_every_days"] = 1
+
+
+def _demand_charge(rng: Random, keys: dict, size_kw: float, money: float) -> None:
+    keys["grid"] = {"demand_charge_per_kw": money * 10 ** rng.uniform(0, 1.7)}
+
+
+def _hydrogen(rng: Random, keys: dict, size_kw: float, money: float) -> None:
+    tank_kg = size_kw * 10 ** rng.uniform(-1, 0.7)
+    keys["hydrogen"] = {
+        "tank_kg": tank_kg,
+        "initial_kg": tank_kg * rng.choice([0, rng.random(), rng.random(), 1]),
+        "electrolyser_kw": size_kw * rng.uniform(0.2, 1),
+        "fuel_cell_kw": size_kw * rng.uniform(0.2, 1),
+    }
+
+
+def _switch(section: str, key: str, value: bool) -> Callable[..., None]:
+    def add(rng: Random, keys: dict, *_: float) -> None:
+        (keys["planning"] if section == "dispatch" else keys).setdefault(section, {})[key] = value
+
+    return add
+
+
+FEATURES = {
+    "inverter": _inverter,
+    "changeover": _switch("switchgear", "generator_with_grid", False),
+    "no synchroniser": _switch("switchgear", "parallel_generators", False),
+    "taper": _taper,
+    "full charge": _full_charge,
+    "no charge from the grid": _switch("dispatch", "grid_may_charge", False),
+    "renewable exports only": _switch("dispatch", "export_renewables_only", True),
+    "demand charge": _demand_charge,
+    "hydrogen": _hydrogen,
+}
+"""Equipment and terms beyond one ideal bus. Each adds random keys to those of a site file."""
+_ON_GRID = {"changeover", "no charge from the grid", "renewable exports only", "demand charge"}
 
 
 def random_profiles(rng: Random, clock_hour: np.ndarray, size_kw: float) -> np.ndarray:
@@ -183,10 +231,16 @@ def score(problem: DispatchProblem, flows: Flows) -> Score:
     """Judge flows by the site's own prices."""
     start, value = problem.start, problem.requirements.end_value
     price = problem.requirements.unmet_cost_per_kwh
+    plant = problem.plant._replace(demand_charge_per_kw=0.0)
+    peaks = sum(
+        price_per_kw * max(flows.import_kw[hours].max() - paid_kw, 0)
+        for hours, paid_kw, price_per_kw in billing_months(problem.plant, start)
+    )
     return Score(
         flows.unmet_kw.sum() if price is None else 0.0,
         problem.soft_constraints.missed_by(problem.plant, flows).total,
-        account(problem.plant, start, flows).cost.sum()
+        account(plant, start, flows).cost.sum()
+        + peaks
         + (price or 0) * flows.unmet_kw.sum()
         - value.battery_per_kwh * (flows.battery_kwh[-1] - start.battery_kwh)
         - value.hydrogen_per_kwh * (flows.hydrogen_kwh[-1] - start.hydrogen_kwh),

@@ -116,7 +116,8 @@ def is_switched(plant: Plant) -> Bools:
     """Which generators need a commitment. The others lose nothing by staying on."""
     generators = plant.generators
     costs = generators.min_kw + generators.no_load_cost_per_h + generators.start_cost
-    return (costs > 0) | (generators.min_up_steps + generators.min_down_steps > 2)
+    exclusive = not (plant.parallel_generators and plant.generator_with_grid)
+    return (costs > 0) | (generators.min_up_steps + generators.min_down_steps > 2) | exclusive
 
 
 def every_commitment(switched: Bools, in_parallel: bool = True) -> Bools:

@@ -13,8 +13,9 @@ from cvxpy.atoms.affine.binary_operators import multiply
 
 from hres_lib.arrays import Floats
 from hres_lib.model.commitment import may_start
+from hres_lib.model.demand_charge import billing_months
 from hres_lib.model.per_unit import Decisions, PerUnit
-from hres_lib.model.storage import Store, deliverable_kw, energy_after
+from hres_lib.model.storage import Store, deliverable_kw, energy_after, taper_limit_kw
 
 Term: TypeAlias = Any
 """A cvxpy expression or constraint."""
@@ -62,6 +63,9 @@ class Programme:
         self.bought, self.sold, self.unmet, self.excess = self.flows(4)
         self.inverted, self.rectified, self.dc_excess = self.flows(3)
         self.short_reserve, self.short_battery = self.flows(2)
+        self.months = billing_months(plant, start) if plant.demand_charge_per_kw else []
+        self.peak_rises = [cp.Variable(nonneg=True) for _ in self.months]
+        self.on_grid = 1.0 if plant.generator_with_grid else self.flows(1)[0]
         self.short_once = cp.Variable(3, nonneg=True)
         # As a variable, the gain keeps the stores' whole worth out of the solver's relative gap.
         self.gain = cp.Variable(2)
@@ -149,16 +153,44 @@ def _inverter(p: Programme) -> Iterator[Term]:
 
 def _grid(p: Programme) -> Iterator[Term]:
     max_export = p.plant.grid.max_export_kw
-    yield from (p.bought <= p.max_import, p.sold <= max_export)
+    yield p.bought <= multiply(p.max_import, p.on_grid)
+    yield p.sold <= multiply(max_export, p.on_grid)
     if p.problem.must_choose_trade:
         buying = p.binary("buying")
         yield p.bought <= multiply(p.max_import, buying)
         yield p.sold <= multiply(max_export, 1 - buying)
 
 
-def _charge_permissions(p: Programme) -> Iterator[Term]:
-    if not p.plant.generator_may_charge:
-        yield p.battery.charge <= p.plant.renewable_kw + p.bought
+def _demand_charge(p: Programme) -> Iterator[Term]:
+    for month, rise in zip(p.months, p.peak_rises, strict=True):
+        yield p.bought[month.steps] <= month.paid_kw + rise
+
+
+def _switchgear(p: Programme) -> Iterator[Term]:
+    if not p.plant.generator_with_grid:
+        yield from (p.on_grid <= 1 - on for on in p.on)
+    if not p.plant.parallel_generators:
+        yield sum(p.on) <= 1
+
+
+def _charge_limits(p: Programme) -> Iterator[Term]:
+    yield from (p.battery.charge <= limit for limit, _ in _battery_limits(p))
+
+
+def _battery_limits(p: Programme) -> Iterator[tuple[Term, Floats | float]]:
+    """The charge that the taper, the permissions and the charger allow, and the most of each."""
+    plant, battery, inverter = p.plant, p.plant.battery, p.plant.inverter
+    if battery.taper_kw_per_kwh:
+        yield taper_limit_kw(battery, p.battery.energy), taper_limit_kw(battery, 0.0)
+    if not (plant.generator_may_charge and plant.grid_may_charge):
+        backup = (
+            sum(p.output) if plant.generator_may_charge else p.bought * float(plant.grid_may_charge)
+        )
+        most = plant.generators.rated_kw.sum() + p.max_import
+        yield plant.renewable_kw + backup, plant.renewable_kw + most
+    if inverter:
+        most = plant.dc_kw + inverter.charger_kw * inverter.efficiency
+        yield most, most
 
 
 def _storage(p: Programme) -> Iterator[Term]:
@@ -198,11 +230,8 @@ def _curtailment_last(p: Programme) -> Iterator[Term]:
             (store.ceiling_kwh - energy, store.ceiling_kwh),
             (store.max_charge_kw - charge, store.max_charge_kw),
         ]
-        if name == "battery" and plant.inverter:
-            most = plant.dc_kw + plant.inverter.charger_kw * plant.inverter.efficiency
-            margins += [(most - charge, most)]
-        if name == "battery" and not plant.generator_may_charge:
-            margins += [(plant.renewable_kw + p.bought - charge, plant.renewable_kw + p.max_import)]
+        if name == "battery":
+            margins += [(limit - charge, most) for limit, most in _battery_limits(p)]
         reached = [p.binary(f"{name} at limit {n}") for n in range(len(margins))]
         for (margin, most), at_limit in zip(margins, reached, strict=True):
             yield margin <= multiply(most, 1 - at_limit)
@@ -253,7 +282,8 @@ def _operating_reserve(p: Programme) -> Iterator[Term]:
     if inverter := p.plant.inverter:
         from_battery = from_battery * inverter.efficiency
         yield from_battery <= inverter.rated_kw - p.inverted + p.rectified
-    headroom = p.of_running(p.plant.generators.rated_kw) - sum(p.output) + p.max_import - p.bought
+    headroom = p.of_running(p.plant.generators.rated_kw) - sum(p.output)
+    headroom += multiply(p.max_import, p.on_grid) - p.bought
     needed = asked + problem.load_reserve * (p.load - problem.load)
     yield (from_battery + headroom - p.unmet + p.short_reserve - needed)[asked > 0] >= 0
 
@@ -266,15 +296,26 @@ def _stored_energy(p: Programme) -> Iterator[Term]:
     yield p.tank.energy[-1] + p.short_once[1] >= soft.end_hydrogen_kwh
 
 
+def _full_charge(p: Programme) -> Iterator[Term]:
+    full = p.problem.soft.full_charge_kwh
+    if full.any():
+        chosen = p.binary("full")
+        yield (full > 0) @ chosen >= 1
+        yield p.battery.energy + p.short_once[2] >= multiply(full, chosen)
+
+
 _FAMILIES = (
     _power_balance,
     _inverter,
     _grid,
-    _charge_permissions,
+    _demand_charge,
+    _switchgear,
+    _charge_limits,
     _storage,
     _curtailment_last,
     _operating_reserve,
     _stored_energy,
+    _full_charge,
     _generator_output,
     _minimum_up_and_down_times,
 )
@@ -294,7 +335,9 @@ def _cost(p: Programme) -> Term:
         hourly += generators.start_cost[g] * p.started[g]
         if quadratic := generators.quadratic_cost_per_kw2h[g]:
             hourly += quadratic * (output**2 if p.tangents is None else p.squared[g])
-    return problem.discount @ hourly - np.array(problem.end_value) @ p.gain
+    rises = zip(p.months, p.peak_rises, strict=True)
+    peaks = sum(month.price_per_kw * rise for month, rise in rises)
+    return problem.discount @ hourly + peaks - np.array(problem.end_value) @ p.gain
 
 
 def _before(values: Term, first: float) -> Term:

@@ -106,7 +106,7 @@ def per_unit(plant: Plant, start: State, requirements: Requirements, load_kw: Fl
         import_price_per_kwh=grid.import_price_per_kwh / base_price + _TIE_BREAK,
         export_price_per_kwh=grid.export_price_per_kwh / base_price,
     )
-    unmet_price = None
+    dearest, unmet_price = max(dearest, plant.demand_charge_per_kw), None
     if unmet_per_kwh is not None and unmet_per_kwh < _PRICELESS * dearest:
         unmet_price = unmet_per_kwh / base_price + 3 * _TIE_BREAK
     return PerUnit(
@@ -122,11 +122,13 @@ def per_unit(plant: Plant, start: State, requirements: Requirements, load_kw: Fl
             tank=tank,
             generators=generators,
             grid=grid,
+            demand_charge_per_kw=plant.demand_charge_per_kw / base_price,
         ),
         start=replace(
             start,
             battery_kwh=start.battery_kwh / base_kw,
             hydrogen_kwh=start.hydrogen_kwh / base_kw,
+            peak_import_kw=start.peak_import_kw / base_kw,
         ),
         load=load_kw / base_kw,
         switched=switched,
@@ -186,5 +188,6 @@ def _store(store: Store, start_kwh: float, base_kw: float, price: float) -> Stor
         ceiling_kwh=store.ceiling_kwh / base_kw,
         max_charge_kw=min(store.max_charge_kw, filling_kw) / base_kw,
         max_discharge_kw=min(store.max_discharge_kw, emptying_kw) / base_kw,
+        full_charge_kw=store.full_charge_kw / base_kw,
         wear_cost_per_kwh=store.wear_cost_per_kwh / price + _TIE_BREAK / 2,
     )

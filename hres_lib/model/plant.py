@@ -78,6 +78,10 @@ class Plant(NamedTuple):
         """The renewable power that can reach the AC bus, by step."""
         return np.asarray(self.renewable_kw - self.dc_kw + ac_output_kw(self.inverter, self.dc_kw))
 
+    def on_grid(self, running: Bools) -> Bools:
+        """Where the grid is connected. The last axis of `running` is the generator."""
+        return np.asarray(~running.any(axis=-1) | self.generator_with_grid)
+
     def with_renewable(self, renewable_kw: Floats) -> "Plant":
         """The same plant with other renewable power, of which the same share is DC-coupled."""
         given_kw = np.where(self.renewable_kw > 0, self.renewable_kw, 1.0)

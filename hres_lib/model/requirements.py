@@ -25,6 +25,8 @@ class SoftConstraints(NamedTuple):
     operating_reserve_kw: Floats
     """By hour, as is `battery_kwh`."""
     battery_kwh: Floats
+    full_charge_kwh: Floats
+    """The battery must reach this in any one of the hours in which it is not 0."""
     end_battery_kwh: float
     end_hydrogen_kwh: float
 
@@ -32,14 +34,16 @@ class SoftConstraints(NamedTuple):
     def total(self) -> float:
         """All of them added up, a kW for an hour counting as a kWh."""
         hourly = self.operating_reserve_kw.sum() + self.battery_kwh.sum()
-        return float(hourly + self.end_battery_kwh + self.end_hydrogen_kwh)
+        once = self.full_charge_kwh.max() + self.end_battery_kwh + self.end_hydrogen_kwh
+        return float(hourly + once)
 
     def missed_by(self, plant: Plant, flows: Flows) -> "SoftConstraints":
         """How far the flows fall short of each."""
         asked_kw = self.operating_reserve_kw
         held_kw = np.where(asked_kw > 0, operating_reserve_kw(plant, flows), 0.0)
         ends_kwh = flows.battery_kwh[-1], flows.hydrogen_kwh[-1]
-        return self.less(SoftConstraints(held_kw, flows.battery_kwh, *ends_kwh))
+        fullest_kwh = flows.battery_kwh[self.full_charge_kwh > 0].max(initial=0, keepdims=True)
+        return self.less(SoftConstraints(held_kw, flows.battery_kwh, fullest_kwh, *ends_kwh))
 
     def less(self, other: "SoftConstraints") -> "SoftConstraints":
         """Each lowered by the other's, as far as 0."""
@@ -95,7 +99,8 @@ class Requirements:
     def soft_constraints(self, plant: Plant, load_kw: Floats) -> SoftConstraints:
         """What is asked while serving this load."""
         ends_kwh = self.end_battery_kwh, self.end_hydrogen_kwh
-        return SoftConstraints(self.reserve_kw(load_kw), self.min_battery_kwh, *ends_kwh)
+        full_kwh = np.where(self.full_charge_hours, full_charge_kwh(plant.battery), 0.0)
+        return SoftConstraints(self.reserve_kw(load_kw), self.min_battery_kwh, full_kwh, *ends_kwh)
 
     def any_for(self, load_kw: Floats) -> bool:
         """Whether anything is asked beyond serving this load."""
@@ -171,12 +176,13 @@ def operating_reserve_kw(plant: Plant, flows: Flows) -> Floats:
     more_kw = np.minimum(battery.max_discharge_kw - flows.discharge_kw, held_kw)
     dc_kw = plant.dc_kw + flows.discharge_kw - flows.charge_kw
     dc_kw -= np.minimum(flows.excess_kw, np.maximum(dc_kw, 0))
+    on_grid = plant.on_grid(flows.running.T)
     return np.asarray(
         plant.generators.rated_kw @ flows.running
         - flows.generator_kw.sum(axis=0)
         + np.minimum(
             more_kw * inverter.efficiency, inverter.rated_kw - ac_output_kw(inverter, dc_kw)
         )
-        + (plant.grid.max_import_kw - flows.import_kw)
+        + np.where(on_grid, plant.grid.max_import_kw - flows.import_kw, 0.0)
         - flows.unmet_kw
     )

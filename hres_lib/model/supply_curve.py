@@ -85,8 +85,8 @@ def supply_curve(
     generators, grid = plant.generators, plant.grid
     import_kw, export_kw, buy, sell = (values[:, None] for values in grid[:4])
     if not plant.generator_with_grid:
-        connected = ~running.any(axis=-1)
-        import_kw, export_kw = import_kw * connected, export_kw * connected
+        connected = plant.on_grid(running)
+        import_kw, export_kw = np.where(connected, import_kw, 0.0), export_kw * connected
     blocks = [Block(EXPORT_FORGONE, export_kw, sell), Block(IMPORT, import_kw, buy), *others]
     blocks.sort(key=lambda block: block.source)
     chord_kw = np.diff(breakpoints_kw)

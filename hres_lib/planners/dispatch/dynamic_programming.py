@@ -10,14 +10,16 @@ import numpy as np
 
 from hres_lib.arrays import Floats, Ints
 from hres_lib.compiling import compiled, equation
-from hres_lib.model.storage import charge_for, discharge_for
+from hres_lib.model.storage import Store, charge_for, discharge_for, stored_kwh, taper_limit_kw
 from hres_lib.planners.dispatch.piecewise import (
+    COST,
     COST_TOLERANCE,
     LEFT,
     POINT,
     RIGHT,
     SLOPE,
     WIDTH_TOLERANCE,
+    along_limit,
     convex_until,
     convolved,
     cost_at,
@@ -37,6 +39,8 @@ class StateGraph(NamedTuple):
     commitment: Ints
     successor: Ints
     transition_cost: Floats
+    min_energy: Floats
+    """By state: a soft constraint on the battery at the end of an hour that leads to it."""
 
 
 @compiled
@@ -81,6 +85,8 @@ def cheapest_path(
                     c = graph.commitment[state]
                     _cost_moves(stages[t, c], blocks[t, c], moves, terms, steps, pieces, taken[t])
                 curve = _after_hour(curves[then + state], stages[t, c], moves, steps, pieces, terms)
+                curve = with_shortfall(curve, 0.0, graph.min_energy[state], terms.shortfall_price)
+                curve = undominated(curve) if terms.fuller_is_better else curve
                 curves[then + state] = simplified(curve, tolerance)
 
     cost, state, energy = np.inf, 0, 0.0
@@ -104,7 +110,9 @@ def cheapest_path(
                         curves[t * count + before], stage["reserve_before"], terms
                     )
                     for m in range(len(moves)):
-                        total, source = _best_source(curve, steps[m, : pieces[m]], moves[m], energy)
+                        total, source = _best_source(
+                            curve, steps[m, : pieces[m]], moves[m], terms.battery, energy
+                        )
                         total += graph.transition_cost[t, before, option] * stage["discount"]
                         if total < least - COST_TOLERANCE:
                             least, best = total, (before, m, source)
@@ -137,15 +145,25 @@ def _cost_moves(
     pieces: Ints,
     taken: Floats,
 ) -> None:
-    """Write each move's cost against the energy gained, and its number of pieces."""
+    """Write each move's cost against the energy gained, and its number of pieces.
+
+    That of a move made flat out ends in a piece of no width, which is all of it short of the taper.
+    """
     for m in range(len(moves)):
         most = moves[m]["max_charge"]
         pieces[m] = stage_cost(stage, blocks, moves[m], terms, most, steps[m], taken)
         if moves[m]["flat_out"] and pieces[m]:
-            last = pieces[m] - 1
-            end = steps[m, last, RIGHT]
-            steps[m, 0, 2] = cost_at(steps[m], last, end)
-            steps[m, 0, LEFT], steps[m, 0, RIGHT], pieces[m] = end, end, 1
+            step, last = steps[m], pieces[m]
+            end = step[last, LEFT] = step[last, RIGHT] = step[last - 1, RIGHT]
+            step[last, COST], step[last, SLOPE] = cost_at(step, last - 1, end), 0.0
+            pieces[m] += 1
+
+
+@equation
+def _taper(battery: Store) -> tuple[float, float]:
+    """The limit on an hour's gain: an intercept, less a slope times the energy at its end."""
+    most, fall = taper_limit_kw(battery, 0.0), battery.taper_kw_per_kwh
+    return stored_kwh(battery, most), stored_kwh(battery, fall)
 
 
 @equation
@@ -161,31 +179,38 @@ def _after_hour(
 ) -> Floats:
     """The least cost of each energy at the end of an hour, from that at its start."""
     before, after = _with_reserve(before, stage["reserve_before"], terms), before[:0]
+    taper = _taper(terms.battery)
     for m in range(len(moves)):
         lowest, highest = moves[m]["lowest"] - POINT, moves[m]["highest"] + POINT
-        step, j = steps[m, : pieces[m]], 0
+        step, j = steps[m, : pieces[m]], max(pieces[m] - 1, 0) * moves[m]["flat_out"]
         while j < len(step):
             step_end, i = convex_until(step, j), 0
             while i < len(before):
                 end = convex_until(before, i)
-                reached = convolved(before[i:end], step[j:step_end], lowest, highest)
+                reached = convolved(before[i:end], step[j:step_end], lowest, highest, taper)
                 after, i = lower_envelope(after, reached, 0.0), end
             j = step_end
+        if taper[1]:
+            after = lower_envelope(after, along_limit(before, step, lowest, highest, taper), 0.0)
     after = _with_reserve(after, stage["reserve_after"], terms)
-    after = with_shortfall(after, 0.0, stage["min_energy"], terms.shortfall_price)
-    return undominated(after) if terms.fuller_is_better else after
+    return with_shortfall(after, 0.0, stage["min_energy"], terms.shortfall_price)
 
 
 @equation
-def _best_source(curve: Floats, step: Floats, move: Any, energy: float) -> tuple[float, float]:
+def _best_source(
+    curve: Floats, step: Floats, move: Any, battery: Store, energy: float
+) -> tuple[float, float]:
     """The least cost of reaching `energy` by a move from the curve, and where on the curve."""
     best, margin = (np.inf, 0.0), POINT + WIDTH_TOLERANCE
-    if not move["lowest"] - margin <= energy <= move["highest"] + margin:
+    if not (len(step) and move["lowest"] - margin <= energy <= move["highest"] + margin):
         return best
+    intercept, fall = _taper(battery)
+    most, slack = intercept - fall * energy, 2 * margin * (1 + fall) if fall else 0.0
+    least = min(most, step[-1, RIGHT]) if move["flat_out"] else -np.inf
     for j in range(len(step)):
         for i in range(len(curve)):
-            left = max(curve[i, LEFT], energy - step[j, RIGHT])
-            right = min(curve[i, RIGHT], energy - step[j, LEFT])
+            left = max(curve[i, LEFT], energy - min(step[j, RIGHT], most + slack))
+            right = min(curve[i, RIGHT], energy - max(step[j, LEFT], least - slack))
             if left <= right + 4 * WIDTH_TOLERANCE:
                 source = right if curve[i, SLOPE] <= step[j, SLOPE] else left
                 source = min(max(source, curve[i, LEFT]), curve[i, RIGHT])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats
-from hres_lib.model.commitment import starts
+from hres_lib.planners.dispatch.compiled_path import cheapest
 from hres_lib.planners.dispatch.search import Search
 from hres_lib.planners.problem import SupplyProblem
 
@@ -24,18 +24,16 @@ class Evaluator:
     def cost(self, load_kw: Floats, running: Bools | None = None) -> float:
         """The least cost of a load. `running`, shaped (generator, hour), holds the commitment."""
         problem = self._search.problem
-        search, cost = self._search.serving(load_kw / problem.base_kw), 0.0
+        search = self._search.serving(load_kw / problem.base_kw)
         if running is not None:
             same = (search.running == running.T[:, None])[..., problem.switched].all(axis=-1)
-            started = starts(running, problem.start.time_in_state)
             search = search.holding(same.argmax(axis=1))
-            cost = float(problem.plant.generators.start_cost @ started @ problem.discount)
-        return (cost + search.run().cost) * problem.base_kw * problem.base_price_per_kwh
+        return cheapest(search)[1].cost * problem.base_kw * problem.base_price_per_kwh
 
     def commitment(self, load_kw: Floats) -> Bools:
         """Which generators run in the cheapest dispatch of a load, shaped (generator, hour)."""
-        search = self._search.serving(load_kw / self._search.problem.base_kw)
-        return search.decisions(search.run()).running
+        search, path = cheapest(self._search.serving(load_kw / self._search.problem.base_kw))
+        return search.decisions(path).running
 
     def marginal_prices(self, load_kw: Floats, running: Bools) -> Floats:
         """What one more kWh of load would cost in each hour, with the commitment held."""

@@ -9,8 +9,8 @@ from hres_lib.clock import Horizon
 from hres_lib.messages import Note, amount
 from hres_lib.model.flows import Flows
 from hres_lib.model.per_unit import SHORTFALL_TOLERANCE, base_kw_of
-from hres_lib.model.requirements import SoftConstraints
-from hres_lib.model.storage import HYDROGEN_KWH_PER_KG
+from hres_lib.model.requirements import SoftConstraints, is_below_floor
+from hres_lib.model.storage import HYDROGEN_KWH_PER_KG, is_full
 from hres_lib.planners.dispatch.problem import DispatchProblem
 
 
@@ -19,9 +19,15 @@ def shortfall_notes(problem: DispatchProblem, flows: Flows) -> Iterator[Note]:
     least = SHORTFALL_TOLERANCE * base_kw_of(problem.plant, problem.load_kw)
     yield from _unmet_load(problem, flows, flows.unmet_kw > least)
     asked = problem.soft_constraints._replace(battery_kwh=problem.requirements.reserve_kwh)
+    battery = problem.plant.battery
+    if is_below_floor(battery, problem.start):
+        yield _recovery(problem, flows.battery_kwh >= battery.floor_kwh - least)
+        storm_kwh = np.where(asked.battery_kwh > battery.floor_kwh, asked.battery_kwh, 0.0)
+        asked = asked._replace(battery_kwh=storm_kwh)
     if asked.total:
         missed = asked.missed_by(problem.plant, flows)
         yield from _reserves(problem, asked, missed, least)
+        yield from _full_charge(problem, asked, missed, least)
         yield from _end_states(problem, asked, missed, least)
 
 
@@ -81,6 +87,34 @@ def _reserves(
             f"reserve at {_when(problem.horizon, short)}. "
             + _battery_remedy(problem, asked.battery_kwh[short].max(), "reserve_soc"),
             degrades=True,
+        )
+
+
+def _recovery(problem: DispatchProblem, back: Bools) -> Note:
+    battery, horizon = problem.plant.battery, problem.horizon
+    pct_per_kwh = 100 / battery.capacity_kwh
+    found = (
+        f"The battery starts at {amount(problem.start.battery_kwh * pct_per_kwh)}%, below its "
+        f"min_soc of {amount(battery.floor_kwh * pct_per_kwh)}%."
+    )
+    if back[: horizon.day_hours].any():
+        return Note(f"{found} The plan brings it back by {horizon.clock_hour[back][0] + 1:02d}:00.")
+    remedy = "Charge it from another supply or cut the load: it is harmed by staying there."
+    return Note(f"{found} No supply brings it back today. {remedy}", degrades=True)
+
+
+def _full_charge(
+    problem: DispatchProblem, asked: SoftConstraints, missed: SoftConstraints, least: float
+) -> Iterator[Note]:
+    battery, short_kwh = problem.plant.battery, missed.full_charge_kwh.max()
+    reached_kwh = asked.full_charge_kwh.max() - short_kwh
+    if short_kwh > least and not is_full(battery, reached_kwh):
+        day = problem.horizon.day_index[asked.full_charge_kwh > 0][-1]
+        yield Note(
+            f"The battery is due a full charge by the end of {problem.horizon.dates[day]}, but "
+            f"reaches only {amount(100 * reached_kwh / battery.capacity_kwh)}%. Add supply, or "
+            "change battery.full_charge_every_days.",
+            degrades=bool(day == 0),
         )
 
 

@@ -119,24 +119,52 @@ def convex_until(curve: Floats, first: int) -> int:
 
 
 @equation
-def convolved(stretch: Floats, step: Floats, lowest: float, highest: float) -> Floats:
+def convolved(
+    stretch: Floats, step: Floats, lowest: float, highest: float, limit: tuple[float, float]
+) -> Floats:
     """The least cost of each energy from `lowest` to `highest`, as a point of each curve added up.
 
-    For convex curves this infimal convolution is their pieces in the order of their slopes.
+    For convex curves this infimal convolution is their pieces in the order of their slopes. It
+    stops where the step would pass `limit`: an intercept, less a slope times the energy reached.
     """
     out = np.empty((len(stretch) + len(step), 4))
     at, cost = stretch[0, LEFT] + step[0, LEFT], stretch[0, COST] + step[0, COST]
     count = i = j = 0
-    while at < highest and i + j < len(out):
+    room = limit[0] + POINT - limit[1] * at - step[0, LEFT]
+    while at < highest and i + j < len(out) and room > 0:
         if j == len(step) or (i < len(stretch) and stretch[i, SLOPE] <= step[j, SLOPE]):
-            width, slope = stretch[i, RIGHT] - stretch[i, LEFT], stretch[i, SLOPE]
+            width, slope, rate = stretch[i, RIGHT] - stretch[i, LEFT], stretch[i, SLOPE], limit[1]
             i += 1
         else:
-            width, slope = step[j, RIGHT] - step[j, LEFT], step[j, SLOPE]
+            width, slope, rate = step[j, RIGHT] - step[j, LEFT], step[j, SLOPE], limit[1] + 1
             j += 1
+        width, room = room / rate if room < width * rate else width, room - width * rate
         left = max(at, lowest)
         count = put(out, count, left, min(at + width, highest), cost + slope * (left - at), slope)
         at, cost = at + width, cost + slope * width
+    return out[:count]
+
+
+@equation
+def along_limit(
+    curve: Floats, step: Floats, lowest: float, highest: float, limit: tuple[float, float]
+) -> Floats:
+    """The cost of each energy from `lowest` to `highest`, with the step at `convolved`'s limit."""
+    out, count, (intercept, fall) = np.empty((len(curve) + len(step), 4)), 0, limit
+    for i in range(len(curve)):
+        first = max((curve[i, LEFT] + intercept) / (1 + fall), lowest)
+        last = min((curve[i, RIGHT] + intercept) / (1 + fall), highest)
+        for j in range(len(step) - 1, -1, -1):
+            left = max(first, (intercept - step[j, RIGHT]) / fall)
+            right = min(last, (intercept - step[j, LEFT]) / fall)
+            gain = intercept - fall * left
+            cost = cost_at(curve, i, left - gain) + cost_at(step, j, gain)
+            slope = curve[i, SLOPE] * (1 + fall) - step[j, SLOPE] * fall
+            count = put(out, count, left, right, cost, slope)
+    if count:  # The limit draws energies together, and would shrink a point to nothing.
+        out[count - 1, RIGHT] = max(
+            out[count - 1, RIGHT], min(out[count - 1, LEFT] + POINT, highest)
+        )
     return out[:count]
 
 

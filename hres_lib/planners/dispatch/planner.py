@@ -11,10 +11,11 @@ from hres_lib.model.flows import Flows
 from hres_lib.model.per_unit import SHORTFALL_TOLERANCE, PerUnit
 from hres_lib.model.requirements import operating_reserve_kw
 from hres_lib.model.simulator import simulate
+from hres_lib.planners.dispatch.compiled_path import least_cost
 from hres_lib.planners.dispatch.notes import fallback_note, shortfall_notes, time_limit_note
 from hres_lib.planners.dispatch.problem import Dispatch, DispatchProblem, NoPlanError
 from hres_lib.planners.dispatch.repair import repair
-from hres_lib.planners.dispatch.search import has_compiled_path, least_cost
+from hres_lib.planners.dispatch.search import has_compiled_path
 from hres_lib.planners.dispatch.stages import foreseen_reserve_shortfall
 
 SOLVER_GAP = 5e-4

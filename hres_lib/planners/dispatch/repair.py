@@ -40,12 +40,14 @@ def repair(problem: DispatchProblem, scaled: PerUnit, decisions: Decisions) -> F
     supply = np.vstack([*planned, np.zeros(len(scaled.load)), decisions.output])
     supply_kw = np.where(abs(supply) > _FLOW_TOLERANCE, supply * scaled.base_kw, 0.0).T.copy()
     least_kw, most_kw = np.zeros((2, *supply_kw.shape))
-    least_kw[:, _GRID], most_kw[:, _GRID] = -grid.max_export_kw, grid.max_import_kw
+    on_grid = plant.on_grid(running.T)
+    least_kw[on_grid, _GRID] = -grid.max_export_kw[on_grid]
+    most_kw[on_grid, _GRID] = grid.max_import_kw[on_grid]
     least_kw[:, _EXCESS], most_kw[:, _UNMET] = -np.inf, problem.load_kw
     least_kw[:, _GENERATORS:] = running.T * plant.generators.min_kw
     most_kw[:, _GENERATORS:] = running.T * plant.generators.rated_kw
     supply_kw[:, _GRID:] = supply_kw.clip(least_kw, most_kw)[:, _GRID:]
-    least_kw[:, _GRID] = -grid.sellable_kw
+    least_kw[on_grid, _GRID] = -grid.sellable_kw[on_grid]
     states = float(problem.start.battery_kwh), float(problem.start.hydrogen_kwh)
     load_kw, tolerance_kw = problem.load_kw * 1.0, _FLOW_TOLERANCE * scaled.base_kw
     loss_kw, battery_kwh, hydrogen_kwh = _play(

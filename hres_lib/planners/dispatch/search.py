@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.model.commitment import commitment_states, every_commitment, is_switched, state_count
+from hres_lib.model.commitment import (
+    commitment_states,
+    every_commitment,
+    is_switched,
+    starts,
+    state_count,
+)
 from hres_lib.model.per_unit import Decisions, PerUnit
 from hres_lib.model.supply_curve import EXPORT_FORGONE, GENERATOR, IMPORT, UNMET, breakpoints_kw
 from hres_lib.planners.dispatch.dynamic_programming import StateGraph, cheapest_path
@@ -67,16 +73,17 @@ class Search:
     def of(cls, problem: PerUnit) -> "Search":
         """Over every commitment, with nothing allowed to be missed."""
         plant = problem.plant
-        commitments = every_commitment(problem.switched)
+        commitments = every_commitment(problem.switched, plant.parallel_generators)
         states = commitment_states(plant, commitments)
         first = states.nearest(problem.start.time_in_state)
-        graph = StateGraph(first, states.commitment, states.successor, states.transition_cost)
+        graph = _graph(problem, first, states.commitment, states.successor, states.transition_cost)
         running = commitments | (plant.allowed.T & ~problem.switched)[:, None]
         breakpoints = _even_breakpoints(problem)
         terms = Terms(
             battery=plant.battery,
             inverter=plant.inverter,
             generator_may_charge=plant.generator_may_charge,
+            grid_may_charge=plant.grid_may_charge,
             fuller_is_better=not problem.paid_to_import,
             start=float(problem.start.battery_kwh),
             end_energy=float(problem.soft.end_battery_kwh),
@@ -102,17 +109,25 @@ class Search:
         return replace(self, problem=problem, stages=stages)
 
     def holding(self, commitment: Ints) -> "Search":
-        """With only this commitment in each hour. Starts are then left out of the cost."""
-        hours = len(commitment)
-        chosen, one = (np.arange(hours)[:, None], commitment[:, None]), np.zeros(1, np.int64)
+        """With only this commitment in each hour."""
+        problem, one = self.problem, np.zeros(1, np.int64)
+        chosen = np.arange(len(commitment))[:, None], commitment[:, None]
+        started = starts(self.running[chosen][:, 0].T, problem.start.time_in_state)
+        start_cost = (problem.plant.generators.start_cost @ started).reshape(-1, 1, 1)
         return replace(
             self,
             running=self.running[chosen],
-            graph=StateGraph(0, one, one[:, None].copy(), np.zeros((hours, 1, 1))),
+            graph=_graph(problem, 0, one, one.reshape(1, 1), start_cost),
             stages=self.stages[chosen],
             blocks=self.blocks[chosen],
             tolerance=_FINAL_TOLERANCE,
         )
+
+    def capped(self, hours: slice, max_import: float) -> "Search":
+        """With the imports in these hours held to a limit, as well as the grid's own."""
+        stages = self.stages.copy()
+        stages["max_import"][hours] = max_import
+        return replace(self, stages=stages)
 
     def run(self) -> Path:
         """Find the cheapest path."""
@@ -142,16 +157,7 @@ class Search:
         )
 
 
-def least_cost(problem: PerUnit) -> Decisions | None:
-    """The best decisions. Most days miss nothing, so the first try forbids it."""
-    strict = Search.of(problem)
-    for search in (strict, strict.relaxed()):
-        if (path := search.run()).cost < np.inf:
-            return _refined(search.holding(path.commitment), search.decisions(path))
-    return None
-
-
-def _refined(held: Search, found: Decisions) -> Decisions:
+def refined(held: Search, found: Decisions) -> Decisions:
     """The best flows for the commitment found, with ever shorter chords around the outputs."""
     problem, even = held.problem, held.breakpoints[None].repeat(len(held.running), axis=0)
     least, most, chord = even[..., :1], even[..., -1:], np.diff(even[..., :2])
@@ -165,6 +171,30 @@ def _refined(held: Search, found: Decisions) -> Decisions:
         if (path := held.run()).cost < np.inf:
             found = held.decisions(path)
     return found
+
+
+def _graph(
+    problem: PerUnit, first: int, commitment: Ints, successor: Ints, cost: Floats
+) -> StateGraph:
+    """The states or, with a full charge due, three of each: before, in and after its hour.
+
+    Each commitment is then two options: without the full charge, and with it.
+    """
+    full, (hours, count, options) = problem.soft.full_charge_kwh, cost.shape
+    if not full.any():
+        return StateGraph(first, commitment, successor, cost, np.zeros(count))
+    phase_after = np.array([[0, 1], [2, 2], [2, 2]]).repeat(count, axis=0).repeat(options, axis=1)
+    allowed = np.zeros((hours, 3, 2), dtype=np.bool_)
+    allowed[:, 0, 0], allowed[:, 0, 1] = np.arange(hours) < np.flatnonzero(full)[-1], full > 0
+    allowed[:, 1:, 0] = True
+    allowed = allowed.repeat(count, axis=1).repeat(options, axis=2)
+    return StateGraph(
+        first,
+        np.tile(commitment, 3),
+        np.tile(successor, (3, 2)) + count * phase_after,
+        np.where(allowed, np.tile(cost, (3, 2)), np.inf),
+        np.repeat([0, full.max(), 0], count),
+    )
 
 
 def _unmet_price(problem: PerUnit) -> Floats:

@@ -73,6 +73,7 @@ class Terms(NamedTuple):
     battery: Store
     inverter: Converter
     generator_may_charge: bool
+    grid_may_charge: bool
     fuller_is_better: bool
     start: float
     end_energy: float
@@ -130,8 +131,8 @@ def _reserve(problem: PerUnit, running: Bools) -> tuple[Floats, Floats, Floats, 
     unless backup power charges the battery or is sold while the battery holds little.
     """
     plant, asked = problem.plant, problem.soft.operating_reserve_kw[:, None]
-    from_grid = np.where(asked > 0, plant.grid.max_import_kw[:, None] - asked, np.inf)
-    usable = running @ plant.generators.rated_kw + from_grid
+    from_grid = np.where(plant.on_grid(running), plant.grid.max_import_kw[:, None], 0)
+    usable = np.where(asked > 0, running @ plant.generators.rated_kw + from_grid - asked, np.inf)
     net_load, inverter = (problem.load - plant.bus_renewable_kw)[:, None], plant.inverter
     min_output = running @ plant.generators.min_kw
     max_discharge = plant.battery.max_discharge_kw * inverter.efficiency
@@ -194,7 +195,9 @@ def stage_cost(
     dc_left, tolerance = stage["dc"] * move["curtails"], WIDTH_TOLERANCE
     charge = stage["dc"] - dc_left + min(drawn * efficiency, drawn / efficiency)
     backup_left = stage["max_backup"] - stage["min_output"]
-    permitted_left = np.inf if terms.generator_may_charge else stage["renewable"] - charge
+    permitted_left = stage["renewable"] + stage["min_output"] * terms.generator_may_charge - charge
+    if terms.generator_may_charge and terms.grid_may_charge:
+        permitted_left = np.inf
     if stage["reserve_missed"]:
         cost += terms.shortfall_price * stage["reserve_missed"]
     if min(most - charge, permitted_left, charger - drawn) < -tolerance or cost == np.inf:
@@ -299,7 +302,11 @@ def _is_backup(source: int) -> bool:
 @equation
 def _may_charge(source: int, terms: Terms) -> bool:
     """Whether a source may take the charge above the hour's renewable power."""
-    return source == IMPORT or (source >= GENERATOR and terms.generator_may_charge)
+    return (
+        terms.grid_may_charge
+        if source == IMPORT
+        else source >= GENERATOR and terms.generator_may_charge
+    )
 
 
 @equation

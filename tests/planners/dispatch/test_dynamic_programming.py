@@ -74,7 +74,9 @@ def test_envelope_crosses_over_and_keeps_gaps():
 
 
 def test_convolution_takes_the_cheapest_slopes_first():
-    reached = convolved(curve((0, 1, 5, 1), (1, 2, 6, 3)), curve((-1, 1, 0, 2)), -0.5, 2.5)
+    reached = convolved(
+        curve((0, 1, 5, 1), (1, 2, 6, 3)), curve((-1, 1, 0, 2)), -0.5, 2.5, (np.inf, 0)
+    )
     assert reached == approx(curve((-0.5, 0, 5.5, 1), (0, 2, 6, 2), (2, 2.5, 10, 3)))
 
 
