@@ -53,7 +53,8 @@ def _best_peak(search: Search, month: BillingMonth) -> _Trial:
     def polished(found: _Trial) -> _Trial:
         held = search.holding(found.path.commitment)
         best = _convex_minimum(lambda limit: trial(held, limit), month.paid_kw, top)
-        return best._replace(path=best.path._replace(commitment=found.path.commitment))
+        best = best._replace(path=best.path._replace(commitment=found.path.commitment))
+        return min(best, found, key=_total)
 
     free = search.run()
     top = max(free.taken[month.steps, IMPORT].max() + _MARGIN, month.paid_kw)

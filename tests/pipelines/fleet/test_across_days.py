@@ -32,7 +32,7 @@ def test_days_costs_add_up_to_each_months_bill(desk):
 
 def test_battery_is_filled_once_in_so_many_days(desk):
     battery = LOSSLESS | {"full_charge_every_days": 2}
-    free = {"dispatch": {"end_soc": "free"}}
+    free = {"lookahead_hours": 0, "dispatch": {"end_soc": "free"}}
     desk.site(battery=battery, loads=LAMP, grid={"import_price_per_kwh": 0.1}, planning=free)
     plan_days(desk, DAY, 4)
     assert full_days(desk) == [2, 4]
