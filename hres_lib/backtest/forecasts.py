@@ -16,7 +16,7 @@ from hres_lib.inputs.history import History, read_history
 from hres_lib.inputs.profiles import Profiles, build_profiles, read_profiles
 from hres_lib.inputs.scenarios import SUN_DEVIATION, WIND_DEVIATION_M_S, persistent_errors
 from hres_lib.inputs.series.intervals import read_record
-from hres_lib.inputs.series.record import Origin
+from hres_lib.inputs.series.record import Origin, Record
 from hres_lib.inputs.site_series import SiteSeries, planning_series, read_series
 from hres_lib.inputs.weather.dataset import QUANTITIES, Weather
 from hres_lib.inputs.weather.sources import needed_quantities
@@ -27,6 +27,7 @@ from hres_lib.site.series import DataSeries, Series
 Forecast: TypeAlias = Literal["history", "archived", "noisy", "perfect"]
 
 _NOISY_WEATHER = ("ghi_w_m2", "wind_speed_m_s")
+_TYPICAL = (Origin.TYPICAL_YEAR, Origin.SAMPLE)
 _FROM_HISTORY, _ARCHIVED = "forecast from earlier days", "as forecast at the time"
 _EXACT = "known ahead"
 _SIMULATED = "with simulated errors, drawn from the planner's own model of them"
@@ -77,35 +78,38 @@ class Forecaster:
         return f"The plans had {'; '.join(parts)}."
 
     def _sources(self) -> Iterator[tuple[str, str]]:
-        """Each series' key, and how it is known."""
-        weather, typical = self.site.weather, (Origin.TYPICAL_YEAR, Origin.SAMPLE)
+        """Each series' key, and how it is known. Terms written in the site file are left out."""
         entries = [entry[:3] for entry in planning_series(self.site)]
-        for name in needed_quantities(self.site) if weather else ():
-            assert weather
-            if name in weather.series:
-                entries.append((("weather", name), weather.series[name], QUANTITIES[name]))
-            elif self.kind == "noisy" and name in _NOISY_WEATHER:
+        given, origin = self._weather_series, self.truth.weather.origin
+        for name in needed_quantities(self.site):
+            if name in given:
+                entries.append((("weather", name), given[name], QUANTITIES[name]))
+            elif self._is_noisy(("weather", name), None):
                 yield "weather", _SIMULATED
             else:
-                origin = self.truth.weather.origin
-                exact = origin is not None and np.isin(origin, typical).any()
-                yield "weather", _EXACT if exact else _FROM_HISTORY
+                typical = origin is not None and np.isin(origin, _TYPICAL).any()
+                yield "weather", _EXACT if typical else _FROM_HISTORY
         for key, series, quantity in entries:
-            name, noisy = ".".join(key).removesuffix(".kw"), self._is_noisy(key, series)
+            name = ".".join(key).removesuffix(".kw")
             for leaf in leaves(series):
-                if noisy:
+                if self._is_noisy(key, series):
                     yield name, _SIMULATED
                 elif isinstance(leaf, DataSeries):
-                    record = read_record(leaf, quantity, self.site.timezone, self.files)
-                    if record.forecast and self.kind == "archived":
-                        yield name, _ARCHIVED
-                    else:
-                        yield (
-                            name,
-                            _EXACT if record.known_ahead or record.is_typical else _FROM_HISTORY,
-                        )
+                    yield (
+                        name,
+                        self._how(read_record(leaf, quantity, self.site.timezone, self.files)),
+                    )
                 elif key[0] in ("loads", "sources", "weather"):
                     yield name, _EXACT
+
+    def _how(self, record: Record) -> str:
+        if record.forecast and self.kind == "archived":
+            return _ARCHIVED
+        return _EXACT if record.known_ahead or record.is_typical else _FROM_HISTORY
+
+    @property
+    def _weather_series(self) -> Mapping[str, Series]:
+        return self.site.weather.series if self.site.weather else {}
 
     def _is_noisy(self, key: tuple[str, ...], series: Series | None) -> bool:
         uncertain = key[0] == "sources" or (key[0] == "weather" and key[1] in _NOISY_WEATHER)
@@ -118,18 +122,15 @@ class Forecaster:
         """One run of errors serves the whole period, so that no re-plan averages them out."""
         horizon, weather, series = self.truth.horizon, self.truth.weather, self.truth.series
         sun, wind, other = persistent_errors(self.seed, len(horizon), 3).T
-        given = self.site.weather.series if self.site.weather else {}
         for errors, name in zip((sun, wind), _NOISY_WEATHER, strict=True):
-            errors *= self._is_noisy(("weather", name), given.get(name))
+            errors *= self._is_noisy(("weather", name), self._weather_series.get(name))
         light, supply = (np.maximum(0, 1 + SUN_DEVIATION * error) for error in (sun, other))
         wind_m_s = np.maximum(0, weather.wind_speed_m_s + WIND_DEVIATION_M_S * wind)
         weather = replace(weather.brightened(light), wind_speed_m_s=wind_m_s)
-        sources_kw = {
-            name: kw * supply
-            if self._is_noisy(("sources", name), self.site.sources[name].kw)
-            else kw
-            for name, kw in series.sources_kw.items()
-        }
+        sources_kw = dict(series.sources_kw)
+        for name, source in self.site.sources.items():
+            if self._is_noisy(("sources", name), source.kw):
+                sources_kw[name] = sources_kw[name] * supply
         return build_profiles(self.site, horizon, weather, replace(series, sources_kw=sources_kw))
 
 

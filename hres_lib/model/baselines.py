@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats
-from hres_lib.compiling import compiled, equation
+from hres_lib.compiling import equation
 from hres_lib.model.balance import (
     SHORTFALL_TOLERANCE,
     Setpoints,
@@ -74,7 +74,7 @@ def load_following() -> Controller:
     return baseline("load_following")
 
 
-@compiled
+@equation
 def _follow_load(
     rule: _Settings, plant: Plant, now: Observation, running: Bools, kw: Floats
 ) -> Setpoints:
@@ -95,7 +95,7 @@ def _follow_load(
     return _holding(now, net_kw - given_kw, care_kwh, rule.soc * plant.battery.capacity_kwh)
 
 
-@compiled
+@equation
 def _cycle(
     rule: _Settings, plant: Plant, now: Observation, running: Bools, kw: Floats
 ) -> Setpoints:

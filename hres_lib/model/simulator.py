@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from math import inf
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -39,7 +40,7 @@ class Observation(NamedTuple):
 
 
 Decide: TypeAlias = Callable[[Any, Plant, Observation, Bools, Floats], Setpoints]
-"""A compiled function of a controller's settings, the plant and an observation.
+"""An `equation` of a controller's settings, the plant and an observation.
 
 It fills in which generators run and their output, which come to it as zeros, and returns the
 set-points of the grid and the fuel cell.
@@ -94,16 +95,16 @@ def _compiled_for(decide: Decide) -> Callable[..., tuple[Floats, Bools, Floats]]
                 t, bus_at(plant, seen), load_kw[seen], battery_kwh, hydrogen_kwh, time_in_state
             )
             setpoints = decide(settings, plant, observation, running[t], generator_kw[t])
-            bus, total_kw = bus_at(plant, t), 0.0
+            bus, total_kw, generating = bus_at(plant, t), 0.0, False
             for g in range(len(time_in_state)):
-                if running[t, g]:
-                    bus, total_kw = while_generating(bus), total_kw + generator_kw[t, g]
+                total_kw, generating = total_kw + generator_kw[t, g], generating or running[t, g]
                 time_in_state[g] = next_time_in_state(time_in_state[g], running[t, g])
-            if (plant.step_h < 1 or not plant.power_setpoints) and running[t].any():
-                if not plant.power_setpoints:
-                    total_kw = usable_kw(bus, battery_kwh, load_kw[t])
-                total_kw = _governed_kw(bus, battery_kwh, hydrogen_kwh, load_kw[t], total_kw)
-                total_kw = load_to(plant.generators, running[t], generator_kw[t], total_kw)
+            if generating:
+                bus = while_generating(bus)
+                if plant.step_h < 1 or not plant.power_setpoints:
+                    ordered_kw = total_kw if plant.power_setpoints else inf
+                    total_kw = _governed_kw(bus, battery_kwh, hydrogen_kwh, load_kw[t], ordered_kw)
+                    total_kw = load_to(plant.generators, running[t], generator_kw[t], total_kw)
             flows = balance(bus, battery_kwh, hydrogen_kwh, load_kw[t], total_kw, setpoints)
             for field in range(_BALANCE_FIELDS):
                 rest[field, t] = flows[field]
@@ -118,7 +119,11 @@ def _compiled_for(decide: Decide) -> Callable[..., tuple[Floats, Bools, Floats]]
 def _governed_kw(
     bus: Bus, battery_kwh: float, hydrogen_kwh: float, load_kw: float, ordered_kw: float
 ) -> float:
-    """Running generators leave their set-points rather than drop load or have output dumped."""
-    outlets_kw = charge_limit_kw(bus.tank, hydrogen_kwh) + bus.max_export_kw
-    most_kw = usable_kw(bus, battery_kwh, load_kw) + outlets_kw
+    """Running generators leave their set-points rather than drop load or have output dumped.
+
+    With no set-point, which is an infinite one, they give what the load and the charger take.
+    """
+    most_kw = usable_kw(bus, battery_kwh, load_kw)
+    if ordered_kw < inf:
+        most_kw += charge_limit_kw(bus.tank, hydrogen_kwh) + bus.max_export_kw
     return max(min(ordered_kw, most_kw), shortfall_kw(bus, battery_kwh, hydrogen_kwh, load_kw))
