@@ -1,13 +1,16 @@
 """A time series in its three stages: timestamped `Readings`, a `Record` of intervals, `Hourly`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Literal
+from typing import Any, Literal, cast
 
 from hres_lib.arrays import Floats, Ints
+from hres_lib.inputs.files import Made
 from hres_lib.inputs.units import Unit
 from hres_lib.messages import Note
+
+_MOST_DERIVED = 8
 
 
 class Origin(IntEnum):
@@ -83,6 +86,15 @@ class Record:
     """A backtest's plans may see its future."""
     forecast: "Record | None" = None
     """The forecasts that were made of it."""
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def derived(self, key: Hashable, make: Callable[[], Made]) -> Made:
+        """What `make` gives, which is kept under this key until a few newer ones replace it."""
+        made = self._derived.pop(key) if key in self._derived else make()
+        self._derived[key] = made
+        if len(self._derived) > _MOST_DERIVED:
+            del self._derived[next(iter(self._derived))]
+        return cast(Made, made)
 
     @property
     def ends(self) -> Ints:

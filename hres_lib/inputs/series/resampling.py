@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -41,15 +40,10 @@ class HourlyMeans:
         return np.where(inside, self.values.take(hours, mode="clip"), np.nan)
 
 
-_MADE: WeakKeyDictionary[Record, dict[tuple[Quantity, int], HourlyMeans]] = WeakKeyDictionary()
-
-
 def hourly_means(record: Record, quantity: Quantity, an_hour_s: int) -> HourlyMeans:
     """The means over hours that are in step with one starting at `an_hour_s`. They are kept."""
-    made, key = _MADE.setdefault(record, {}), (quantity, an_hour_s % HOUR_S)
-    if key not in made:
-        made[key] = _means(record, *key)
-    return made[key]
+    key = "hourly", quantity, an_hour_s % HOUR_S
+    return record.derived(key, lambda: _means(record, *key[1:]))
 
 
 def step_means(record: Record, quantity: Quantity, first_s: int, hours: int, parts: int) -> Floats:

@@ -5,7 +5,6 @@ mill that runs each morning is no spike, and a closed Sunday is no blackout.
 """
 
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -31,39 +30,40 @@ _LONGEST_SPIKE_S = 2 * HOUR_S
 _CODE_DIGITS = np.array([3.2767, 3.2768, 6.5535, 6.5536, 2.147483647, 4.294967295, 9.999, 9.9999])
 """Of the largest numbers that loggers can hold, which they write for a failed reading."""
 
-_MADE: WeakKeyDictionary[Record, dict[tuple[Quantity, str, bool], Record | None]] = (
-    WeakKeyDictionary()
-)
-
 
 def screened(record: Record, quantity: Quantity, timezone: str, blackouts: bool = True) -> Record:
     """The record with gaps for its false readings, which `discarded` lists by cause. It is kept."""
     if not _is_screened(record, quantity):
         return record
-    made, key = _MADE.setdefault(record, {}), (quantity, timezone, blackouts)
-    if key not in made:
-        made[key] = _screened(record, *key)
-    return made[key] or record
+    key = "screened", quantity, timezone, blackouts
+    return record.derived(key, lambda: _screened(record, *key[1:])) or record
 
 
 def screened_until(record: Record, quantity: Quantity, horizon: Horizon) -> Record:
     """The weeks before a horizon, screened without sight of any later reading."""
-    until_s = horizon.starts[0]
+    if not _is_screened(record, quantity):
+        return record
+    key = "before", quantity, horizon.timezone, int(horizon.starts[0])
+    return record.derived(key, lambda: _screened_until(record, *key[1:])) or record
+
+
+def _screened_until(
+    record: Record, quantity: Quantity, timezone: str, until_s: int
+) -> Record | None:
     end = int(np.searchsorted(record.starts, until_s))
     known = np.flatnonzero(np.isfinite(record.values[:end]))
-    if not _is_screened(record, quantity) or len(known) < 12:
-        return record
+    if len(known) < 12:
+        return None
     last_s, first = record.starts[known[-1]], 0
     if until_s - last_s < 7 * _HABIT_WEEKS * DAY_S:
         first = int(np.searchsorted(record.starts, last_s - _HISTORY_DAYS * DAY_S))
-    lengths_s = None if record.lengths_s is None else record.lengths_s[first:end]
     past = replace(
         record,
         starts=record.starts[first:end],
         values=record.values[first:end],
-        lengths_s=lengths_s,
+        lengths_s=None if record.lengths_s is None else record.lengths_s[first:end],
     )
-    return _screened(past, quantity, horizon.timezone, blackouts=True) or past
+    return _screened(past, quantity, timezone, blackouts=True) or past
 
 
 def _is_screened(record: Record, quantity: Quantity) -> bool:
@@ -118,9 +118,12 @@ def _spikes(values: Floats, hours: Ints, step_s: int, plant_kw: float) -> Bools:
     days = hours // 24 - hours.min() // 24
     false = _wild(values, days, plant_kw)
     sound = np.where(false, 0, values)
-    median, width = np.median(sound[sound > 0]), max(3, _LONGEST_SPIKE_S // step_s + 1)
+    upper = np.sort(sound[sound > 0])[(np.count_nonzero(sound > 0) - 1) // 2 :]
+    if np.all(upper[1:] <= 1.5 * upper[:-1]):
+        return false
+    median, width = upper[0], max(3, _LONGEST_SPIKE_S // step_s + 1)
     ordinary = max(median, min(pd.Series(sound).rolling(width).min().max(), 5 * plant_kw))
-    high = np.unique(np.append(sound[sound > ordinary], ordinary))
+    high = np.append(ordinary, upper[upper > ordinary])
     for ceiling in high[:-1][high[1:] > 1.5 * high[:-1]]:
         rows = np.flatnonzero(values > ceiling)
         size = np.median(values[rows]) / ceiling
@@ -143,7 +146,8 @@ def _wild(values: Floats, days: Ints, plant_kw: float) -> Bools:
     within = positive & (values <= plant_kw)
     usual = within if 5 * within.sum() > positive.sum() else positive
     level = np.median(values[usual])
-    false = values > 20 * level
+    if not (false := values > 20 * level).any():
+        return np.asarray(false)
     digits = values[false] / 10 ** np.floor(np.log10(values[false]))
     is_code = np.zeros(len(values), dtype=np.bool_)
     is_code[false] = np.abs(digits[:, None] - _CODE_DIGITS).min(axis=1) < 1e-6
@@ -179,6 +183,8 @@ def _blackouts(values: Floats, hours: Ints, step_s: int, is_register: bool) -> B
     days, first_day = slots // 24, hours.min() // 24
     lowest = np.full(days.max() + 1, np.nan)
     np.fmin.at(lowest, days, np.where(values > 0, values, np.nan))
+    if values.min() > _DARK_SHARE * np.nanmax(lowest):
+        return np.zeros(len(values), dtype=np.bool_)
     usual = pd.Series(lowest).dropna().rolling(7 * _HABIT_WEEKS, min_periods=1).median()
     floor = usual.reindex(range(len(lowest))).ffill().shift(fill_value=0).fillna(0).to_numpy()
     dark = values <= _DARK_SHARE * floor[days]

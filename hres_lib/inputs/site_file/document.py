@@ -44,7 +44,8 @@ class Document:
 def read_document(path: Path) -> Document:
     """Parse one YAML document."""
     # Text copied from a web page has no-break spaces in its indents and after its colons.
-    text = re.sub(r"(?m)(?:^|:)[ \xa0]+", lambda gap: gap[0].replace("\xa0", " "), _read_text(path))
+    if "\xa0" in (text := _read_text(path)):
+        text = re.sub(r"(?m)(?:^|:)[ \xa0]+", lambda gap: gap[0].replace("\xa0", " "), text)
     try:
         return _Builder(path, _LOADER(text)).document()
     except yaml.MarkedYAMLError as error:
@@ -90,14 +91,14 @@ class _Builder:
         self.events.get_event()
         if isinstance(self.events.get_event(), yaml.StreamEndEvent):
             return Document(None, {})
-        content = self.value(())
+        content = self.value((), self.events.get_event())
         self.events.get_event()
         if not self.events.check_event(yaml.StreamEndEvent):
             raise self.fault(self.events.get_event(), "a second document begins. Keep one a file.")
         return Document(content, self.lines, tuple(self.repeats))
 
-    def value(self, key: Key) -> Any:
-        event, before = self.events.get_event(), self.values
+    def value(self, key: Key, event: Any) -> Any:
+        before = self.values
         if len(key) > MAX_DEPTH:
             raise self.fault(event, f"keys are nested more than {MAX_DEPTH} deep.")
         if isinstance(event, yaml.AliasEvent):
@@ -123,9 +124,8 @@ class _Builder:
 
     def sequence(self, key: Key) -> list[Any]:
         items: list[Any] = []
-        while not self.events.check_event(yaml.SequenceEndEvent):
-            items.append(self.value((*key, len(items))))
-        self.events.get_event()
+        while not isinstance(event := self.events.get_event(), yaml.SequenceEndEvent):
+            items.append(self.value((*key, len(items)), event))
         return items
 
     def mapping(self, key: Key) -> dict[str, Any]:
@@ -139,7 +139,7 @@ class _Builder:
                 cause = f"{dotted} is a duplicate of the key on line {self.lines[inner]}. Keep one."
                 self.repeats += self.fault(event, cause).faults
             self.lines[inner] = _line(event)
-            items[event.value] = self.value(inner)
+            items[event.value] = self.value(inner, self.events.get_event())
         merged = items.pop("<<", [])
         for defaults in merged if isinstance(merged, list) else [merged]:
             if not isinstance(defaults, dict):

@@ -1,6 +1,7 @@
 """A site's weather over a horizon, from whichever source it has."""
 
 from collections.abc import Collection, Iterator, Mapping
+from functools import partial, reduce
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -46,7 +47,12 @@ def read_weather(
         dataset = _provided(site, source, horizon, files, forecasts)
     else:
         dataset = offline_weather(site, source, horizon.day.year, files)
-    found, faults = _align_all(source, dataset, horizon, files, fill_policy)
+    aligned = partial(_align_all, source, dataset, horizon, files, fill_policy)
+    # Sites that share their weather and their clock share its alignment.
+    key = "aligned", dataset, horizon, fill_policy
+    found, faults, values = (
+        aligned() if source.series or source.provider else files.once(key, aligned)
+    )
     needed = needed_quantities(site)
     if fatal := [
         faults[name] for name in (needed if found else needed or faults) if name in faults
@@ -57,11 +63,10 @@ def read_weather(
     notes += _nonfatal_faults(site, source, dataset, faults)
     if "ghi_w_m2" in used:
         notes += irradiance_warnings(site, source, dataset, used["ghi_w_m2"], horizon, files)
-    values = {name: _without_filled(found.get(name), len(horizon)) for name in QUANTITIES}
     return Weather(
         **values | {name: hourly.values for name, hourly in used.items()},
         wind_height_m=wind_height_m(source, dataset),
-        origin=np.stack([hourly.origin for hourly in used.values()]).max(axis=0),
+        origin=reduce(np.maximum, (hourly.origin for hourly in used.values())),
         notes=tuple(dict.fromkeys(notes)),
         place=sun_place(site, dataset),
     )
@@ -83,8 +88,8 @@ def _provided(
 
 def _align_all(
     source: WeatherSource, dataset: Dataset, horizon: Horizon, files: Files, fill_policy: FillPolicy
-) -> tuple[dict[str, Hourly], dict[str, str]]:
-    """Each quantity that can be had, and why each of the others cannot."""
+) -> tuple[dict[str, Hourly], dict[str, str], dict[str, Floats]]:
+    """Each quantity that can be had, why each of the others cannot, and all without filling."""
     found, faults, given = {}, {}, source.series
     for name, quantity in QUANTITIES.items():
         if name in PARTS_OF_GHI and ("ghi_w_m2" in given or name not in dataset.records):
@@ -97,7 +102,7 @@ def _align_all(
         except InputError as error:
             if name not in PARTS_OF_GHI:
                 faults[name] = str(error)
-    return found, faults
+    return found, faults, {n: _without_filled(found.get(n), len(horizon)) for n in QUANTITIES}
 
 
 def _used(site: Site, needed: Collection[str]) -> Collection[str]:

@@ -104,6 +104,7 @@ def sample_path(name: str) -> Path:
     return pvlib_folder() / "data" / _FILES[name]
 
 
+@cache
 def sample_year(name: str, standard_offset_s: int) -> Dataset:
     """A sample on a site's standard time. Its place moves east or west with its clock."""
     dataset, own_offset_s = _read(name)

@@ -124,8 +124,9 @@ class WeatherFile:
 
     def line_with(self, *names: str) -> int | None:
         """The position of the first line that has a cell for each of these patterns."""
+        patterns = list(map(re.compile, names))
         for position, cells in enumerate(self.head):
-            if all(any(re.fullmatch(name, cell) for cell in cells) for name in names):
+            if all(any(map(pattern.fullmatch, cells)) for pattern in patterns):
                 return position
         return None
 
@@ -180,7 +181,7 @@ class WeatherFile:
 
 
 def _keys(cells: Sequence[str]) -> list[str]:
-    keys = [tidy(unicodedata.normalize("NFKC", cell)).lower() for cell in cells]
+    keys = [c if c.isdecimal() else tidy(unicodedata.normalize("NFKC", c)).lower() for c in cells]
     while keys and not keys[-1]:
         keys.pop()
     return keys
