@@ -86,7 +86,7 @@ def test_a_flexible_load_asks_for_each_days_own_hours():
     for day, hours in ((FRIDAY - timedelta(1), [4, 2]), (FRIDAY, [2, 0]), (SUNDAY, [0, 2])):
         shifting = planned_day(day, flexible_loads={"pump": pump}).shifting
         assert shifting.running.reshape(2, 24).sum(axis=1).tolist() == hours
-        assert (list(shifting.requested_hours), shifting.notes) == (hours[:1], ())
+        assert ([shifting.services[0].requested_hours], shifting.notes) == (hours[:1], ())
 
 
 def test_a_run_through_midnight_is_not_begun_before_a_day_off():

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import compress, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hres_lib.backtest.forecasts import Forecaster, during, joined
 from hres_lib.backtest.period import Demand, Period, Run
 from hres_lib.backtest.timetable import timetable_rules
 from hres_lib.day.chain import DISPATCH, TARGETING, Day, open_day, planned
+from hres_lib.day.demand import load_rests
 from hres_lib.day.initial_state import InitialState
 from hres_lib.day.previous_plans import Past
 from hres_lib.inputs.profiles import Profiles
@@ -112,10 +113,8 @@ def _open_day(
         ran = demand.machines[:, gone].copy(), demand.flexible_loads[:, gone].copy()
         past = Past(day_start, Flows.joined(*flows).coarsened(period.steps_per_hour), *ran)
     site = _ending_free(period.site) if end == len(period.truth.horizon) else period.site
-    loads_on = None
-    if today.start:
-        loads_on = list(compress(site.flexible_loads, demand.flexible_loads[:, today.start - 1]))
-    return open_day(site, profiles, InitialState(start, loads_on=loads_on, past=past))
+    rests = load_rests(site, demand.flexible_loads[:, : today.start]) if today.start else None
+    return open_day(site, profiles, InitialState(start, load_rests=rests, past=past))
 
 
 def _enter(day: Day, period: Period, hours: slice, demand: Demand) -> None:

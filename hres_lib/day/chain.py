@@ -121,13 +121,18 @@ class Day:
     @property
     def shifting_problem(self) -> ShiftingProblem:
         """The flexible loads, beside the fixed loads and the machines."""
-        loads, ran = self.site.flexible_loads, self.initial.loads_on
+        site, loads = self.site, self.site.flexible_loads
+        groups, hourly = site.exclusive(loads), np.zeros(len(self.horizon))
+        reserve_kwh = hourly + self.profiles.series.reserve_soc * self.plant.battery.capacity_kwh
         return ShiftingProblem(
             *self.serving(self.profiles.load_kw + self.machines_kw.sum(axis=0)),
             loads=loads,
             past=self.past.flexible_loads if self.past else _no_hours(len(loads)),
-            settings=self.site.planning.shifting,
-            ran_until_midnight={} if ran is None else {name: name in ran for name in loads},
+            settings=site.planning.shifting,
+            groups=groups,
+            barred=groups.T @ site.exclusive(site.machines) @ self.machines_running[:, self.ahead],
+            storm_reserve_kwh=reserve_kwh[self.ahead],
+            rested_hours=self.initial.load_rests or {},
         )
 
     @property

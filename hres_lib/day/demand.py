@@ -23,6 +23,13 @@ def usual_schedules(site: Site, profiles: Profiles) -> tuple[Bools, Bools]:
     return running[: len(site.machines)], running[len(site.machines) :]
 
 
+def load_rests(site: Site, running: Bools) -> dict[str, int]:
+    """The hours that each flexible load has been off at the end of this schedule, up to 24."""
+    last_day = running[:, ::-1][:, :24]
+    hours = np.where(last_day.any(axis=1), last_day.argmax(axis=1), 24)
+    return dict(zip(site.flexible_loads, hours.tolist(), strict=True))
+
+
 def drawn_kw(devices: Iterable[Machine | FlexibleLoad], running: Bools) -> Floats:
     """What each device draws."""
     return np.array([device.kw for device in devices], dtype=np.float64)[:, None] * running

@@ -1,11 +1,11 @@
 """The state that a plan starts from: given, measured, planned earlier, or from the site file."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -56,8 +56,8 @@ class InitialState:
     """The same as `source`, except in a re-plan."""
     renewable_share: float | None = None
     """Of the charge held at midnight. None without a plan for yesterday."""
-    loads_on: Sequence[str] | None = None
-    """The flexible loads that ran until midnight. None without a plan for yesterday."""
+    load_rests: Mapping[str, int] | None = None
+    """The hours that each flexible load had been off at midnight. None with no plan before."""
     past: Past | None = None
     soc_given_hour: int | None = None
     """The position of the last hour whose starting state was given by hand."""
@@ -118,9 +118,8 @@ def _at_midnight(
     new_battery = site.battery is not None and states["soc_end"] is None
     source: SocSource = "initial" if new_battery else "previous_plan"
     if age_days == 1:
-        return InitialState(
-            state, source, source, states["renewable_share_end"], states["loads_on_end"]
-        )
+        rests = _load_rests(site, states, "end")
+        return InitialState(state, source, source, states["renewable_share_end"], rests)
     old = Note(
         f"The starting state is {age_days} days old: it is where the plan for {earlier.day} ended. "
         f"Give {soc_name}, or add telemetry, to start from the real state of charge."
@@ -158,7 +157,7 @@ def _during_the_day(
         "previous_plan",
         plan.states["soc_source"],
         plan.states["renewable_share_start"],
-        plan.states["loads_on_start"],
+        _load_rests(site, plan.states, "start"),
         past,
         given if given is not None and given <= hour else None,
     )
@@ -203,6 +202,16 @@ def _last_full_on(initial: InitialState, last_full: date | None, day: date) -> I
         past = replace(past, day_start=replace(past.day_start, hours_since_full=hours))
     hours = max(hours + (len(past.flows) if past else 0), 0.0)
     return replace(initial, state=replace(initial.state, hours_since_full=hours), past=past)
+
+
+def _load_rests(site: Site, states: Mapping[str, Any], when: str) -> dict[str, int] | None:
+    """An older plan tells only which loads were running. Any that it does not know has rested."""
+    if (running := states[f"loads_on_{when}"]) is None:
+        return None
+    known = dict(
+        zip(states["flexible_loads"] or (), states[f"load_rests_{when}"] or (), strict=False)
+    )
+    return {name: known.get(name, 24 * (name not in running)) for name in site.flexible_loads}
 
 
 def _charged_to(initial: InitialState, site: Site, soc: float, source: SocSource) -> InitialState:

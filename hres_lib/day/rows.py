@@ -6,7 +6,6 @@ The other tables describe the whole day.
 
 from collections.abc import Iterable
 from datetime import timedelta
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from hres_lib.arrays import Columns
 from hres_lib.clock import Horizon
 from hres_lib.day.chain import Day
+from hres_lib.day.demand import load_rests
 from hres_lib.day.kpis import pinch_curves, score
 from hres_lib.inputs.profiles import ORIGIN_NAMES
 from hres_lib.inputs.site_series import SiteSeries
@@ -168,9 +168,9 @@ def _load_shifts(day: Day) -> Columns:
     return {
         "device": list(loads),
         "priority": [load.priority for load in loads.values()],
-        "requested_hours": list(shifting.requested_hours),
+        "requested_hours": [service.requested_hours for service in shifting.services],
         "served_hours": shifting.running[:, day.today].sum(axis=1),
-        "moved_hours": list(shifting.moved_hours),
+        "moved_hours": [int(service.moved.sum()) for service in shifting.services],
         "shed_kwh": shifting.shed_kw.sum(axis=1),
         "reason": list(shifting.reasons),
         "method": shifting.method,
@@ -179,11 +179,17 @@ def _load_shifts(day: Day) -> Columns:
 
 def _states(day: Day, carried: Columns) -> Columns:
     battery, hydrogen, plant = day.site.battery, day.site.hydrogen, day.plant
-    in_last_hour = day.flexible_running[:, day.today.stop - 1]
+    rests = {
+        "start": day.initial.load_rests,
+        "end": load_rests(day.site, day.flexible_running[:, day.today]),
+    }
 
     def stood(when: str, state: State, days_on: int) -> dict[str, Any]:
         last_full = day.horizon.day + timedelta(days_on - days_since_full(state.hours_since_full))
+        off = rests[when]
         return {
+            f"loads_on_{when}": [None if off is None else [name for name in off if not off[name]]],
+            f"load_rests_{when}": [None if off is None else list(off.values())],
             f"last_full_{when}": battery and last_full,
             f"soc_{when}": battery and state.battery_kwh / battery.capacity_kwh,
             f"hydrogen_{when}_kg": hydrogen and state.hydrogen_kwh / HYDROGEN_KWH_PER_KG,
@@ -209,8 +215,7 @@ def _states(day: Day, carried: Columns) -> Columns:
         "renewable_share_start": day.initial.renewable_share,
         "rule_peaks_start_kw": [list(day.initial.rule_peaks_kw)],
         **carried,
-        "loads_on_start": [day.initial.loads_on],
-        "loads_on_end": [list(compress(day.site.flexible_loads, in_last_hour))],
+        "flexible_loads": [list(day.site.flexible_loads)],
         "generators": [list(day.site.generators)],
         "soc_given_hour": day.initial.soc_given_hour,
     }

@@ -28,11 +28,12 @@ class LoadDay(NamedTuple):
     usual_hours: tuple[int, ...]
     shortest_run_hours: int
     """The least that it runs once started: all of its hours, if it is uninterrupted."""
+    rest_hours: int
 
     def first_hours(self, through_midnight: bool) -> list[int] | None:
         """The earliest hours of the clock in which it can have all that it asks for, if any."""
         windows = stretches(self.hours, through_midnight)
-        return first_fit(windows, self.hours_per_day, self.shortest_run_hours)
+        return first_fit(windows, self.hours_per_day, self.shortest_run_hours, self.rest_hours)
 
 
 class FlexibleLoad(Section):
@@ -54,13 +55,16 @@ class FlexibleLoad(Section):
     min_run_hours: int = Field(
         default=1, ge=0, le=24, description="Once started, it runs at least this many hours."
     )
+    min_rest_hours: int = Field(
+        default=1, ge=0, le=24, description="Once stopped, it stays off at least this many hours."
+    )
 
     def on(self, day: date) -> LoadDay:
         """What it asks for on one day."""
         hours = on(self.hours, day)
         asked = on(self.hours_per_day, day) if hours else 0
         run = max(1, asked if self.uninterrupted else self.min_run_hours)
-        return LoadDay(hours, asked, on(self.usual_hours or (), day), run)
+        return LoadDay(hours, asked, on(self.usual_hours or (), day), run, self.min_rest_hours)
 
     @model_validator(mode="after")
     def _fits_every_day(self) -> Self:
@@ -83,6 +87,11 @@ class FlexibleLoad(Section):
             )
         if day.first_hours(through_midnight=True) is not None:
             return
+        if day._replace(rest_hours=0).first_hours(through_midnight=True) is not None:
+            raise ValueError(
+                f"asks for {asked} hours a day{when}, but its hours leave no room for that many "
+                f"with rests of {self.min_rest_hours}. Widen hours or lower min_rest_hours."
+            )
         lengths = [len(window) for window in stretches(day.hours, through_midnight=True)]
         if run > max(lengths):
             key = "uninterrupted" if self.uninterrupted else "min_run_hours"
@@ -106,13 +115,18 @@ def stretches(hours: Sequence[int], through_midnight: bool = False) -> list[list
     return runs
 
 
-def first_fit(windows: list[list[int]], count: int, run_hours: int) -> list[int] | None:
-    """The earliest `count` hours of these windows that make no run shorter than `run_hours`."""
+def first_fit(
+    windows: list[list[int]], count: int, run_hours: int, rest_hours: int
+) -> list[int] | None:
+    """The earliest `count` hours of these windows that make no run and no rest too short."""
     if count == 0:
         return []
     if count > sum(map(len, windows)):
         return None
     for taken in (*range(min(count, len(windows[0])), run_hours - 1, -1), 0):
-        if (rest := first_fit(windows[1:], count - taken, run_hours)) is not None:
-            return windows[0][:taken] + rest
+        run, later = windows[0][:taken], windows[1:]
+        if run:
+            later = [[hour for hour in w if (hour - run[-1] - 1) % 24 >= rest_hours] for w in later]
+        if (others := first_fit(later, count - taken, run_hours, rest_hours)) is not None:
+            return run + others
     return None

@@ -96,6 +96,9 @@ DAY_STATES = Table(
         number("renewable_share_end", "Of the battery's charge."),
         Column("loads_on_start", "VARCHAR[]", "Flexible loads that ran in yesterday's last hour."),
         Column("loads_on_end", "VARCHAR[]", "Those that run in this day's last hour."),
+        Column("flexible_loads", "VARCHAR[]", "Their names, in the order of the rests."),
+        Column("load_rests_start", "BIGINT[]", "Hours that each had been off at midnight, to 24."),
+        Column("load_rests_end", "BIGINT[]", "The same at the end of the day."),
         Column("generators", "VARCHAR[]", "Their names, in the order of the streaks."),
         Column(
             "streaks_start", "BIGINT[]", "Hours that each has been running or, below 0, resting."

@@ -1,6 +1,7 @@
 """The lexicographic binary programme, in PuLP: the reference for the search."""
 
 from collections.abc import Iterable
+from itertools import compress
 from math import inf
 from time import monotonic
 from typing import Any
@@ -9,10 +10,12 @@ import highspy
 import numpy as np
 import pulp
 
-from hres_lib.arrays import Bools, Floats
-from hres_lib.model.storage import Store, discharge_for, stored_kwh
-from hres_lib.planners.load_shifting.requests import Request, ranks_of
-from hres_lib.planners.load_shifting.supply import NOMINAL_PRICE, Supply
+from hres_lib.arrays import Bools
+from hres_lib.model.storage import Store, charge_for, energy_after, taper_limit_kw
+from hres_lib.planners.load_shifting.problem import ShiftingProblem
+from hres_lib.planners.load_shifting.requests import Loads, Rank
+from hres_lib.planners.load_shifting.supply import FUEL_CELL, Supply
+from hres_lib.planners.load_shifting.switching import Switching, inequalities
 
 TIME_LIMIT_S = 30.0
 """For all the stages together. A stage may take half of what is left."""
@@ -105,16 +108,16 @@ class _Store:
         floor, ceiling = store.floor_kwh / unit_kw, store.ceiling_kwh / unit_kw
         start = start_kwh / unit_kw
         self.top = top = max(start, ceiling)
-        most_in = min(store.max_charge_kw / unit_kw, top / stored_kwh(store, 1.0))
+        most_in = min(store.max_charge_kw / unit_kw, charge_for(store, top))
         most_out = min(store.max_discharge_kw / unit_kw, top)
         self.charge = [stages.variable(most_in) for _ in range(hours)]
         self.discharge = [stages.variable(most_out) for _ in range(hours)]
         self.level = [stages.variable(top) for _ in range(hours)]
         for t, level in enumerate(self.level):
-            gain = self.charge[t] * stored_kwh(store, 1.0)
-            loss = self.discharge[t] * (1 / discharge_for(store, 1.0))
-            before = self.level[t - 1] if t else start
-            stages.require(level == before * store.retention + gain - loss)
+            before, charge = self.level[t - 1] if t else start, self.charge[t]
+            stages.require(level == energy_after(store, before, charge, self.discharge[t]))
+            if store.taper_kw_per_kwh:
+                stages.require(charge * unit_kw <= taper_limit_kw(store, level * unit_kw))
             # Outside its band a store may rest or head back, and that takes a binary.
             if floor > 0 and (start < floor or store.retention < 1):
                 gives = stages.binary()
@@ -124,27 +127,23 @@ class _Store:
                 level.lowBound = floor
             if start > ceiling:
                 takes = stages.binary()
-                stages.require(self.charge[t] <= most_in * takes)
+                stages.require(charge <= most_in * takes)
                 stages.require(level <= top - (top - ceiling) * takes)
 
 
-def solve_stages(supply: Supply, requests: list[Request]) -> tuple[Bools, bool]:
+def solve_stages(problem: ShiftingProblem, supply: Supply, loads: Loads) -> tuple[Bools, bool]:
     """When each load runs, and whether every stage was proven best in the time allowed."""
-    stages, hours = Lexicographic(), len(supply.load_kw)
-    kw = np.array([request.load.kw for request in requests])
-    unit_kw = float(kw.max())
-    on = np.array([_running(stages, request) for request in requests], dtype=object)
+    stages, hours, unit_kw = Lexicographic(), len(supply.load_kw), float(loads.kw.max())
+    on = _schedules(stages, loads.switching)
     battery = _Store(stages, supply.battery, supply.battery_kwh, hours, unit_kw)
-    tank = _Store(stages, supply.tank, supply.hydrogen_kwh, hours, unit_kw)
-    flexible = (kw / unit_kw) @ on[:, :hours]
+    tank = _Store(stages, problem.plant.tank, problem.start.hydrogen_kwh, hours, unit_kw)
+    flexible = (loads.kw / unit_kw) @ on[:, :hours]
     unmet, costs = _balance(stages, supply, flexible, battery, tank, unit_kw)
-    shortfalls = _shortfalls(
-        stages, battery.level, supply.keep_kwh / unit_kw + supply.keep_per_kw * flexible
-    )
-    shortfalls += _shortfalls(stages, tank.level[-1:], [supply.end_hydrogen_kwh / unit_kw])
-    missed = [
-        (rank.sheddable, _missed(requests, on, rank.kw, rank.day)) for rank in ranks_of(requests)
-    ]
+    keep = supply.keep_kwh / unit_kw + supply.keep_per_kw * flexible
+    end_hydrogen = problem.requirements.end_hydrogen_kwh / unit_kw
+    shortfalls = _shortfalls(stages, [*battery.level, tank.level[-1]], [*keep, end_hydrogen])
+    missed = [(rank.sheddable, _missed(loads.switching, on, rank)) for rank in loads.ranks()]
+    cheapest = supply.price[supply.backup_kw.any(axis=0)].min(initial=1)
 
     if stages.minimise(unmet, TOLERANCE) > SLACK:
         stages.minimise((1 - t / hours) * term for t, term in enumerate(unmet))
@@ -152,37 +151,27 @@ def solve_stages(supply: Supply, requests: list[Request]) -> tuple[Bools, bool]:
     for terms in (terms for sheddable, terms in missed if not sheddable):
         stages.minimise(terms)
     stages.minimise(shortfalls)
-    stages.minimise(costs, SLACK * min(1, 10 * supply.price[supply.backup_kw > 0].min(initial=1)))
+    stages.minimise(costs, SLACK * min(1, 10 * cheapest))
     for terms in (terms for sheddable, terms in missed if sheddable):
         stages.minimise(terms)
     stages.minimise([battery.top - battery.level[-1]], 20 * SLACK)
     stages.minimise(battery.discharge, 40 * SLACK)
-    stages.minimise(list(on[~np.array([request.usual for request in requests])]))
+    stages.minimise(list(on[~loads.usual]))
     return np.array([[stages.value(term) > 0.5 for term in row] for row in on]), stages.proven
 
 
-def _running(stages: Lexicographic, request: Request) -> list[Any]:
-    """A load is on while a start binds it, and may stay on from one hour to the next."""
-    bound: list[list[Any]] = [[] for _ in request.run_hours]
-    on: list[Any] = []
-    for t, run_hours in enumerate(request.run_hours):
-        if run_hours:
-            start = stages.binary()
-            for starts in bound[t : t + run_hours]:
-                starts.append(start)
-        must = pulp.lpSum(bound[t])
-        if t and request.may_extend[t] and run_hours != 1:
-            on.append(stages.binary())
-            stages.require(on[t] >= must)
-            stages.require(on[t] <= must + on[t - 1])
-        else:
-            on.append(must)
-            if len(bound[t]) > 1:
-                stages.require(must <= 1)
-    for day, quota_hours in enumerate(request.quota_hours):
-        stages.require(
-            pulp.lpSum(on[t] for t in np.flatnonzero(request.day_index == day)) <= quota_hours
-        )
+def _schedules(stages: Lexicographic, switching: Switching) -> Any:
+    """Binary variables by load and hour, held to the loads' rules and groups."""
+    on = np.array([[stages.binary() for _ in row] for row in switching.allowed], dtype=object)
+    for load, row in enumerate(on):
+        variables = np.array([*row, *(stages.variable() for _ in row)], dtype=object)
+        *weights, limits = inequalities(switching, load)
+        for weight, limit in zip(np.hstack(weights), limits.tolist(), strict=True):
+            terms = zip(variables[weight != 0], weight[weight != 0].tolist(), strict=True)
+            stages.require(pulp.LpAffineExpression(terms) <= limit)
+    for members in switching.groups.T:
+        for together in on[members].T:
+            stages.require(pulp.lpSum(together) <= 1)
     return on
 
 
@@ -195,24 +184,39 @@ def _balance(
     unit_kw: float,
 ) -> tuple[list[Any], list[Any]]:
     """Supply covers use in every hour. Returns the unmet load and the costs of backup."""
-    unmet = [stages.variable(kw / unit_kw) for kw in supply.load_kw]
-    costs = [NOMINAL_PRICE * term for term in tank.discharge if term.upBound]
+    unmet, costs = [stages.variable(kw / unit_kw) for kw in supply.load_kw], []
+    inverter, most_kw = supply.inverter, supply.backup_kw / unit_kw
     for t, load_kw in enumerate(supply.load_kw):
-        backup = [stages.variable(kw / unit_kw) for kw in supply.backup_kw[:, t]]
-        costs.append(pulp.lpDot(list(supply.price[:, t]), backup))
+        backup = [stages.variable(kw) for kw in most_kw[..., t].max(axis=0)]
+        stages.require(backup[FUEL_CELL] == tank.discharge[t])
+        costs += [price * kw for price, kw in zip(supply.price[:, t], backup, strict=True)]
+        if len(most_kw) > 1:
+            connected = [stages.binary() for _ in most_kw]
+            stages.require(pulp.lpSum(connected) <= 1)
+            useful = supply.load_kw.max() / unit_kw + sum(flexible[t].values())
+            useful += (battery.charge[t].upBound + tank.charge[t].upBound) / inverter.efficiency
+            for kw, limits in zip(backup, np.minimum(most_kw[..., t].T, useful), strict=True):
+                stages.require(kw <= pulp.lpDot(limits.tolist(), connected))
+        output = battery.discharge[t] - battery.charge[t] + supply.dc_kw[t] / unit_kw
+        if inverter:
+            dc, output = output, stages.variable(inverter.rated_kw / unit_kw)
+            output.lowBound = -inverter.charger_kw / unit_kw
+            stages.require(output <= dc * inverter.efficiency)
+            stages.require(output <= dc / inverter.efficiency)
         load = flexible[t] + load_kw / unit_kw - unmet[t]
-        stored = battery.charge[t] - battery.discharge[t] + tank.charge[t] - tank.discharge[t]
-        stages.require(pulp.lpSum(backup) + supply.renewable_kw[t] / unit_kw >= load + stored)
-        if not supply.generator_may_charge:
-            stages.require(pulp.lpSum(backup[1:]) <= load)
+        given = pulp.lpSum(backup) + supply.ac_kw[t] / unit_kw + output
+        stages.require(given >= load + tank.charge[t])
+        if not supply.may_charge.all():
+            stages.require(pulp.lpSum(compress(backup, ~supply.may_charge)) <= load)
     return unmet, costs
 
 
-def _missed(requests: list[Request], on: Any, kw: Floats, day: int) -> list[Any]:
-    """The energy that loads of these powers ask for on a day and do not get."""
+def _missed(switching: Switching, on: Any, rank: Rank) -> list[Any]:
+    """The energy that a rank asks for and does not get."""
+    shares, that_day = (rank.kw / rank.kw.max()).tolist(), switching.day_index[0] == rank.day
     return [
-        (int(request.quota_hours[day]) - pulp.lpSum(row[request.day_index == day])) * share
-        for request, row, share in zip(requests, on, (kw / kw.max()).tolist(), strict=True)
+        (quota - pulp.lpSum(row[that_day])) * share
+        for quota, row, share in zip(switching.most[:, rank.day].tolist(), on, shares, strict=True)
         if share
     ]
 

@@ -1,174 +1,205 @@
-"""Why a load moved or was shed, in words that an operator can pass on."""
+"""Why a load runs when it does, or was shed, in words that an operator can pass on."""
 
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats
-from hres_lib.clock import Horizon
 from hres_lib.messages import Note, amount, counted
-from hres_lib.planners.load_shifting.requests import Request
-from hres_lib.planners.load_shifting.supply import Supply
+from hres_lib.planners.load_shifting.problem import Service, ShiftingProblem
+from hres_lib.planners.load_shifting.supply import GRID, Supply
 from hres_lib.planners.load_shifting.usual import usual_running
 
 
-@dataclass(frozen=True, eq=False)
-class Service:
-    """What one load asked for and got, from midnight on."""
+class Generation(NamedTuple):
+    """What the final dispatch adds to the reasons."""
 
-    name: str
-    request: Request
-    days: Horizon
     running: Bools
-    cut_short: bool
-    """A run under way was stopped early, for want of power."""
-
-    @cached_property
-    def today(self) -> Bools:
-        return self.running[: self.days.day_hours]
-
-    @property
-    def requested_hours(self) -> int:
-        return int(self.request.quota_hours[0])
-
-    @cached_property
-    def shed_hours(self) -> int:
-        return max(0, self.requested_hours - int(self.today.sum()))
-
-    @cached_property
-    def moved(self) -> Bools:
-        """Today's hours in which it runs and usually would not."""
-        return self.today & ~self.request.usual[: len(self.today)]
-
-    @cached_property
-    def vacated(self) -> Bools:
-        """Today's hours in which it usually would run and does not."""
-        return usual_running(self.request.load, self.days)[: len(self.today)] & ~self.today
-
-    @property
-    def shortest_run_hours(self) -> int:
-        return self.request.load.on(self.days.day).shortest_run_hours
-
-    @property
-    def shed_kw(self) -> Floats:
-        """What was shed, put back in its usual hours, or the first allowed if they are too few."""
-        barred = ~self.days.within(self.request.load.hours)[: len(self.today)]
-        shed_kw = np.zeros(len(self.today))
-        shed_kw[np.lexsort((barred, ~self.vacated, self.today))[: self.shed_hours]] = 1
-        return shed_kw * self.request.load.kw
+    """Whether any generator runs, by hour still to plan."""
+    anyway: Container[str]
+    """The loads that share a generator run which there would be without them."""
+    retimed: Container[str]
+    """Those that were moved for what the dispatch costs."""
 
 
-def reason(outcome: Service, everyone: list[Service], supply: Supply, now: int) -> str:
-    """A load's day in a sentence or two. `supply` begins at hour `now`."""
-    if not outcome.requested_hours:
-        return "Asks for no hours today."
-    when = outcome.days.describe(outcome.today)
-    if not outcome.today.any():
-        sentences = []
-    elif not outcome.moved.any():
-        sentences = [f"Runs {when}, in its usual hours."]
-    else:
-        moved = _hours(int(outcome.moved.sum()))
-        sentences = [f"Runs {when}: {moved} moved {_why_moved(outcome, everyone, supply, now)}."]
-    if outcome.shed_hours:
-        sentences.append(
-            f"Shed for {_share_shed(outcome)}: {_why_shed(outcome, everyone, supply, now)}."
+@dataclass(frozen=True, eq=False)
+class Reasons:
+    """The words for one placing of a site's loads."""
+
+    problem: ShiftingProblem
+    supply: Supply
+    services: Sequence[Service]
+    generation: Generation | None
+
+    def of(self, service: Service) -> str:
+        """A load's day in a sentence or two."""
+        if not service.requested_hours:
+            return "Asks for no hours today."
+        sentences, when = [], service.days.describe(service.today)
+        if service.moved.any():
+            moved = _hours(int(service.moved.sum()))
+            sentences.append(f"Runs {when}: {moved} moved {self._why_moved(service)}.")
+        elif service.today.any():
+            shared = self._with_generator(service, service.today)
+            sentences.append(f"Runs {when}, in its usual hours{shared and ', '}{shared}.")
+        if service.shed_hours:
+            sentences.append(f"Shed for {_share_shed(service)}: {self._why_shed(service)}.")
+        return " ".join(sentences)
+
+    def missed_note(self, service: Service) -> Note:
+        """The status message for a load that may not be shed, and was."""
+        return Note(
+            f"The flexible load {service.name} goes without {_share_shed(service)}: "
+            f"{self._why_shed(service)}. Widen its hours, add supply, or mark it sheddable.",
+            degrades=True,
         )
-    return " ".join(sentences)
+
+    @property
+    def _now(self) -> int:
+        return int(self.problem.past.shape[1])
+
+    def _with_generator(self, service: Service, hours: Bools) -> str:
+        """Said if a generator runs in half of these hours of a firm load, or more."""
+        ahead, generation = np.flatnonzero(hours[self._now :]), self.generation
+        if generation is None or service.request.load.sheddable or not len(ahead):
+            return ""
+        if generation.running[ahead].mean() < 0.5:
+            return ""
+        return "with the generator" + ", which runs anyway" * (service.name in generation.anyway)
+
+    def _why_moved(self, service: Service) -> str:
+        """The first way in which the new hours are better than those that it left."""
+        load, supply, now = service.request.load, self.supply, self._now
+        if not service.days.within(load.hours)[: len(service.today)][service.vacated].all():
+            return "because its usual hours are not all allowed"
+        new, old = np.flatnonzero(service.moved[now:]), np.flatnonzero(service.vacated[now:])
+        if not len(new):
+            return "by an earlier plan for today"
+        if not len(old):
+            return "to make up for usual hours that have gone by"
+
+        def gains(by_hour: Floats) -> bool:
+            margin = 1e-9 * abs(by_hour[old].mean())
+            return bool(by_hour[new].mean() > by_hour[old].mean() + margin)
+
+        shared = self._with_generator(service, service.moved)
+        if shared.endswith("anyway"):
+            return f"to run {shared}"
+        others = (other for other in self.services if other is not service)
+        others_kw = sum(other.request.load.kw * other.today[now:] for other in others)
+        spare_kw = -supply.net_load_kw[: len(service.today) - now] - others_kw
+        if gains(covered_kw := np.clip(spare_kw, 0, load.kw)):
+            return "to run on surplus renewable power"
+        if rivals := self._rivals(service, service.vacated):
+            return f"to keep clear of {_listed(rivals)}"
+        plant, retimed = self.problem.plant, self.generation and self.generation.retimed
+        if not load.sheddable:
+            backup = supply.backup_kw[:, GRID:].any(axis=0)
+            if gains(np.where(backup.any(axis=0), 1.0, 0.0)):
+                return "out of hours in which neither the grid nor a generator is available"
+            if gains(-np.where(backup, supply.price[GRID:], supply.price.max()).min(axis=0)):
+                return "to hours in which power is cheaper"
+        if service.name in (retimed or ()):
+            if plant.grid.sellable_kw[old].any() and (covered_kw[old].any() or load.sheddable):
+                return "to leave the surplus for sale when it pays most"
+            if shared:
+                return f"to run {shared}, when that costs least"
+            if plant.demand_charge_per_kw:
+                return "to keep the month's peak import down"
+            return "to hours in which it costs less to supply"
+        return self._why_else(service)
+
+    def _why_else(self, service: Service) -> str:
+        load, inverter = service.request.load, self.supply.inverter
+        usual = usual_running(load, service.days[: len(service.today)])
+        spells = np.diff(np.flatnonzero(np.diff(usual, prepend=False, append=False)))
+        if (spells[::2] < (run_hours := _shortest_run_hours(service))).any():
+            return f"to run for {_hours(run_hours)} at a time"
+        rested = self.problem.rested_hours.get(service.name) or load.min_rest_hours
+        if (
+            spells[1::2] < load.min_rest_hours
+        ).any() or rested + usual.argmax() < load.min_rest_hours:
+            return f"to rest for {_hours(load.min_rest_hours)} between runs"
+        old = np.flatnonzero(service.vacated[self._now :])
+        if ((self.supply.load_kw - self.supply.ac_kw)[old] + load.kw > inverter.rated_kw).any():
+            return "to stay within the inverter's rating"
+        if self.supply.battery:
+            return "to make better use of the battery"
+        return "to fit in with the other loads"
+
+    def _why_shed(self, service: Service) -> str:
+        load, supply, now = service.request.load, self.supply, self._now
+        if service.cut_short:
+            return "its run was stopped, because the power is needed for more important loads"
+        left = service.request.after(service.today[:now], now)
+        allowed = left.possible[: len(service.today) - now]
+        unused = np.flatnonzero(allowed & ~service.today[now:])
+        if allowed.sum() < left.quota_hours[0] and not len(unused):
+            if now or load.min_rest_hours > 1:
+                return "its other allowed hours have gone by" if now else "it has to rest first"
+            return "it did not start last night"
+        if left.quota_hours[0] < left.run_hours[left.run_hours > 0].min(initial=24):
+            return "what is left of its hours is too short for a run"
+        backup_kw = supply.backup_kw.sum(axis=1).max(axis=0) * (not load.sheddable)
+        through_inverter_kw = (supply.load_kw + load.kw - supply.ac_kw - backup_kw)[unused]
+        if len(unused) and (through_inverter_kw > supply.inverter.rated_kw).all():
+            rating = amount(supply.inverter.rated_kw)
+            return f"with the fixed loads it would overload the {rating} kW inverter"
+
+        lack = "too little is left in its hours"
+        if (run_hours := _shortest_run_hours(service)) > 1:
+            lack += f" for a run of {_hours(run_hours)}"
+        if load.min_rest_hours > 1:
+            lack += f", with rests of {_hours(load.min_rest_hours)},"
+        if claims := self._prior_claims(service):
+            lack += f" after {_listed(claims)}"
+            if supply.battery and len(supply.load_kw) > len(allowed):
+                lack += ", counting what is needed after today"
+        lack = lack.rstrip(",")
+        if rivals := self._rivals(service, np.append(np.zeros(now, np.bool_), allowed)):
+            return f"it may not run together with {_listed(rivals)}, and {lack}"
+        if load.sheddable:
+            return f"it runs on spare renewable energy only, and {lack}"
+        if backup_kw[: len(allowed)][allowed].any():
+            return f"even with all the backup that is available, {lack}"
+        return f"it has no backup power, and {lack}"
+
+    def _rivals(self, service: Service, hours: Bools) -> list[str]:
+        """The others of its groups that run in any of these hours of today."""
+        problem, number = self.problem, self.services.index(service)
+        related = problem.groups[:, number] @ problem.groups
+        rivals = [
+            other.name
+            for other, is_related in zip(self.services, related, strict=True)
+            if is_related and other is not service and (other.today & hours).any()
+        ]
+        if problem.barred[number, np.flatnonzero(hours[self._now :])].any():
+            rivals.append("a machine of its group")
+        return rivals
+
+    def _prior_claims(self, service: Service) -> list[str]:
+        """What is served before this load, or shares its priority."""
+        load, supply = service.request.load, self.supply
+        claims = ["the fixed loads"] if supply.load_kw.any() else []
+        if load.sheddable and supply.keep_kwh.max() > supply.battery.floor_kwh:
+            claims.append("the charge that the battery must keep")
+        for other in self.services:
+            theirs = other.request.load
+            is_prior = (theirs.sheddable, theirs.priority) <= (load.sheddable, load.priority)
+            if is_prior and other is not service and other.running[self._now :].any():
+                claims.append(other.name)
+        return claims
 
 
-def missed_note(outcome: Service, everyone: list[Service], supply: Supply, now: int) -> Note:
-    """The status message for a load that may not be shed, and was."""
-    return Note(
-        f"The flexible load {outcome.name} goes without {_share_shed(outcome)}: "
-        f"{_why_shed(outcome, everyone, supply, now)}. "
-        "Widen its hours, add supply, or mark it sheddable.",
-        degrades=True,
-    )
+def _shortest_run_hours(service: Service) -> int:
+    return service.request.load.on(service.days.day).shortest_run_hours
 
 
-def _why_moved(outcome: Service, everyone: list[Service], supply: Supply, now: int) -> str:
-    """The first way in which the new hours are better than those that it left."""
-    load = outcome.request.load
-    if not outcome.days.within(load.hours)[: len(outcome.today)][outcome.vacated].all():
-        return "because its usual hours are not all allowed"
-    new, old = np.flatnonzero(outcome.moved[now:]), np.flatnonzero(outcome.vacated[now:])
-    if not len(new):
-        return "by an earlier plan for today"
-    if not len(old):
-        return "to make up for usual hours that have gone by"
-    others_kw = sum(o.request.load.kw * o.today[now:] for o in everyone if o is not outcome)
-    spare_kw = (supply.renewable_kw - supply.load_kw)[: len(outcome.today) - now] - others_kw
-    covered_kw = np.clip(spare_kw, 0, load.kw)
-    if _exceeds(covered_kw[new], covered_kw[old]):
-        return "to run on surplus renewable power"
-    if not load.sheddable:
-        no_backup = (supply.backup_kw.sum(axis=0) == 0).astype(np.float64)
-        if _exceeds(no_backup[old], no_backup[new]):
-            return "out of hours in which neither the grid nor a generator is available"
-        price = np.where(supply.backup_kw > 0, supply.price, supply.price.max()).min(axis=0)
-        if _exceeds(price[old], price[new]):
-            return "to hours in which power is cheaper"
-    if outcome.shortest_run_hours > 1 and _has_short_run(outcome):
-        return f"to run for {_hours(outcome.shortest_run_hours)} at a time"
-    if supply.battery.capacity_kwh:
-        return "to make better use of the battery"
-    return "to fit in with the other loads"
-
-
-def _why_shed(outcome: Service, everyone: list[Service], supply: Supply, now: int) -> str:
-    load, rest_of_today = outcome.request.load, slice(now, len(outcome.today))
-    if outcome.cut_short:
-        return "its run was stopped, because the power is needed for more important loads"
-    left = outcome.request.after(outcome.today[:now], now)
-    allowed = left.possible[: len(outcome.today) - now]
-    if allowed.sum() < left.quota_hours[0] and not (allowed & ~outcome.today[rest_of_today]).any():
-        return "its other allowed hours have gone by" if now else "it did not start last night"
-    if left.quota_hours[0] < left.run_hours[left.run_hours > 0].min(initial=24):
-        return "what is left of its hours is too short for a run"
-
-    lack = "too little is left in its hours"
-    if outcome.shortest_run_hours > 1:
-        lack += f" for a run of {_hours(outcome.shortest_run_hours)}"
-    if claims := _prior_claims(outcome, everyone, supply, now):
-        lack += f" after {_listed(claims)}"
-        if supply.battery.capacity_kwh and len(supply.load_kw) > len(allowed):
-            lack += ", counting what is needed after today"
-    if load.sheddable:
-        return f"it runs on spare renewable energy only, and {lack}"
-    if supply.tank.max_discharge_kw or supply.backup_kw[:, : len(allowed)][:, allowed].any():
-        return f"even with all the backup that is available, {lack}"
-    return f"it has no backup power, and {lack}"
-
-
-def _prior_claims(outcome: Service, everyone: list[Service], supply: Supply, now: int) -> list[str]:
-    """What is served before this load, or shares its priority."""
-    load = outcome.request.load
-    claims = ["the fixed loads"] if supply.load_kw.any() else []
-    if load.sheddable and supply.keep_kwh.max() > supply.battery.floor_kwh:
-        claims.append("the charge that the battery must keep")
-    for other in everyone:
-        theirs = other.request.load
-        is_prior = (theirs.sheddable, theirs.priority) <= (load.sheddable, load.priority)
-        if is_prior and other is not outcome and other.running[now:].any():
-            claims.append(other.name)
-    return claims
-
-
-def _has_short_run(outcome: Service) -> bool:
-    usual = usual_running(outcome.request.load, outcome.days)[: len(outcome.today)]
-    edges = np.flatnonzero(np.diff(usual, prepend=False, append=False))
-    return bool((np.diff(edges)[::2] < outcome.shortest_run_hours).any())
-
-
-def _exceeds(these: Floats, those: Floats) -> bool:
-    return bool(these.mean() > those.mean() * (1 + 1e-9))
-
-
-def _share_shed(outcome: Service) -> str:
-    kwh = amount(outcome.shed_hours * outcome.request.load.kw)
-    return f"{outcome.shed_hours} of its {_hours(outcome.requested_hours)} ({kwh} kWh)"
+def _share_shed(service: Service) -> str:
+    kwh = amount(service.shed_hours * service.request.load.kw)
+    return f"{service.shed_hours} of its {_hours(service.requested_hours)} ({kwh} kWh)"
 
 
 def _hours(count: int) -> str:

@@ -1,15 +1,19 @@
 """What each flexible load asks for, as rules on the hours still to plan."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from typing import NamedTuple
 
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.clock import Horizon, period_horizon
-from hres_lib.planners.load_shifting.problem import ShiftingProblem
+from hres_lib.clock import Horizon
+from hres_lib.planners.load_shifting.switching import OFF, UNLIMITED, Switching
 from hres_lib.planners.load_shifting.usual import overnight_hours, usual_hours
 from hres_lib.site.loads import FlexibleLoad, first_fit, stretches
+
+SHEDDABLE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +37,6 @@ class Request:
         hour = np.arange(len(self.run_hours))
         return (np.maximum.accumulate(hour + self.run_hours) > hour) | self.may_extend
 
-    @property
-    def passes_midnight(self) -> bool:
-        """Whether a run that starts on one day must go on into the next."""
-        starts = np.flatnonzero(self.run_hours)
-        lasts = starts + self.run_hours[starts] - 1
-        return bool((self.day_index[starts] != self.day_index[lasts]).any())
-
     def owed(self, past: Bools, unfinished_at_midnight: bool) -> int:
         """The hours that the run under way at the end of `past` still needs."""
         if not len(past):
@@ -59,6 +56,8 @@ class Request:
         run_hours[:end], may_extend[:end] = 0, False
         if settled[-1:].any() and may_extend[end : end + 1].any():
             run_hours[end] = 1
+        for last in np.flatnonzero(settled)[-1:]:
+            run_hours[last + 2 : last + 1 + self.load.min_rest_hours] = 0
         done = np.bincount(self.day_index[:end][settled], minlength=len(self.quota_hours))
         return replace(
             self,
@@ -81,34 +80,73 @@ class Rank:
     asked_kwh: float
 
 
-def ranks_of(requests: list[Request]) -> list[Rank]:
-    """The order of service: firm before sheddable, then by priority, then today first."""
-    found: dict[tuple[bool, int, int], Floats] = {}
-    for number, request in enumerate(requests):
-        load = request.load
-        for day in np.flatnonzero(request.quota_hours).tolist():
-            kw = found.setdefault((load.sheddable, load.priority, day), np.zeros(len(requests)))
-            kw[number] = load.kw
-    quota_hours = np.array([request.quota_hours for request in requests])
-    return [
-        Rank(sheddable, day, kw, float(kw @ quota_hours[:, day]))
-        for (sheddable, _, day), kw in sorted(found.items(), key=lambda item: item[0])
-    ]
+class Loads(NamedTuple):
+    """Requests side by side, as the search and the programme take them."""
+
+    kw: Floats
+    standing: Ints
+    """The priority, and `SHEDDABLE` more for a load that is: the least is served first."""
+    usual: Bools
+    switching: Switching
+    """The amounts are hours, from none to the quota."""
+
+    @classmethod
+    def from_requests(cls, requests: Sequence[Request], groups: Bools, barred: Bools) -> "Loads":
+        """`groups` is shaped (group, load), and `barred` (load, hour) over the first hours."""
+        loads = [request.load for request in requests]
+        day_index, run_hours, may_extend, quota_hours, usual = (
+            np.array([getattr(request, name) for request in requests])
+            for name in ("day_index", "run_hours", "may_extend", "quota_hours", "usual")
+        )
+        allowed = np.array([request.possible for request in requests])
+        allowed[:, : barred.shape[1]] &= ~barred
+        switching = Switching(
+            day_index=day_index,
+            allowed=allowed,
+            run_hours=run_hours,
+            may_extend=may_extend,
+            output=np.ones(allowed.shape),
+            least=np.zeros(quota_hours.shape),
+            most=quota_hours.astype(np.float64),
+            may_overshoot=np.zeros(len(loads), dtype=np.bool_),
+            rest_hours=np.array([max(load.min_rest_hours, 1) for load in loads]),
+            max_starts=np.full(len(loads), UNLIMITED),
+            phase=np.full(len(loads), OFF),
+            groups=groups.T.copy(),
+        )
+        standing = np.array([load.priority + SHEDDABLE * load.sheddable for load in loads])
+        return cls(np.array([load.kw for load in loads], np.float64), standing, usual, switching)
+
+    @property
+    def sheddable(self) -> Bools:
+        return self.standing > SHEDDABLE
+
+    def beside(self, some: Ints | list[int], running: Bools) -> "Loads":
+        """Some of the loads, while the others are `running`."""
+        own = self.kw[some], self.standing[some], self.usual[some]
+        return Loads(*own, self.switching.beside(some, running))
+
+    def hours_by_day(self, running: Bools) -> Floats:
+        """What a schedule gives them, shaped (load, day)."""
+        days = np.arange(self.switching.most.shape[1])
+        return np.asarray(1.0 * running @ (self.switching.day_index[0, :, None] == days))
+
+    def ranks(self) -> list[Rank]:
+        """The order of service: firm before sheddable, then by priority, then today first."""
+        ranks = []
+        for standing in sorted(set(self.standing.tolist())):
+            for day, hours in enumerate(self.switching.most.T):
+                kw = self.kw * ((self.standing == standing) & (hours > 0))
+                if kw.any():
+                    ranks.append(Rank(standing > SHEDDABLE, day, kw, float(kw @ hours)))
+        return ranks
 
 
-def whole_days(problem: ShiftingProblem) -> Horizon:
-    """The hours from midnight to the end of the last day that the look-ahead touches.
+def request_of(load: FlexibleLoad, days: Horizon, rested_hours: int | None) -> Request:
+    """A load's rules from midnight on, as its calendar has them for each day.
 
-    Hours beyond the look-ahead are taken to have power to spare, so a day that it cuts short asks
-    only for what cannot wait.
+    `rested_hours` is how long it had been off at midnight, if that is known.
     """
-    horizon = problem.horizon
-    days = period_horizon(horizon.day, horizon.dates[-1], horizon.timezone)
-    return days if horizon.day_index[-1] else days[: problem.past.shape[1] + len(horizon)]
-
-
-def request_of(load: FlexibleLoad, days: Horizon, ran_until_midnight: bool | None) -> Request:
-    """A load's rules from midnight on, as its calendar has them for each day."""
     asked = [load.on(day) for day in days.dates]
     usual = days.within_each([[*usual_hours(day), *day.usual_hours] for day in asked])
     allowed, fixed = days.within(load.hours), np.zeros_like(usual)
@@ -123,13 +161,16 @@ def request_of(load: FlexibleLoad, days: Horizon, ran_until_midnight: bool | Non
         # A clock change can shorten a window, and then the load asks for as much as fits.
         run = min(day.shortest_run_hours, max(map(len, windows), default=1))
         counts = range(min(day.hours_per_day, run if load.uninterrupted else 24), -1, -1)
-        quota_hours[n] = next(c for c in counts if first_fit(windows, c, run) is not None)
+        fitting = (c for c in counts if first_fit(windows, c, run, day.rest_hours) is not None)
+        quota_hours[n] = next(fitting)
         for window in windows:
             run_hours[window[: max(0, len(window) - run + 1)]] = run
             may_extend[window[1:]] = not load.uninterrupted
     for block in stretches(np.flatnonzero(fixed).tolist()):
         run_hours[block[0]] = len(block)
-    if fixed[0] and ran_until_midnight is False:
+    if rested_hours is not None:
+        run_hours[int(not rested_hours) : max(load.min_rest_hours - rested_hours, 0)] = 0
+    if rested_hours and fixed[0]:
         run_hours[0] = 0
     return Request(load, days.day_index, quota_hours, run_hours, may_extend, usual)
 

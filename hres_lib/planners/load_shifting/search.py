@@ -1,35 +1,31 @@
-"""The exact search: the programme's stages, merged into as few sweeps as the day allows."""
+"""The search for the best schedule: exact while the graph is small, and else a local search."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Ints
-from hres_lib.model.storage import Store
-from hres_lib.planners.load_shifting.graph import (
-    NOWHERE,
-    Graph,
-    Progress,
-    Switching,
-    graph_of,
-    had_kwh,
-    progress_of,
-)
-from hres_lib.planners.load_shifting.requests import Rank, Request, ranks_of
-from hres_lib.planners.load_shifting.supply import Supply, least_unmet_kw
+from hres_lib.arrays import Bools, Floats
+from hres_lib.planners.load_shifting.requests import Loads, Rank
+from hres_lib.planners.load_shifting.supply import Supply, spare_kwh
 from hres_lib.planners.load_shifting.sweep import (
     BOUND,
     LABEL,
     OFFER,
+    REGIMES,
     STEP,
-    Buffers,
     Cutoffs,
-    Records,
-    add_bounds,
     fill_steps,
-    outlook_of,
     sweep,
+    terms_of,
+)
+from hres_lib.planners.load_shifting.switching import (
+    NOWHERE,
+    Switching,
+    actions_of,
+    graph_of,
+    progress_of,
 )
 
 MOST_LOADS = 8
@@ -37,10 +33,12 @@ MOST_EDGES = 16_000_000
 MOST_LABELS = 1_500_000
 MOST_OFFERS = 3_000_000
 MOST_WORK = 20_000_000
-"""For all of a searcher's sweeps together. Beyond these limits the programme tends to be quicker.
+"""For all of a search's sweeps. Counting work, not seconds, gives the same plan on any machine."""
 
-Counting work rather than seconds gives the same plan on any machine.
-"""
+PARTNERS = 3
+"""In the local search, how many other loads are asked in turn to make room for one."""
+_DAY_WEIGHT = 50.0
+"""There, a day's energy counts this many times the next day's: more than two loads have hours."""
 
 
 class OutOfReachError(Exception):
@@ -48,7 +46,7 @@ class OutOfReachError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class _Found:
     """A whole schedule, and how it does."""
 
     running: Bools
@@ -56,191 +54,236 @@ class Found:
     """Below what the battery should keep, summed over the hours."""
     cost: float
     served_kwh: float
-    """To the rank that was left open."""
+    """To the ranks that were left open."""
     battery_kwh: float
 
 
-class Searcher:
-    """Sweeps for one supply and one set of requests. No fixed load may go unmet."""
+class _Workspace:
+    """The buffers that a search's sweeps share, and the work that they may still do."""
 
-    def __init__(self, supply: Supply, requests: list[Request]) -> None:
-        self._supply = supply
-        self._kw = np.array([request.load.kw for request in requests], dtype=np.float64)
-        self._day_index = requests[0].day_index
-        self._run_hours = np.array([request.run_hours for request in requests])
-        self._may_extend = np.array([request.may_extend for request in requests])
-        self._quota_hours = np.array([request.quota_hours for request in requests])
-        self._passes_midnight = np.array([request.passes_midnight for request in requests])
-        self._unusual = np.array([~request.usual for request in requests], dtype=np.float64)
-        self._outlook = outlook_of(supply, self._kw @ [request.possible for request in requests])
-        self._slack = 20 * float(self._outlook.terms["rounding"][0])
-        self._labels = np.empty(MOST_LABELS, dtype=LABEL)
-        self._offers = np.empty(MOST_OFFERS, dtype=OFFER)
-        self._work_left = MOST_WORK
+    def __init__(self) -> None:
+        self.labels = np.empty(MOST_LABELS, dtype=LABEL)
+        self.offers = np.empty(MOST_OFFERS, dtype=OFFER)
+        self.work_left = MOST_WORK
 
-    def best(
+
+class _Searcher:
+    """Sweeps for one supply and one set of loads. No fixed load may go unmet."""
+
+    def __init__(self, supply: Supply, loads: Loads, space: _Workspace) -> None:
+        self._supply, self._loads, self._space = supply, loads, space
+        self._terms = terms_of(supply, loads.kw @ loads.switching.allowed)
+        self.slack = 20 * float(self._terms["rounding"][0])
+
+    def beside(self, some: list[int], running: Bools) -> "_Searcher":
+        """For some of the loads, while the others are `running`. The terms still hold."""
+        searcher, kw = copy(self), self._loads.kw
+        searcher._supply = self._supply.serving(kw @ running - kw[some] @ running[some])
+        searcher._loads = self._loads.beside(some, running)
+        return searcher
+
+    def keeping(
         self,
         promised_kwh: Mapping[Rank, float],
         open_rank: Rank | None = None,
-        rival: Found | None = None,
+        incumbent: _Found | None = None,
         breaks_ties: bool = False,
         end_kwh: float = 0.0,
-    ) -> Found | None:
-        """The best schedule in which no other rank runs, if there is one.
-
-        `open_rank` gets what it can. Only schedules are looked at that have no more shortfall or
-        cost than `rival`, and that may leave `end_kwh` in the battery.
-        """
-        least_hours, most_hours = self._hours_for(promised_kwh, open_rank)
-        loads = np.flatnonzero(most_hours.any(axis=1)) if most_hours.any() else np.arange(1)
-        if len(loads) > MOST_LOADS:
-            raise OutOfReachError
-        timing = self._day_index, self._run_hours[loads], self._may_extend[loads]
-        progress = progress_of(Switching(*timing, least_hours[loads], most_hours[loads]))
-        if not progress.sizes.all():
-            return None
-        graph = _graph(progress)
-        bits = (np.arange(1 << len(loads)) >> np.arange(len(loads))[::-1, None]) & 1
-        steps = self._steps(loads, bits, open_rank)
-
-        cutoffs = Cutoffs(np.inf, np.inf, breaks_ties)
-        if rival:
-            cutoffs = Cutoffs(
-                rival.shortfall_kwh + self._slack, rival.cost + self._slack, breaks_ties
-            )
-        bounds = np.zeros(graph.first_node[-1], dtype=BOUND)
-        for rank, kwh in promised_kwh.items():
-            if np.count_nonzero(rank.kw) > 1 and 0 < kwh < rank.asked_kwh:
-                midnight = int(np.searchsorted(self._day_index, rank.day, side="right"))
-                nodes = bounds[graph.first_node[midnight] : graph.first_node[midnight + 1]]
-                nodes[had_kwh(progress, midnight, rank.kw[loads]) < kwh - self._slack] = np.inf
-        self._add_bounds(bounds, graph, steps, cutoffs, end_kwh)
-
-        if not len(path := self._sweep(graph, steps, bounds, cutoffs)):
-            return None
-        running = np.zeros(self._run_hours.shape, dtype=np.bool_)
-        running[loads] = bits[:, path["action"]]
-        return Found(running, *(float(path[-1][field.name]) for field in fields(Found)[1:]))
-
-    def _hours_for(
-        self, promised_kwh: Mapping[Rank, float], open_rank: Rank | None
-    ) -> tuple[Ints, Ints]:
-        """The least and the most hours, by load and day, that can make up the promises."""
-        least_hours, most_hours = np.zeros((2, *self._quota_hours.shape), dtype=np.int64)
+    ) -> _Found | None:
+        """The best schedule that keeps the promises, and in which `open_rank` gets what it can."""
+        rules = self._loads.switching
+        least, most, weights = np.zeros((3, *rules.most.shape))
         promises = [(rank, kwh, kwh) for rank, kwh in promised_kwh.items()]
         if open_rank:
             promises.append((open_rank, 0.0, open_rank.asked_kwh))
+            weights[:, open_rank.day] = open_rank.kw
+        overnight = _passes_midnight(rules)
         for rank, least_kwh, most_kwh in promises:
             for load, kw in enumerate(rank.kw.tolist()):
                 if kw:
-                    quota, *later = self._quota_hours[load, rank.day :].tolist()
-                    spare = (rank.asked_kwh - least_kwh + self._slack) // kw
-                    least_hours[load, rank.day] = max(0, quota - spare)
-                    most_hours[load, rank.day] = min(quota, (most_kwh + self._slack) // kw)
-                    if self._passes_midnight[load]:  # Its run needs the morning after.
-                        most_hours[load, rank.day + 1 :] = later
-        return least_hours, most_hours
+                    quota, *later = rules.most[load, rank.day :].tolist()
+                    spare = (rank.asked_kwh - least_kwh + self.slack) // kw
+                    least[load, rank.day] = max(0, quota - spare)
+                    most[load, rank.day] = min(quota, (most_kwh + self.slack) // kw)
+                    if overnight[load]:  # Its run needs the morning after.
+                        most[load, rank.day + 1 :] = later
+        shared_kwh = {
+            rank: kwh
+            for rank, kwh in promised_kwh.items()
+            if np.count_nonzero(rank.kw) > 1 and 0 < kwh < rank.asked_kwh
+        }
+        return self.best(least, most, weights, incumbent, breaks_ties, end_kwh, shared_kwh)
 
-    def _steps(self, loads: Ints, bits: Ints, open_rank: Rank | None) -> Records:
-        """`bits` says which of `loads` run, by load and action."""
-        steps = np.zeros((len(self._day_index), bits.shape[1], 3), dtype=STEP)
-        if 2 * len(self._supply.price) * steps.size > MOST_OFFERS // 2:
+    def best(
+        self,
+        least: Floats,
+        most: Floats,
+        weights: Floats,
+        incumbent: _Found | None,
+        breaks_ties: bool,
+        end_kwh: float = 0.0,
+        shared_kwh: Mapping[Rank, float] | None = None,
+    ) -> _Found | None:
+        """The best schedule whose hours are within these bounds, if there is one.
+
+        The bounds, and the weights with which hours count as served, are shaped (load, day). Only
+        schedules are looked at that have no more shortfall or cost than the incumbent, that may
+        leave `end_kwh` in the battery, and that give the ranks in `shared_kwh` that much.
+        """
+        loads, supply, space = self._loads, self._supply, self._space
+        some = np.flatnonzero(most.any(axis=1)) if most.any() else np.arange(1)
+        rules = loads.switching._replace(least=least, most=most)
+        rules = rules.of(some) if len(some) < len(most) else rules
+        progress, day_index = progress_of(rules), rules.day_index[0]
+        if not progress.sizes.all():
+            return None
+        shape = len(day_index), 1 << len(some), len(supply.backup_kw), REGIMES
+        if progress.edges > MOST_EDGES or 6 * len(supply.price) * np.prod(shape) > MOST_OFFERS:
             raise OutOfReachError
-        action_kw = self._kw[loads] @ bits
-        fill_steps(steps, self._offers, self._supply, self._outlook.by_price, action_kw)
-        steps["moved_hours"] = (self._unusual[loads].T @ bits)[..., None]
-        if open_rank:
-            served_kwh = np.outer(self._day_index == open_rank.day, open_rank.kw[loads] @ bits)
-            steps["served_kwh"] = served_kwh[..., None]
-        return steps
+        graph, actions = graph_of(progress, rules.groups), actions_of(len(some))
+        steps, by_price = np.zeros(shape, dtype=STEP), supply.price.argsort(axis=0, kind="stable")
+        fill_steps(steps, space.offers, supply, by_price, loads.kw[some] @ actions)
+        steps["moved_hours"] = ((1.0 - loads.usual[some].T) @ actions)[..., None, None]
+        steps["served_kwh"] = (weights[some].T @ actions)[day_index, :, None, None]
 
-    def _add_bounds(
-        self, bounds: Records, graph: Graph, steps: Records, cutoffs: Cutoffs, end_kwh: float
-    ) -> None:
-        keep_kwh = steps["keep_kwh"][:, 0, 0] - cutoffs.shortfall_kwh
-        least_kwh = np.maximum(self._outlook.lowest_kwh, keep_kwh)
-        least_kwh[-1] = max(least_kwh[-1], end_kwh - self._slack)
-        most_kwh = max(self._supply.battery.ceiling_kwh, self._supply.battery_kwh)
-        add_bounds(bounds, graph, steps, self._outlook.terms, least_kwh, most_kwh)
+        cutoffs, terms = Cutoffs(np.inf, np.inf, breaks_ties), self._terms.copy()
+        if incumbent:
+            limits = incumbent.shortfall_kwh + self.slack, incumbent.cost + self.slack
+            cutoffs = Cutoffs(*limits, breaks_ties)
+        least_kwh = steps["keep_kwh"][:, 0, 0, 0] - cutoffs.shortfall_kwh
+        least_kwh[-1] = max(least_kwh[-1], end_kwh - self.slack)
+        terms["least_kwh"] = np.maximum(terms["least_kwh"], least_kwh)
+        bounds = np.zeros(graph.first_node[-1], dtype=BOUND)
+        for rank, kwh in (shared_kwh or {}).items():
+            midnight = int(np.searchsorted(day_index, rank.day, side="right"))
+            nodes = bounds[graph.first_node[midnight] : graph.first_node[midnight + 1]]
+            nodes[progress.had_kwh(midnight, rank.kw[some]) < kwh - self.slack] = np.inf
 
-    def _sweep(self, graph: Graph, steps: Records, bounds: Records, cutoffs: Cutoffs) -> Records:
-        """The best schedule as it stands after each hour; no hours if there is none."""
-        self._labels[0] = 0
-        empty = self._labels[0]
-        empty["battery_kwh"] = empty["top_kwh"] = self._supply.battery_kwh
-        empty["next"] = NOWHERE
-        buffers = Buffers(self._labels, self._offers, np.full(len(bounds), NOWHERE, dtype=np.int32))
-        buffers.leaders[0] = 0
-        number, work = sweep(
-            graph, steps, bounds, self._outlook.terms, cutoffs, buffers, self._work_left
+        labels, leaders = space.labels, np.full(len(bounds), NOWHERE, dtype=np.int32)
+        labels[0] = leaders[0] = 0
+        labels[0]["battery_kwh"] = labels[0]["top_kwh"] = supply.battery_kwh
+        labels[0]["next"] = NOWHERE
+        last, work = sweep(
+            graph, steps, terms, bounds, cutoffs, labels, space.offers, leaders, space.work_left
         )
-        self._work_left -= work
-        if self._work_left < 0:
+        space.work_left -= work
+        if space.work_left < 0:
             raise OutOfReachError
-        path, parents = [], self._labels["parent"]
-        while number > 0:
-            path.append(number)
-            number = parents[number]
-        return self._labels[path[::-1]]
+        if last == NOWHERE:
+            return None
+        path, parents = [last], labels["parent"]
+        while len(path) < len(day_index):
+            path.append(parents[path[-1]])
+        running = np.zeros(loads.usual.shape, dtype=np.bool_)
+        running[some] = actions[:, labels["action"][path[::-1]]]
+        return _Found(running, *(float(labels[last][field.name]) for field in fields(_Found)[1:]))
 
 
-def _graph(progress: Progress) -> Graph:
-    nodes = progress.sizes.prod(axis=0, dtype=np.float64)
-    if nodes.sum() * 2 ** len(progress.sizes) > MOST_EDGES:
-        raise OutOfReachError
-    return graph_of(progress, np.append(0, nodes.cumsum().astype(np.int64)))
+def _passes_midnight(rules: Switching) -> Bools:
+    """By load, whether a run that starts on one day must go on into the next."""
+    day_index = rules.day_index[0]
+    last = np.arange(len(day_index)) + np.maximum(rules.run_hours - 1, 0)
+    return np.asarray((day_index.take(last, mode="clip") != day_index).any(axis=1))
 
 
-def search(supply: Supply, requests: list[Request]) -> Bools:
-    """When each load runs: an optimum of the staged programme. Raises `OutOfReachError`.
+def exact_search(supply: Supply, loads: Loads) -> tuple[Bools, float]:
+    """An optimum of the lexicographic programme, and its cost. Raises `OutOfReachError`.
 
-    Which fixed load goes unmet is settled first, as no flexible load has a say in it. Then one
-    sweep tries to serve every firm load, and one every load. Only where that fails do the ranks get
-    a sweep each.
+    One sweep tries to serve every firm load, and one every load. Only where that fails do the ranks
+    get a sweep each.
     """
-    without_tank = supply._replace(tank=Store(), hydrogen_kwh=0.0)
-    unmet_kw = least_unmet_kw(without_tank)
-    servable = without_tank._replace(load_kw=supply.load_kw - unmet_kw)
-    searcher, ranks = Searcher(servable, requests), ranks_of(requests)
+    if loads.switching.most.any(axis=1).sum() > MOST_LOADS:
+        raise OutOfReachError
+    space, ranks = _Workspace(), loads.ranks()
+    searcher = _Searcher(supply, loads, space)
     promised_kwh = {rank: rank.asked_kwh for rank in ranks if not rank.sheddable}
     wanted_kwh = {rank: rank.asked_kwh for rank in ranks if rank.sheddable}
 
-    found = searcher.best(promised_kwh, breaks_ties=not wanted_kwh)
-    if supply.tank.capacity_kwh and (unmet_kw.any() or not _leaves_tank_alone(supply, found)):
-        raise OutOfReachError
+    found = searcher.keeping(promised_kwh, breaks_ties=not wanted_kwh)
     if found is None:
-        promised_kwh = _most_for_firm(servable, requests, list(promised_kwh))
-        found = _certain(searcher.best(promised_kwh, breaks_ties=not wanted_kwh))
+        promised_kwh = _most_for_firm(supply, loads, list(promised_kwh), space)
+        found = _certain(searcher.keeping(promised_kwh, breaks_ties=not wanted_kwh))
     if not wanted_kwh:
-        return found.running
-    if everything := searcher.best(promised_kwh | wanted_kwh, rival=found, breaks_ties=True):
-        return everything.running
+        return found.running, found.cost
+    if everything := searcher.keeping(promised_kwh | wanted_kwh, None, found, breaks_ties=True):
+        return everything.running, found.cost
     for rank in wanted_kwh:
-        found = _certain(searcher.best(promised_kwh, rank, rival=found))
+        found = _certain(searcher.keeping(promised_kwh, rank, found))
         promised_kwh[rank] = found.served_kwh
-    last = searcher.best(promised_kwh, rival=found, breaks_ties=True, end_kwh=found.battery_kwh)
-    return _certain(last).running
+    last = searcher.keeping(promised_kwh, None, found, breaks_ties=True, end_kwh=found.battery_kwh)
+    return _certain(last).running, found.cost
 
 
-def _leaves_tank_alone(supply: Supply, firm: Found | None) -> bool:
-    """The search knows one store, which is enough on a day that needs no backup at all."""
-    is_full_enough = supply.hydrogen_kwh >= supply.end_hydrogen_kwh
-    return firm is not None and firm.cost == firm.shortfall_kwh == 0 and is_full_enough
-
-
-def _most_for_firm(supply: Supply, requests: list[Request], ranks: list[Rank]) -> dict[Rank, float]:
+def _most_for_firm(
+    supply: Supply, loads: Loads, ranks: list[Rank], space: _Workspace
+) -> dict[Rank, float]:
     """The energy that each rank can have, whatever it costs and whatever is left in reserve."""
     nothing = np.zeros_like(supply.keep_kwh)
     lavish = supply._replace(price=0 * supply.price, keep_kwh=nothing, keep_per_kw=nothing)
-    searcher = Searcher(lavish, requests)
-    promised_kwh: dict[Rank, float] = {}
+    searcher, promised_kwh = _Searcher(lavish, loads, space), dict[Rank, float]()
     for rank in ranks:
-        promised_kwh[rank] = _certain(searcher.best(promised_kwh, rank)).served_kwh
+        promised_kwh[rank] = _certain(searcher.keeping(promised_kwh, rank)).served_kwh
     return promised_kwh
 
 
-def _certain(found: Found | None) -> Found:
-    """A sweep whose answer must exist can still lose it to rounding, on a knife's edge."""
+def _certain(found: _Found | None) -> _Found:
+    """The schedule that a sweep had to find. On a knife's edge, rounding can still lose it."""
     if found is None:
         raise OutOfReachError
     return found
+
+
+def local_search(supply: Supply, loads: Loads) -> Bools:
+    """A schedule by large-neighbourhood search: each sweep places one load or two, beside the rest.
+
+    The loads come in by rank. A sheddable one that falls short is placed again together with each
+    of a few others, which keep what they have unless they are of its own priority. Raises
+    `OutOfReachError` if a firm load falls short, which only the programme can then prove it must.
+    """
+    searcher, quota = _Searcher(supply, loads, _Workspace()), loads.switching.most
+    running = np.zeros(loads.usual.shape, dtype=np.bool_)
+
+    def place(block: list[int], incumbent: _Found | None, breaks_ties: bool = False) -> _Found:
+        sheddable, standing = loads.sheddable[block, None], loads.standing[block, None]
+        is_open = sheddable & (standing == standing[0])
+        held = np.where(sheddable, loads.hours_by_day(running[block]), quota[block])
+        weights = is_open * loads.kw[block, None] / _DAY_WEIGHT ** np.arange(quota.shape[1])
+        least, most = held * ~is_open, np.where(is_open, quota[block], held)
+        found = _certain(
+            searcher.beside(block, running).best(least, most, weights, incumbent, breaks_ties)
+        )
+        running[block] = found.running
+        return found
+
+    room = loads.switching.allowed.sum(axis=1) / np.maximum(quota.sum(axis=1), 1)
+    order = np.lexsort((-loads.kw, room, np.where(loads.sheddable, loads.standing, 0))).tolist()
+    firm, found = [load for load in order if not loads.sheddable[load]], None
+    for load in firm:
+        found = place([load], None)
+    for load in firm[:-1]:
+        found = place([load], found)
+    for position, load in enumerate(order[len(firm) :], len(firm)):
+        found = place([load], found)
+        for partner in _partners(supply, loads, running, load, order[:position]):
+            if running[load].sum() < quota[load].sum():
+                found = place([load, partner], found)
+    for load in order:
+        if running[load].any():
+            found = place([load], found, breaks_ties=True)
+    return running
+
+
+def _partners(
+    supply: Supply, loads: Loads, running: Bools, load: int, placed: list[int]
+) -> list[int]:
+    """Those of a load's own priority first, then those that take most from its allowed hours.
+
+    With too little energy to spare for one more hour of it, only the first can help.
+    """
+    if running[load].sum() == loads.switching.most[load].sum():
+        return []
+    taken_kwh = loads.kw * (running & loads.switching.allowed[load]).sum(axis=1)
+    is_peer = loads.standing == loads.standing[load]
+    if spare_kwh(supply.serving(loads.kw @ running)) < loads.kw[load] / 2:
+        placed = [other for other in placed if is_peer[other] and running[other].any()]
+    return sorted(placed, key=lambda other: (not is_peer[other], -taken_kwh[other]))[:PARTNERS]

@@ -1,4 +1,4 @@
-"""The plant as load shifting sees it: two stores, and backup at a price per kWh."""
+"""The plant as load shifting sees it: its stores, its inverter, and backup at a price per kWh."""
 
 from typing import NamedTuple
 
@@ -6,17 +6,20 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.compiling import compiled
-from hres_lib.model.balance import Bus, balance_flat_out
-from hres_lib.model.commitment import available
+from hres_lib.model.balance import balance_flat_out, bus_at
+from hres_lib.model.commitment import available, max_generation_kw
 from hres_lib.model.generators import full_load_cost_per_kwh
-from hres_lib.model.inverter import Converter
+from hres_lib.model.inverter import Converter, ac_output_kw, dc_input_kw
 from hres_lib.model.plant import Plant
 from hres_lib.model.storage import (
     Store,
+    charge_for,
     charge_limit_kw,
     discharge_for,
     discharge_limit_kw,
+    drawn_kwh,
     energy_after,
+    stored_kwh,
 )
 from hres_lib.planners.load_shifting.problem import ShiftingProblem
 
@@ -25,77 +28,78 @@ NOMINAL_PRICE = 1e-3
 
 Hydrogen and a free grid are still backup, which a sheddable load may not use.
 """
+FUEL_CELL, GRID = range(2)
+"""The first sources of backup. The rest are the generators."""
 
 
 class Supply(NamedTuple):
     """What there is to serve flexible loads with, and what it must serve first."""
 
     battery: Store
-    tank: Store
     battery_kwh: float
-    hydrogen_kwh: float
-    renewable_kw: Floats
+    inverter: Converter
+    ac_kw: Floats
+    """The renewable power on the AC bus; `dc_kw` is that behind the inverter."""
+    dc_kw: Floats
     load_kw: Floats
     backup_kw: Floats
-    """By source and hour, as is `price`. The grid is the first source; the rest are generators."""
+    """Shaped (connection, source, hour). The switchgear allows one connection in an hour."""
     price: Floats
-    """Per kWh and above zero, in units of the lowest price that is really paid."""
-    generator_may_charge: bool
+    """By source and hour. Per kWh and above zero, in units of the lowest that is really paid."""
+    may_charge: Bools
+    """By source. Between them, those that may not charge the battery give no more than the load."""
     keep_kwh: Floats
     """What the battery should hold at the end of each hour, for the reserves and `end_soc`."""
     keep_per_kw: Floats
     """What it should hold on top of that for each kW of flexible load that runs in the hour."""
-    end_hydrogen_kwh: float
 
     def serving(self, more_kw: Floats) -> "Supply":
         """With this flexible load counted among the fixed."""
+        more_kw = more_kw[: len(self.load_kw)]
         keep_kwh = self.keep_kwh + self.keep_per_kw * more_kw
         return self._replace(load_kw=self.load_kw + more_kw, keep_kwh=keep_kwh)
+
+    @property
+    def net_load_kw(self) -> Floats:
+        """The load less the renewable power that can reach it."""
+        return np.asarray(self.load_kw - self.ac_kw - ac_output_kw(self.inverter, self.dc_kw))
+
+    def net_charge_kw(self, backup_kw: Floats | float = 0.0) -> Floats:
+        """What the load leaves for the battery beside this backup, whatever the battery can do."""
+        inverter, asked_kw = self.inverter, self.load_kw - self.ac_kw - backup_kw
+        output_kw = np.minimum(np.maximum(asked_kw, -inverter.charger_kw), inverter.rated_kw)
+        return np.asarray(self.dc_kw - dc_input_kw(inverter, output_kw))
 
 
 def supply_of(problem: ShiftingProblem) -> Supply:
     """The supply over the hours still to plan."""
     plant, start = problem.plant, problem.start
     generator_kw = plant.generators.rated_kw[:, None] * available(plant, start.time_in_state)
-    backup_kw = np.vstack([plant.grid.max_import_kw, generator_kw])
+    fuel_cell_kw = np.full(plant.steps, plant.tank.max_discharge_kw)
+    source_kw = np.vstack([fuel_cell_kw, plant.grid.max_import_kw, generator_kw])
+    may_charge = [plant.grid_may_charge and plant.generator_may_charge, plant.grid_may_charge]
     return Supply(
         plant.battery,
-        plant.tank,
         float(start.battery_kwh),
-        float(start.hydrogen_kwh),
-        np.array(problem.plant.renewable_kw, dtype=np.float64),
+        plant.inverter,
+        plant.renewable_kw - plant.dc_kw,
+        np.array(plant.dc_kw),
         np.array(problem.load_kw, dtype=np.float64),
-        backup_kw,
+        np.where(_connections(plant)[..., None], source_kw, 0.0),
         _prices(plant),
-        problem.plant.generator_may_charge,
+        np.array(may_charge + [plant.generator_may_charge] * len(generator_kw)),
         *_to_keep(problem),
-        float(problem.requirements.end_hydrogen_kwh),
     )
 
 
-@compiled
-def least_unmet_kw(supply: Supply) -> Floats:
-    """The load that goes unmet, as late as possible, though all backup runs flat out.
-
-    With one store nothing does better. With hydrogen as well, the programme may.
-    """
-    battery_kwh, hydrogen_kwh = supply.battery_kwh, supply.hydrogen_kwh
-    unmet_kw = np.zeros(len(supply.load_kw))
-    for t, load_kw in enumerate(supply.load_kw):
-        generator_kw = 0.0
-        for source in range(1, len(supply.backup_kw)):
-            generator_kw += supply.backup_kw[source, t]
-        limits = (
-            supply.renewable_kw[t],
-            0.0,
-            supply.backup_kw[0, t],
-            0.0,
-            supply.generator_may_charge,
-        )
-        bus = Bus(supply.battery, supply.tank, Converter(np.inf, np.inf, 1.0), *limits, True, True)
-        hour = balance_flat_out(bus, battery_kwh, hydrogen_kwh, load_kw, generator_kw)
-        unmet_kw[t], battery_kwh, hydrogen_kwh = hour.unmet_kw, hour.battery_kwh, hour.hydrogen_kwh
-    return unmet_kw
+def _connections(plant: Plant) -> Bools:
+    """The sets of sources that can be on the bus together, shaped (connection, source)."""
+    count = len(plant.generators.rated_kw)
+    together = np.ones((1, count)) if plant.parallel_generators else np.eye(count)
+    connections = [[True, plant.generator_with_grid, *generators] for generators in together]
+    if not plant.generator_with_grid:
+        connections.append([True, True] + [False] * count)
+    return np.array(connections, dtype=np.bool_)
 
 
 def _prices(plant: Plant) -> Floats:
@@ -104,7 +108,7 @@ def _prices(plant: Plant) -> Floats:
     Prices of zero or less become nominal ones, in the same order.
     """
     per_kwh, tariff = full_load_cost_per_kwh(plant.generators), plant.grid.import_price_per_kwh
-    price: Floats = np.vstack([tariff, np.outer(per_kwh, np.ones(len(tariff)))])
+    price: Floats = np.vstack([0 * tariff, tariff, np.outer(per_kwh, np.ones(len(tariff)))])
     if (price > 0).any():
         price /= price[price > 0].min()
     return np.where(price > 0, price, NOMINAL_PRICE / (1 + np.abs(price)))
@@ -115,68 +119,129 @@ def _to_keep(problem: ShiftingProblem) -> tuple[Floats, Floats]:
 
     A battery too low to give the operating reserve would have dispatch start a generator for it.
     """
-    requirements, battery, horizon = problem.requirements, problem.plant.battery, problem.horizon
-    flexible_kw = np.zeros((2, len(horizon)))
-    flexible_kw[1] = sum(load.kw * horizon.within(load.hours) for load in problem.loads.values())
-    reserve_kw = (
-        requirements.reserve_kw(problem.load_kw + flexible_kw) - problem.plant.grid.max_import_kw
-    )
-    reserve_kw = np.clip(reserve_kw, 0, battery.max_discharge_kw)
-    keep_kwh = battery.floor_kwh * (reserve_kw[1] > 0) + reserve_kw / discharge_for(battery, 1.0)
+    requirements, plant, horizon = problem.requirements, problem.plant, problem.horizon
+    battery, flexible_kw = plant.battery, np.zeros((2, len(horizon)))
+    if requirements.load_reserve:
+        flexible_kw[1] = sum(
+            load.kw * horizon.within(load.hours) for load in problem.loads.values()
+        )
+    reserve_kw = requirements.reserve_kw(problem.load_kw + flexible_kw) - plant.grid.max_import_kw
+    reserve_kw = np.clip(dc_input_kw(plant.inverter, reserve_kw), 0, battery.max_discharge_kw)
+    keep_kwh = battery.floor_kwh * (reserve_kw[1] > 0) + drawn_kwh(battery, reserve_kw)
     keep_kwh[:, -1] = np.maximum(keep_kwh[:, -1], requirements.end_battery_kwh)
-    none_kwh, all_kwh = np.minimum(
-        np.maximum(keep_kwh, requirements.reserve_kwh), battery.ceiling_kwh
-    )
+    held_kwh = np.maximum(requirements.min_battery_kwh, problem.storm_reserve_kwh)
+    none_kwh, all_kwh = np.minimum(np.maximum(keep_kwh, held_kwh), battery.ceiling_kwh)
     return none_kwh, (all_kwh - none_kwh) / np.where(flexible_kw[1] > 0, flexible_kw[1], 1)
 
 
-def with_peak_kept(problem: ShiftingProblem, supply: Supply, running: Bools) -> Supply | None:
-    """The supply with that peak as a level to keep, if this schedule would lower it."""
-    loads = problem.loads.values()
-    kw = np.array([load.kw for load in loads], dtype=np.float64)
-    sheddable = np.array([load.sheddable for load in loads])
-    running = running[:, : len(supply.load_kw)]
-    if not running[sheddable].any():
-        return None
-    firm_kwh, needs_backup = _lowest_levels(supply.serving((kw * ~sheddable) @ running))
-    bargains = np.flatnonzero(_bargains(problem, supply, needs_backup))
-    if not len(bargains):
-        return None
-    peak_kwh, rounding = firm_kwh[bargains[-1] :].max(), 1e-9 * supply.battery.capacity_kwh
-    levels_kwh, _ = _lowest_levels(supply.serving(kw @ running))
-    if levels_kwh[bargains[-1] :].max() >= peak_kwh - rounding:
-        return None
-    at_peak = np.arange(len(firm_kwh)) == np.flatnonzero(firm_kwh >= peak_kwh)[-1]
-    return supply._replace(
-        keep_kwh=np.where(at_peak, peak_kwh, supply.keep_kwh),
-        keep_per_kw=np.where(at_peak, 0.0, supply.keep_per_kw),
-    )
+def least_unmet_kw(problem: ShiftingProblem, load_kw: Floats) -> Floats:
+    """The load that goes unmet, as late as possible, though all backup runs flat out.
 
-
-def _bargains(problem: ShiftingProblem, supply: Supply, needs_backup: Bools) -> Bools:
-    """The hours in which one more kWh of backup costs less than the charge that it saves."""
-    plant, battery, generators = problem.plant, supply.battery, problem.plant.generators
-    saves = problem.requirements.end_value.battery_per_kwh / discharge_for(battery, 1.0)
-    dear = (saves + battery.wear_cost_per_kwh) * (1 - 1e-9)
-    marginal = generators.linear_cost_per_kwh
-    needs_generator = needs_backup & np.isfinite(supply.backup_kw[0])
-    from_grid = (supply.backup_kw[0] > 0) & (plant.grid.import_price_per_kwh < dear)
-    bargains: Bools = from_grid | (needs_generator & (marginal < dear).any())
-    return bargains
+    With one store nothing does better. With hydrogen as well, the programme may.
+    """
+    plant, start = problem.plant, problem.start
+    generation_kw = max_generation_kw(plant, start.time_in_state)
+    if (
+        load_kw <= plant.bus_renewable_kw + np.maximum(generation_kw, plant.grid.max_import_kw)
+    ).all():
+        return np.zeros(plant.steps)
+    levels_kwh = float(start.battery_kwh), float(start.hydrogen_kwh)
+    return _unmet_flat_out(plant, *levels_kwh, load_kw, generation_kw)
 
 
 @compiled
-def _lowest_levels(supply: Supply) -> tuple[Floats, Bools]:
-    """The charge after each hour if backup comes only when it must, and the hours when it must."""
+def _unmet_flat_out(
+    plant: Plant, battery_kwh: float, hydrogen_kwh: float, load_kw: Floats, generation_kw: Floats
+) -> Floats:
+    unmet_kw = np.empty(len(load_kw))
+    for t in range(len(load_kw)):
+        bus = bus_at(plant, t)
+        hour = balance_flat_out(bus, battery_kwh, hydrogen_kwh, load_kw[t], generation_kw[t])
+        unmet_kw[t], battery_kwh, hydrogen_kwh = hour.unmet_kw, hour.battery_kwh, hour.hydrogen_kwh
+    return unmet_kw
+
+
+class _Unaided(NamedTuple):
+    """The battery's hours if backup comes only when it must."""
+
+    level_kwh: Floats
+    surplus_kw: Floats
+    """What the battery cannot take from the AC bus or, below zero, what backup has to give."""
+
+
+def guarded(
+    problem: ShiftingProblem, supply: Supply, firm_kw: Floats, sheddable_kw: Floats
+) -> Supply | None:
+    """The supply with more set aside, if the sheddable loads, so placed, would run on backup.
+
+    Dispatch fills the battery from backup when a full charge is due and, with `end_soc: valued`,
+    wherever that comes cheap. It buys only what will not be spilt later, so a load that lowers the
+    battery's next peak is served by that backup. So is one that takes the surplus from which
+    hydrogen would have been made for the hours ahead.
+    """
+    firm = supply.serving(firm_kw)
+    without, keep_kwh = _unaided(firm), np.zeros(len(firm.load_kw))
+    windows = [problem.requirements.full_charge_hours, _since_last_bargain(problem, firm, without)]
+    electrolyser_kw = _electrolysis_needed_kw(problem, without.surplus_kw)
+    if not (np.any(windows) or electrolyser_kw.any()):
+        return None
+    placed, rounding = _unaided(firm.serving(sheddable_kw)), 1e-9 * sheddable_kw.max()
+    harmed = (np.maximum(placed.surplus_kw, 0) < electrolyser_kw - rounding).any()
+    for hours in (np.flatnonzero(window) for window in windows if window.any()):
+        peak = hours[::-1][without.level_kwh[hours[::-1]].argmax()]
+        keep_kwh[peak] = without.level_kwh[peak]
+        harmed |= placed.level_kwh[hours].max() < keep_kwh[peak] - 1e-9 * firm.battery.capacity_kwh
+    if not harmed:
+        return None
+    return supply._replace(
+        ac_kw=supply.ac_kw - electrolyser_kw,
+        keep_kwh=np.maximum(supply.keep_kwh, keep_kwh),
+        keep_per_kw=np.where(keep_kwh > supply.keep_kwh, 0.0, supply.keep_per_kw),
+    )
+
+
+def spare_kwh(supply: Supply) -> float:
+    """The surplus that is spilt, and what the battery could still give at the end."""
+    level_kwh, surplus_kw = _unaided(supply)
+    return float(surplus_kw.clip(0).sum() + discharge_limit_kw(supply.battery, level_kwh[-1]))
+
+
+def _unaided(supply: Supply) -> _Unaided:
     battery, kwh = supply.battery, supply.battery_kwh
-    levels_kwh = np.empty(len(supply.load_kw))
-    needs_backup = np.empty(len(supply.load_kw), dtype=np.bool_)
-    for t in range(len(supply.load_kw)):
-        deficit_kw = supply.load_kw[t] - supply.renewable_kw[t]
-        discharge_kw = min(max(deficit_kw, 0.0), discharge_limit_kw(battery, kwh))
-        charge_kw = min(max(-deficit_kw, 0.0), charge_limit_kw(battery, kwh))
-        kwh = energy_after(battery, kwh, charge_kw, discharge_kw)
-        short = max(deficit_kw - discharge_kw, supply.keep_kwh[t] - kwh)
-        needs_backup[t] = short > 1e-9 * battery.capacity_kwh
-        levels_kwh[t] = kwh = max(kwh, supply.keep_kwh[t])
-    return levels_kwh, needs_backup
+    levels_kwh, taken_kw = [], []
+    for kw, keep_kwh in zip(supply.net_charge_kw().tolist(), supply.keep_kwh.tolist(), strict=True):
+        charge_kw = min(kw, charge_limit_kw(battery, kwh)) if kw > 0 else 0.0
+        discharge_kw = min(-kw, discharge_limit_kw(battery, kwh)) if kw < 0 else 0.0
+        after_kwh = energy_after(battery, kwh, charge_kw, discharge_kw)
+        kwh = max(after_kwh, keep_kwh)
+        levels_kwh.append(kwh)
+        taken_kw.append(charge_kw - discharge_kw + charge_for(battery, kwh - after_kwh))
+    output_kw = ac_output_kw(supply.inverter, supply.dc_kw - np.array(taken_kw))
+    return _Unaided(np.array(levels_kwh), supply.ac_kw + output_kw - supply.load_kw)
+
+
+def _since_last_bargain(problem: ShiftingProblem, supply: Supply, unaided: _Unaided) -> Bools:
+    """From the last hour in which a kWh more of backup costs less than the charge that it saves."""
+    plant, battery = problem.plant, supply.battery
+    saves = problem.requirements.end_value.battery_per_kwh / discharge_for(battery, 1.0)
+    dear = (saves + battery.wear_cost_per_kwh) / plant.inverter.efficiency * (1 - 1e-9)
+    max_import_kw, price = plant.grid.max_import_kw, plant.grid.import_price_per_kwh
+    generating = (unaided.surplus_kw < -1e-9 * battery.capacity_kwh) & np.isfinite(max_import_kw)
+    bargains = (max_import_kw > 0) & (price < dear)
+    bargains |= generating & (plant.generators.linear_cost_per_kwh < dear).any()
+    return np.arange(plant.steps) >= max(np.flatnonzero(bargains), default=plant.steps)
+
+
+def _electrolysis_needed_kw(problem: ShiftingProblem, surplus_kw: Floats) -> Floats:
+    """The surplus that must become hydrogen, as late as it can, for the shortages that follow."""
+    tank, needed_kw = problem.plant.tank, np.zeros(len(surplus_kw))
+    if not tank:
+        return needed_kw
+    wanted_kwh = drawn_kwh(tank, np.clip(-surplus_kw, 0, tank.max_discharge_kw))
+    stock_kwh = np.maximum(problem.start.hydrogen_kwh - wanted_kwh.cumsum(), tank.floor_kwh)
+    kwh = max(problem.requirements.end_hydrogen_kwh, tank.floor_kwh)
+    for t in reversed(range(len(surplus_kw))):
+        lacking_kw = charge_for(tank, kwh - stock_kwh[t])
+        needed_kw[t] = max(0.0, min(surplus_kw[t], tank.max_charge_kw, lacking_kw))
+        kwh = min(kwh - stored_kwh(tank, needed_kw[t]) + wanted_kwh[t], tank.ceiling_kwh)
+    return needed_kw

@@ -11,269 +11,355 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hres_lib.arrays import Floats, Ints
-from hres_lib.compiling import compiled
-from hres_lib.model.storage import discharge_for, stored_kwh
-from hres_lib.planners.load_shifting.graph import NOWHERE, Graph
+from hres_lib.compiling import compiled, equation
+from hres_lib.model.inverter import ac_output_kw, dc_input_kw
+from hres_lib.model.storage import charge_for, discharge_for, gain_kwh, stored_kwh, taper_limit_kw
 from hres_lib.planners.load_shifting.supply import Supply
+from hres_lib.planners.load_shifting.switching import NOWHERE, Graph
 
 Records: TypeAlias = NDArray[Any]
 
-OFFER = np.dtype([("kwh", "f8"), ("price", "f8"), ("cycling", "f8")])
+
+def _record(floats: str, integers: str = "") -> np.dtype[Any]:
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i4") for name in integers.split()]
+    return np.dtype(fields, align=True)
+
+
+OFFER = _record("kwh price cycling")
 """Energy that backup could add to the battery, with its price and its discharge per kWh added."""
 
-STEP = np.dtype(
-    [
-        *((name, "f8") for name in ("retention", "gain_kwh", "cost", "cycling_kwh")),
-        *((name, "f8") for name in ("floor_kwh", "ceiling_kwh", "keep_kwh")),
-        *((name, "f8") for name in ("served_kwh", "moved_hours")),
-        *((name, "i8") for name in ("first_offer", "end_offer")),
-    ]
+STEP = _record(
+    "retention gain_kwh cost cycling_kwh floor_kwh ceiling_kwh keep_kwh taper_kwh tightening "
+    "served_kwh moved_hours",
+    "first_offer end_offer",
 )
-"""An hour in which the battery does all it can. The cost is infinite if that is not enough."""
+"""An hour in which the battery does all it can. The cost is infinite if that is not enough.
+
+The taper allows a gain of `taper_kwh`, less `tightening` times the energy at the hour's end.
+"""
+
+LABEL = _record(
+    "shortfall_kwh cost served_kwh battery_kwh cycling_kwh moved_hours top_kwh",
+    "first_offer end_offer parent action next",
+)
+"""The measures in the order in which they decide, then the charge with every offer taken.
+
+`next` is another label at the same node.
+"""
+
+TERMS = _record("safe_kwh worth relief slope least_kwh rounding")
+"""The terms on which labels are compared at the end of an hour.
+
+From `safe_kwh` up, sparing the battery is enough to get any schedule through. A kWh that it lacks
+there can be made up later for `worth` at most, with `relief` less discharge. No backup adds a kWh
+for less than `slope`. It must hold `least_kwh`. Differences below `rounding` are ties.
+"""
+
+BOUND = _record("when_full when_empty")
+"""A node's least cost to go, as two lines in the battery's charge. Infinite in a dead end."""
 
 IN_BAND, NOT_GIVING, NOT_TAKING = range(3)
+REGIMES = 3
 """A battery may be under its floor if it gives nothing, and over its ceiling if it takes none."""
+
+OFFERS_MARGIN = 50_000
+"""Room for two labels, each with three offers from every source in every hour."""
+
+
+class Cutoffs(NamedTuple):
+    """What a schedule must stay below, and whether cycling and moved hours count."""
+
+    shortfall_kwh: float
+    cost: float
+    breaks_ties: bool
+
+
+def terms_of(supply: Supply, most_flexible_kw: Floats) -> Records:
+    """By hour of the graph. `most_flexible_kw` is all the loads that could run in each."""
+    battery, planned = supply.battery, len(supply.load_kw)
+    busiest, hour = supply.serving(most_flexible_kw), np.arange(len(most_flexible_kw))
+    deficit_kw, relief = np.maximum(busiest.net_load_kw, 0), discharge_for(battery, 1.0)
+    # It takes a source to cover a deficit if all that are cheaper give too little.
+    cheaper_kw = np.where(supply.price < supply.price[:, None], supply.backup_kw[:, None], 0).sum(2)
+    dearest = (supply.price * ((supply.backup_kw > 0) & (cheaper_kw < deficit_kw))).max(axis=(0, 1))
+    cheapest = supply.price[supply.backup_kw.any(axis=0)].min(initial=supply.price.max())
+    sizes = battery.ceiling_kwh, supply.battery_kwh, supply.load_kw.max(), most_flexible_kw.max()
+
+    terms = np.zeros(len(hour), dtype=TERMS)
+    terms["safe_kwh"][:planned] = _safe_kwh(busiest, deficit_kw)
+    terms["worth"][: planned - 1] = np.maximum.accumulate(dearest[:0:-1])[::-1]
+    displaced_kw = relief * supply.inverter.efficiency
+    terms["worth"], terms["relief"] = np.maximum(terms["worth"], cheapest) * displaced_kw, relief
+    terms["slope"] = cheapest * displaced_kw * battery.retention ** (planned - 1 - hour).clip(0)
+    kept = battery.retention ** np.minimum(hour + 1, planned)
+    terms["least_kwh"] = min(battery.floor_kwh, supply.battery_kwh) * kept
+    terms["rounding"] = 1e-10 * (max(sizes) or 1.0)
+    return terms
+
+
+def _safe_kwh(supply: Supply, deficit_kw: Floats) -> list[float]:
+    """The charge that lasts with every load on, if backup serves load but never charges."""
+    battery, each_kw = supply.battery, supply.backup_kw.sum(axis=1)
+    backup_kw = np.where(each_kw > 0, each_kw, each_kw.max(axis=0)).min(axis=0)
+    charge_kw = supply.net_charge_kw(np.minimum(backup_kw, deficit_kw))
+    gains_kwh = gain_kwh(battery, np.minimum(charge_kw, battery.max_charge_kw)).tolist()
+    needs_battery = deficit_kw > backup_kw
+    least_kwh = np.maximum(supply.keep_kwh, battery.floor_kwh * needs_battery).tolist()
+    safe_kwh = [0.0]
+    for t in range(len(deficit_kw) - 1, 0, -1):
+        after_kwh, gained_kwh = max(safe_kwh[-1], least_kwh[t]), gains_kwh[t]
+        if battery.taper_kw_per_kwh:
+            gained_kwh = min(gained_kwh, stored_kwh(battery, taper_limit_kw(battery, after_kwh)))
+        before_kwh = max(0.0, after_kwh - gained_kwh) / battery.retention
+        safe_kwh.append(before_kwh if after_kwh <= battery.ceiling_kwh else np.inf)
+    return safe_kwh[::-1]
 
 
 @compiled
 def fill_steps(
     steps: Records, offers: Records, supply: Supply, by_price: Ints, action_kw: Floats
 ) -> None:
-    """Work out the steps, by hour, action and regime. Hours beyond the supply's change nothing.
+    """Work out the steps, shaped (hour, action, connection, regime), and list their offers.
 
-    Each step's offers go into `offers` together, the cheapest first.
+    Hours beyond the supply's change nothing. `by_price` is the merit order, by hour.
     """
     battery, count = supply.battery, 0
-    for t in range(len(steps)):
-        for action in range(len(action_kw)):
-            for regime in range(3):
-                step = steps[t, action, regime]
-                step["first_offer"] = step["end_offer"] = count
-                if t >= len(supply.load_kw):
-                    step["retention"], step["ceiling_kwh"] = 1.0, np.inf
-                    continue
-                step["retention"] = battery.retention
-                step["floor_kwh"] = 0.0 if regime == NOT_GIVING else battery.floor_kwh
-                step["ceiling_kwh"] = np.inf if regime == NOT_TAKING else battery.ceiling_kwh
-                step["keep_kwh"] = supply.keep_kwh[t] + supply.keep_per_kw[t] * action_kw[action]
-                _balance(supply, by_price, t, action_kw[action], regime, step, offers)
-                count = step["end_offer"]
+    for index in np.ndindex(steps.shape):
+        t, action, connection, regime = index
+        step, kw = steps[index], action_kw[action]
+        step["first_offer"] = step["end_offer"] = count
+        if t >= len(supply.load_kw):
+            step["retention"], step["ceiling_kwh"], step["taper_kwh"] = 1.0, np.inf, np.inf
+            continue
+        step["retention"] = battery.retention
+        step["floor_kwh"] = 0.0 if regime == NOT_GIVING else battery.floor_kwh
+        step["ceiling_kwh"] = np.inf if regime == NOT_TAKING else battery.ceiling_kwh
+        step["keep_kwh"] = supply.keep_kwh[t] + supply.keep_per_kw[t] * kw
+        step["taper_kwh"] = stored_kwh(battery, taper_limit_kw(battery, 0.0))
+        step["tightening"] = stored_kwh(battery, battery.taper_kw_per_kwh)
+
+        # Buy what the battery cannot give. Backup left over is offered to spare it, then charge it.
+        inverter, dc_kw, load_kw = supply.inverter, supply.dc_kw[t], supply.load_kw[t] + kw
+        most_kw = min(battery.max_charge_kw, charge_for(battery, battery.ceiling_kwh))
+        most_kw = 0.0 if regime == NOT_TAKING else most_kw
+        least_kw = 0.0 if regime == NOT_GIVING else -battery.max_discharge_kw
+        idle_kw, filling_kw = ac_output_kw(inverter, dc_kw), ac_output_kw(inverter, dc_kw - most_kw)
+        deficit_kw = max(load_kw - supply.ac_kw[t], filling_kw)
+        output_kw = min(deficit_kw, ac_output_kw(inverter, dc_kw - least_kw))
+        charge_kw = min(dc_kw - dc_input_kw(inverter, output_kw), most_kw)
+        step["gain_kwh"], step["cycling_kwh"] = gain_kwh(battery, charge_kw), max(-charge_kw, 0.0)
+        short_kw, unpermitted_kw = deficit_kw - output_kw, load_kw
+        for place in range(len(by_price)):
+            source = by_price[place, t]
+            price, left_kw = supply.price[source, t], supply.backup_kw[connection, source, t]
+            if not supply.may_charge[source]:
+                left_kw = min(left_kw, unpermitted_kw)
+                unpermitted_kw -= left_kw
+            bought_kw = min(left_kw, short_kw)
+            short_kw, left_kw = short_kw - bought_kw, left_kw - bought_kw
+            step["cost"] += bought_kw * price
+            for kink_kw in (idle_kw, max(filling_kw, 0.0), filling_kw):
+                taken_kw = min(left_kw, output_kw - kink_kw)
+                if taken_kw > 1e-11 * (load_kw + most_kw):
+                    left_kw, output_kw = left_kw - taken_kw, output_kw - taken_kw
+                    before_kw = charge_kw
+                    charge_kw = dc_kw - dc_input_kw(inverter, output_kw)
+                    offer, count = offers[count], count + 1
+                    offer["kwh"] = gain_kwh(battery, charge_kw) - gain_kwh(battery, before_kw)
+                    offer["price"] = price * taken_kw / offer["kwh"]
+                    offer["cycling"] = (min(before_kw, 0.0) - min(charge_kw, 0.0)) / offer["kwh"]
+        step["end_offer"] = count
+        if short_kw > 1e-11 * load_kw:
+            step["cost"] = np.inf
 
 
 @compiled
-def _balance(
-    supply: Supply, by_price: Ints, t: int, kw: float, regime: int, step: Any, offers: Records
-) -> None:
-    """Buy what the battery cannot give. Backup left over is offered to spare it, then charge it."""
-    battery = supply.battery
-    into, out_of = stored_kwh(battery, 1.0), discharge_for(battery, 1.0)
-    most_in_kw = (
-        0.0 if regime == NOT_TAKING else min(battery.max_charge_kw, battery.ceiling_kwh / into)
-    )
-    most_out_kw = 0.0 if regime == NOT_GIVING else battery.max_discharge_kw
-    load_kw = supply.load_kw[t] + kw
-    deficit_kw = load_kw - supply.renewable_kw[t]
-    out_kw, in_kw = min(max(deficit_kw, 0.0), most_out_kw), min(max(-deficit_kw, 0.0), most_in_kw)
-    step["gain_kwh"], step["cycling_kwh"] = in_kw * into - out_kw / out_of, out_kw
-    short_kw, room_kw = max(deficit_kw, 0.0) - out_kw, most_in_kw - in_kw
-    generators_kw = np.inf if supply.generator_may_charge else load_kw
-    for place in range(len(by_price)):
-        source = by_price[place, t]
-        price, left_kw = supply.price[source, t], supply.backup_kw[source, t]
-        if source:
-            left_kw = min(left_kw, generators_kw)
-            generators_kw -= left_kw
-        bought_kw = min(left_kw, short_kw)
-        spared_kw = min(left_kw - bought_kw, out_kw)
-        charged_kw = min(left_kw - bought_kw - spared_kw, room_kw)
-        short_kw, out_kw, room_kw = short_kw - bought_kw, out_kw - spared_kw, room_kw - charged_kw
-        step["cost"] += bought_kw * price
-        _offer(step, offers, spared_kw / out_of, price * out_of, -out_of)
-        _offer(step, offers, charged_kw * into, price / into, 0.0)
-    if short_kw > 1e-11 * load_kw:
-        step["cost"] = np.inf
-
-
-@compiled
-def _offer(step: Any, offers: Records, kwh: float, price: float, cycling: float) -> None:
-    if kwh > 0:
-        offer = offers[step["end_offer"]]
-        offer["kwh"], offer["price"], offer["cycling"] = kwh, price, cycling
-        step["end_offer"] += 1
-
-
-TERMS = np.dtype([(name, "f8") for name in ("safe_kwh", "worth", "relief", "slope", "rounding")])
-"""The terms on which labels are compared at the end of an hour.
-
-From `safe_kwh` up, sparing the battery is enough to get any schedule through. A kWh that it
-lacks there can be made up later for `worth` at most, with `relief` less discharge. No backup adds a
-kWh to them for less than `slope`. Differences below `rounding` are ties.
-"""
-
-
-class Outlook(NamedTuple):
-    """By hour, through the hours beyond the look-ahead."""
-
-    terms: Records
-    lowest_kwh: Floats
-    """The battery cannot end the hour with less."""
-    by_price: Ints
-    """The sources of backup, the cheapest first."""
-
-
-def outlook_of(supply: Supply, most_flexible_kw: Floats) -> Outlook:
-    """`most_flexible_kw` is all the flexible loads that could run in each hour."""
-    battery, planned = supply.battery, len(supply.load_kw)
-    hour = np.arange(len(most_flexible_kw))
-    busiest = supply.serving(most_flexible_kw[:planned])
-    deficit_kw = busiest.load_kw - supply.renewable_kw
-    by_price = np.argsort(supply.price, axis=0, kind="stable")
-    cheapest = supply.price[supply.backup_kw > 0].min(initial=supply.price.max())
-    dearest = _dearest_price(supply, by_price, deficit_kw)
-    largest = max(
-        battery.ceiling_kwh, supply.battery_kwh, supply.load_kw.max(), most_flexible_kw.max()
-    )
-
-    terms = np.zeros(len(hour), dtype=TERMS)
-    terms["safe_kwh"][:planned] = _safe_kwh(busiest, deficit_kw)
-    terms["worth"][: planned - 1] = np.maximum.accumulate(dearest[:0:-1])[::-1]
-    terms["worth"] = np.maximum(terms["worth"], cheapest) * discharge_for(battery, 1.0)
-    terms["relief"] = discharge_for(battery, 1.0)
-    left = battery.retention ** np.maximum(planned - 1 - hour, 0)
-    terms["slope"] = cheapest * discharge_for(battery, 1.0) * left
-    terms["rounding"] = 1e-10 * (largest or 1.0)
-    kept = battery.retention ** np.minimum(hour + 1, planned)
-    return Outlook(terms, min(battery.floor_kwh, supply.battery_kwh) * kept, by_price)
-
-
-def _dearest_price(supply: Supply, by_price: Ints, deficit_kw: Floats) -> Floats:
-    """The price of the last source that it takes to cover each hour's deficit."""
-    hour = np.arange(len(deficit_kw))
-    backup_kw, price = supply.backup_kw[by_price, hour], supply.price[by_price, hour]
-    cheaper_kw = np.vstack([np.zeros(len(hour)), backup_kw[:-1].cumsum(axis=0)])
-    dearest: Floats = (price * ((backup_kw > 0) & (cheaper_kw < deficit_kw))).max(axis=0)
-    return dearest
-
-
-def _safe_kwh(supply: Supply, deficit_kw: Floats) -> list[float]:
-    """The charge that lasts with every load on, if backup serves load but never charges."""
-    battery = supply.battery
-    drawn_kwh = np.maximum(deficit_kw - supply.backup_kw.sum(axis=0), 0) / discharge_for(
-        battery, 1.0
-    )
-    gained_kwh = np.clip(-deficit_kw, 0, battery.max_charge_kw) * stored_kwh(battery, 1.0)
-    least_kwh = np.maximum(supply.keep_kwh, battery.floor_kwh * (drawn_kwh > 0))
-    safe_kwh = [0.0]
-    for t in range(len(deficit_kw) - 1, 0, -1):
-        after_kwh = max(safe_kwh[-1], least_kwh[t])
-        before_kwh = max(0.0, after_kwh + drawn_kwh[t] - gained_kwh[t]) / battery.retention
-        safe_kwh.append(before_kwh if after_kwh <= battery.ceiling_kwh else np.inf)
-    return safe_kwh[::-1]
-
-
-BOUND = np.dtype([("when_full", "f8"), ("when_empty", "f8")])
-"""A node's least cost as two lines in the battery's charge. Infinite where no schedule passes."""
-
-
-@compiled
-def least_cost(bound: Any, terms: Any, battery_kwh: float) -> float:
-    """The bound for this charge."""
-    return float(max(bound["when_full"], bound["when_empty"] - terms["slope"] * battery_kwh))
-
-
-@compiled
-def add_bounds(
-    bounds: Records,
+def sweep(
     graph: Graph,
     steps: Records,
     terms: Records,
-    least_kwh: Floats,
-    most_kwh: float,
-) -> None:
-    """Work backwards, as if the battery could be topped up at any time at the lowest price.
+    bounds: Records,
+    cutoffs: Cutoffs,
+    labels: Records,
+    offers: Records,
+    leaders: NDArray[np.int32],
+    most_work: int,
+) -> tuple[int, int]:
+    """The label of the best whole schedule within the cutoffs, if any, and the work done.
 
-    It has to end each hour between `least_kwh` and `most_kwh`.
+    The first label is the empty schedule, and `leaders` holds the first at each node. It gives up,
+    and reports more than `most_work`, once it has done that much or is out of room.
     """
-    for t in range(len(least_kwh) - 1, -1, -1):
-        slope = terms[t]["slope"]
+    _add_bounds(bounds, graph, steps, terms, labels[0]["battery_kwh"])
+    most_labels, most_offers = len(labels) - 2, len(offers) - OFFERS_MARGIN
+    count, offer_count, work = 1, steps[-1, -1, -1, -1]["end_offer"], 0
+    for t in range(len(terms)):
+        for node in range(graph.first_node[t], graph.first_node[t + 1]):
+            parent = leaders[node]
+            while parent != NOWHERE:
+                old = labels[parent]
+                for action in range(graph.after.shape[1]):
+                    following = graph.after[node, action]
+                    for way in range(steps.shape[2] * REGIMES * (following != NOWHERE)):
+                        connection, regime = way // REGIMES, way % REGIMES
+                        if not _applies(regime, old, steps[t, action, connection, IN_BAND]):
+                            continue
+                        new, step = labels[count], steps[t, action, connection, regime]
+                        new["parent"], new["action"] = parent, action
+                        new["first_offer"] = offer_count
+                        if not _grow(old, step, new, offers, terms[t], bounds[following], cutoffs):
+                            continue
+                        compared = _compete(
+                            new, labels, offers, leaders, following, terms[t], cutoffs
+                        )
+                        work += (1 + abs(compared)) * (1 + new["end_offer"] - offer_count)
+                        if work > most_work or count > most_labels or offer_count > most_offers:
+                            return NOWHERE, most_work + 1
+                        if compared >= 0:
+                            new["next"], leaders[following] = leaders[following], count
+                            count, offer_count = count + 1, new["end_offer"]
+                parent = old["next"]
+    best = NOWHERE
+    for node in range(graph.first_node[-2], graph.first_node[-1]):
+        number = leaders[node]
+        while number != NOWHERE:
+            if best == NOWHERE or _ends_better(labels[number], labels[best], terms[-1]["rounding"]):
+                best = number
+            number = labels[number]["next"]
+    return best, work
+
+
+@equation
+def _add_bounds(
+    bounds: Records, graph: Graph, steps: Records, terms: Records, start_kwh: float
+) -> None:
+    """Work backwards, as if the battery could be topped up at any time at the lowest price."""
+    most_kwh = max(steps[0, 0, 0, IN_BAND]["ceiling_kwh"], start_kwh)
+    for t in range(len(terms) - 1, -1, -1):
+        slope, least_kwh = terms[t]["slope"], terms[t]["least_kwh"]
         for node in range(graph.first_node[t + 1], graph.first_node[t + 2]):
             bound = bounds[node]
-            bound["when_empty"] = max(
-                bound["when_empty"], bound["when_full"] + slope * least_kwh[t]
-            )
+            bound["when_empty"] = max(bound["when_empty"], bound["when_full"] + slope * least_kwh)
             bound["when_full"] = max(bound["when_full"], bound["when_empty"] - slope * most_kwh)
         for node in range(graph.first_node[t], graph.first_node[t + 1]):
             full = empty = np.inf
             for action in range(graph.after.shape[1]):
-                if graph.after[node, action] != NOWHERE:
-                    step, bound = steps[t, action, IN_BAND], bounds[graph.after[node, action]]
+                following = graph.after[node, action]
+                for connection in range(steps.shape[2] * (following != NOWHERE)):
+                    step, bound = steps[t, action, connection, IN_BAND], bounds[following]
                     full = min(full, step["cost"] + bound["when_full"])
-                    empty = min(
-                        empty, step["cost"] + bound["when_empty"] - slope * step["gain_kwh"]
-                    )
+                    gained = slope * step["gain_kwh"]
+                    empty = min(empty, step["cost"] + bound["when_empty"] - gained)
             bounds[node]["when_full"] += full
             bounds[node]["when_empty"] += empty
 
 
-LABEL = np.dtype(
-    [
-        *((name, "f8") for name in ("shortfall_kwh", "cost", "served_kwh", "battery_kwh")),
-        *((name, "f8") for name in ("cycling_kwh", "moved_hours", "top_kwh")),
-        *((name, "i4") for name in ("first_offer", "end_offer", "parent", "action", "next")),
-    ],
-    align=True,
-)
-"""The measures in the order in which they decide, then the charge with every offer taken.
-
-`rival` is the next label at the same node.
-"""
+@equation
+def _least_total(label: Any, bound: Any, terms: Any) -> float:
+    """The least that a schedule which begins with this label can cost."""
+    to_go = max(bound["when_full"], bound["when_empty"] - terms["slope"] * label["battery_kwh"])
+    return float(label["cost"] + to_go)
 
 
-@compiled
-def merge_offers(old: Any, step: Any, new: Any, offers: Records, terms: Any) -> None:
+@equation
+def _applies(regime: int, old: Any, in_band: Any) -> bool:
+    if regime == NOT_GIVING:
+        return bool(old["battery_kwh"] * in_band["retention"] < in_band["floor_kwh"] * (1 - 1e-12))
+    if regime == NOT_TAKING:
+        return bool(old["top_kwh"] * in_band["retention"] > in_band["ceiling_kwh"] * (1 + 1e-12))
+    return True
+
+
+@equation
+def _grow(
+    old: Any, step: Any, new: Any, offers: Records, terms: Any, bound: Any, cutoffs: Cutoffs
+) -> bool:
+    """Make `new` from `old` and one more hour. False if it cannot end within the cutoffs."""
+    kept_kwh = old["battery_kwh"] * step["retention"]
+    tapered_kwh = (kept_kwh + step["taper_kwh"]) / (1 + step["tightening"])
+    new["battery_kwh"] = min(kept_kwh + step["gain_kwh"], step["ceiling_kwh"], tapered_kwh)
+    new["cost"] = old["cost"] + step["cost"]
+    if _least_total(new, bound, terms) >= cutoffs.cost:
+        return False
+    new["cycling_kwh"] = old["cycling_kwh"] + step["cycling_kwh"]
+    new["served_kwh"] = old["served_kwh"] + step["served_kwh"]
+    new["moved_hours"] = old["moved_hours"] + step["moved_hours"]
+    _merge_offers(old, step, new, offers, terms, tapered_kwh - new["battery_kwh"])
+    _buy_up_to(new, offers, max(step["floor_kwh"], step["keep_kwh"]))
+    kwh = new["battery_kwh"]
+    new["shortfall_kwh"] = old["shortfall_kwh"] + max(0.0, step["keep_kwh"] - kwh)
+    return bool(
+        kwh >= step["floor_kwh"] - terms["rounding"]
+        and new["shortfall_kwh"] < cutoffs.shortfall_kwh
+        and _least_total(new, bound, terms) < cutoffs.cost
+    )
+
+
+@equation
+def _merge_offers(
+    old: Any, step: Any, new: Any, offers: Records, terms: Any, untapered_kwh: float
+) -> None:
     """Give `new` the offers of both, cheapest first, as far as the battery has room.
 
-    One that is no cheaper than buying later is kept only as far as it may be needed.
+    One that is no cheaper than buying later is kept only as far as it may be needed. The hour can
+    gain `untapered_kwh` more before the taper binds. Beyond that, a kWh more from an earlier hour
+    displaces some of this hour's charge.
     """
-    kept, ours, theirs = new["first_offer"], old["first_offer"], step["first_offer"]
-    retention, top_kwh = step["retention"], new["battery_kwh"]
+    ours, theirs = old["first_offer"], step["first_offer"]
+    retention, tightening, refund = step["retention"], step["tightening"], 0.0
     needed_kwh = max(step["floor_kwh"], step["keep_kwh"], terms["safe_kwh"])
+    new["end_offer"], new["top_kwh"] = new["first_offer"], new["battery_kwh"]
     while ours < old["end_offer"] or theirs < step["end_offer"]:
         kwh, price, cycling = 0.0, np.inf, 0.0
         if ours < old["end_offer"]:
             offer = offers[ours]
             kwh, price = offer["kwh"] * retention, offer["price"] / retention
             cycling = offer["cycling"] / retention
+        displaced_kwh = 0.0
         if theirs < step["end_offer"] and _cheaper(offers[theirs], price, cycling):
-            offer = offers[theirs]
-            kwh, price, cycling = offer["kwh"], offer["price"], offer["cycling"]
-            theirs += 1
+            offer, theirs = offers[theirs], theirs + 1
+            kwh, price, cycling = min(offer["kwh"], untapered_kwh), offer["price"], offer["cycling"]
+            untapered_kwh, refund = untapered_kwh - kwh, price if kwh else refund
         else:
             ours += 1
+            if tightening:
+                used_kwh = kwh * tightening / (1 + tightening)
+                displaced_kwh = max(used_kwh - untapered_kwh, 0.0)
+                untapered_kwh = max(untapered_kwh - used_kwh, 0.0)
+                kwh -= displaced_kwh * (1 + tightening) / tightening
         full_kwh = min(step["ceiling_kwh"], np.inf if price < terms["worth"] else needed_kwh)
-        if top_kwh >= full_kwh:
+        if new["top_kwh"] >= full_kwh:
             break
-        kwh = min(kwh, full_kwh - top_kwh)
-        top_kwh += kwh
-        last = offers[kept - 1]
-        if kept > new["first_offer"] and last["price"] == price and last["cycling"] == cycling:
-            last["kwh"] += kwh
-        else:
-            offer = offers[kept]
-            offer["kwh"], offer["price"], offer["cycling"] = kwh, price, cycling
-            kept += 1
-    new["end_offer"], new["top_kwh"] = kept, top_kwh
+        _add_offer(new, offers, min(kwh, full_kwh - new["top_kwh"]), price, cycling)
+        if displaced_kwh:
+            kwh = min(displaced_kwh / tightening, full_kwh - new["top_kwh"])
+            price += tightening * (price - refund)
+            _add_offer(new, offers, kwh, price, cycling * (1 + tightening))
 
 
-@compiled
+@equation
+def _add_offer(label: Any, offers: Records, kwh: float, price: float, cycling: float) -> None:
+    if kwh <= 0:
+        return
+    last = offers[label["end_offer"] - 1]
+    label["top_kwh"] += kwh
+    if label["end_offer"] > label["first_offer"] and not _cheaper(last, price, cycling):
+        last["kwh"] += kwh
+    else:
+        offer = offers[label["end_offer"]]
+        offer["kwh"], offer["price"], offer["cycling"] = kwh, price, cycling
+        label["end_offer"] += 1
+
+
+@equation
 def _cheaper(offer: Any, price: float, cycling: float) -> bool:
-    if abs(offer["price"] - price) > 1e-12 * offer["price"]:
+    if abs(offer["price"] - price) > 1e-11 * offer["price"]:
         return bool(offer["price"] < price)
-    return bool(offer["cycling"] < cycling)
+    return bool(offer["cycling"] < cycling - 1e-9)
 
 
-@compiled
-def buy_up_to(label: Any, offers: Records, kwh: float) -> None:
+@equation
+def _buy_up_to(label: Any, offers: Records, kwh: float) -> None:
     """Take the cheapest offers until the battery holds this much, or none is left."""
     while label["battery_kwh"] < kwh and label["first_offer"] < label["end_offer"]:
         offer = offers[label["first_offer"]]
@@ -287,8 +373,8 @@ def buy_up_to(label: Any, offers: Records, kwh: float) -> None:
         label["first_offer"] += 1
 
 
-@compiled
-def dominates(a: Any, b: Any, offers: Records, terms: Any, breaks_ties: bool) -> bool:
+@equation
+def _dominates(a: Any, b: Any, offers: Records, terms: Any, breaks_ties: bool) -> bool:
     """Whether `a` is no worse than `b` at every charge that `b` can reach.
 
     A fuller battery never hurts, so no continuation then ends better from `b`. Each further kWh
@@ -328,8 +414,8 @@ def dominates(a: Any, b: Any, offers: Records, terms: Any, breaks_ties: bool) ->
         lack_kwh, theirs = lack_kwh + kwh, theirs + 1
 
 
-@compiled
-def ends_better(a: Any, b: Any, rounding: float) -> bool:
+@equation
+def _ends_better(a: Any, b: Any, rounding: float) -> bool:
     """Whether `a` wins at the first of the measures in which two whole schedules differ."""
     for margin in (
         b["shortfall_kwh"] - a["shortfall_kwh"],
@@ -343,113 +429,7 @@ def ends_better(a: Any, b: Any, rounding: float) -> bool:
     return bool(a["moved_hours"] < b["moved_hours"])
 
 
-OFFERS_MARGIN = 50_000
-"""Buffers for two labels, each with two offers from every source in every hour."""
-
-
-class Cutoffs(NamedTuple):
-    """What a schedule must stay below, and whether cycling and moved hours count."""
-
-    shortfall_kwh: float
-    cost: float
-    breaks_ties: bool
-
-
-class Buffers(NamedTuple):
-    """Where a sweep works."""
-
-    labels: Records
-    """The first is the empty schedule."""
-    offers: Records
-    """The steps' offers come first."""
-    leaders: NDArray[np.int32]
-    """The first of the labels at each node, or `NOWHERE`."""
-
-
-@compiled
-def sweep(
-    graph: Graph,
-    steps: Records,
-    bounds: Records,
-    terms: Records,
-    cutoffs: Cutoffs,
-    buffers: Buffers,
-    most_work: int,
-) -> tuple[int, int]:
-    """The best whole schedule within the cutoffs, if any, and the work done.
-
-    It gives up, and reports more than `most_work`, once it has done that much or is out of room.
-    """
-    labels, offers, leaders = buffers
-    most_labels, most_offers = len(labels) - 2, len(offers) - OFFERS_MARGIN
-    count, offer_count, work = 1, steps[-1, -1, -1]["end_offer"], 0
-    for t in range(len(terms)):
-        for node in range(graph.first_node[t], graph.first_node[t + 1]):
-            parent = leaders[node]
-            while parent != NOWHERE:
-                old = labels[parent]
-                for action in range(graph.after.shape[1]):
-                    following = graph.after[node, action]
-                    for regime in range(3 * (following != NOWHERE)):
-                        if not _applies(regime, old, steps[t, action, IN_BAND]):
-                            continue
-                        new, step = labels[count], steps[t, action, regime]
-                        new["parent"], new["action"] = parent, action
-                        new["first_offer"] = offer_count
-                        if not _grow(old, step, new, offers, terms[t], bounds[following], cutoffs):
-                            continue
-                        compared = _compete(
-                            new, labels, offers, leaders, following, terms[t], cutoffs
-                        )
-                        work += (1 + abs(compared)) * (1 + new["end_offer"] - offer_count)
-                        if work > most_work or count > most_labels or offer_count > most_offers:
-                            return NOWHERE, most_work + 1
-                        if compared >= 0:
-                            new["next"], leaders[following] = leaders[following], count
-                            count, offer_count = count + 1, new["end_offer"]
-                parent = old["next"]
-    best = NOWHERE
-    for number in leaders[graph.first_node[-2] :]:
-        while number != NOWHERE:
-            if best == NOWHERE or ends_better(labels[number], labels[best], terms[-1]["rounding"]):
-                best = number
-            number = labels[number]["next"]
-    return best, work
-
-
-@compiled
-def _applies(regime: int, old: Any, in_band: Any) -> bool:
-    if regime == NOT_GIVING:
-        return bool(old["battery_kwh"] * in_band["retention"] < in_band["floor_kwh"] * (1 - 1e-12))
-    if regime == NOT_TAKING:
-        return bool(old["top_kwh"] * in_band["retention"] > in_band["ceiling_kwh"] * (1 + 1e-12))
-    return True
-
-
-@compiled
-def _grow(
-    old: Any, step: Any, new: Any, offers: Records, terms: Any, bound: Any, cutoffs: Cutoffs
-) -> bool:
-    """Make `new` from `old` and one more hour. False if it cannot end within the cutoffs."""
-    kwh = min(old["battery_kwh"] * step["retention"] + step["gain_kwh"], step["ceiling_kwh"])
-    new["battery_kwh"], new["cost"] = kwh, old["cost"] + step["cost"]
-    if new["cost"] + least_cost(bound, terms, kwh) >= cutoffs.cost:
-        return False
-    new["cycling_kwh"] = old["cycling_kwh"] + step["cycling_kwh"]
-    new["served_kwh"] = old["served_kwh"] + step["served_kwh"]
-    new["moved_hours"] = old["moved_hours"] + step["moved_hours"]
-    merge_offers(old, step, new, offers, terms)
-    buy_up_to(new, offers, max(step["floor_kwh"], step["keep_kwh"]))
-    kwh = new["battery_kwh"]
-    new["shortfall_kwh"] = old["shortfall_kwh"] + max(0.0, step["keep_kwh"] - kwh)
-    return bool(
-        kwh >= step["floor_kwh"] - terms["rounding"]
-        and new["shortfall_kwh"] < cutoffs.shortfall_kwh
-        and new["cost"] + least_cost(bound, terms, kwh) < cutoffs.cost
-    )
-
-
-@compiled
+@equation
 def _compete(
     new: Any,
     labels: Records,
@@ -463,16 +443,16 @@ def _compete(
 
     Returns how many it was compared with: below zero if one of them dominates it.
     """
-    before, rival, compared = NOWHERE, leaders[node], 0
-    while rival != NOWHERE:
-        other, compared = labels[rival], compared + 1
-        if dominates(other, new, offers, terms, cutoffs.breaks_ties):
+    before, number, compared = NOWHERE, leaders[node], 0
+    while number != NOWHERE:
+        other, compared = labels[number], compared + 1
+        if _dominates(other, new, offers, terms, cutoffs.breaks_ties):
             return -compared
-        if not dominates(new, other, offers, terms, cutoffs.breaks_ties):
-            before = rival
+        if not _dominates(new, other, offers, terms, cutoffs.breaks_ties):
+            before = number
         elif before == NOWHERE:
             leaders[node] = other["next"]
         else:
             labels[before]["next"] = other["next"]
-        rival = other["next"]
+        number = other["next"]
     return compared

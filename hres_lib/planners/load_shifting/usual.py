@@ -1,5 +1,7 @@
 """When a flexible load would run if it were left alone."""
 
+from functools import lru_cache
+
 from hres_lib.arrays import Bools
 from hres_lib.clock import Horizon
 from hres_lib.site.loads import FlexibleLoad, LoadDay, stretches
@@ -10,12 +12,14 @@ def usual_running(load: FlexibleLoad, horizon: Horizon) -> Bools:
     return horizon.within_each([usual_hours(load.on(day)) for day in horizon.dates])
 
 
+@lru_cache(maxsize=1024)
 def usual_hours(load: LoadDay) -> list[int]:
     """As many hours of the clock as the load asks for: its usual ones, then the first allowed."""
     hours = dict.fromkeys([*load.usual_hours, *_first_allowed(load)])
     return list(hours)[: load.hours_per_day]
 
 
+@lru_cache(maxsize=1024)
 def overnight_hours(load: LoadDay) -> list[int] | None:
     """The fixed hours of a load that fits only by running through midnight; None for any other.
 

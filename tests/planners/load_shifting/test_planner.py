@@ -27,7 +27,7 @@ def on(plan):
 
 def test_a_load_moves_into_the_sunshine_and_says_so(plan):
     planned = plan({"pump": load(2, 2)}, [0, 0, 2, 2, 0], generators={"diesel": DIESEL})
-    assert (on(planned), planned.moved_hours) == ([[2, 3]], (2,))
+    assert on(planned) == [[2, 3]]
     assert planned.reasons == (
         "Runs 02:00-04:00: 2 hours moved to run on surplus renewable power.",
     )
@@ -35,7 +35,7 @@ def test_a_load_moves_into_the_sunshine_and_says_so(plan):
 
 def test_a_load_stays_put_when_nothing_is_gained(plan):
     planned = plan({"pump": load(1, 2, usual_hours="3-5")}, [5] * 6)
-    assert (on(planned), planned.moved_hours) == ([[3, 4]], (0,))
+    assert planned.reasons == ("Runs 03:00-05:00, in its usual hours.",)
 
 
 @pytest.mark.parametrize("small_kw", [1, 0.001])
@@ -125,7 +125,8 @@ def test_a_block_that_fits_only_through_midnight_runs_through_it(plan):
 @pytest.mark.parametrize(("day", "hours"), [(date(2027, 3, 28), 23), (date(2027, 10, 31), 24)])
 def test_an_all_day_load_asks_for_what_fits_when_the_clocks_change(plan, day, hours):
     planned = plan({"fridge": load(1, 24)}, 1, day=day, timezone="Europe/Paris")
-    assert (planned.requested_hours, planned.running.sum(), planned.notes) == ((hours,), hours, ())
+    asked = planned.services[0].requested_hours
+    assert (asked, planned.running.sum(), planned.notes) == (hours, hours, ())
 
 
 @pytest.mark.parametrize("method", ["auto", "solver"])
@@ -134,3 +135,68 @@ def test_a_block_under_way_is_finished_even_on_fuel(method):
     whole = problem(kiln, count=22, generators={"diesel": DIESEL}, method=method)
     rest = replace(whole, horizon=day_horizon(DAY, "UTC")[2:], past=np.array([[False, True]]))
     assert on(plan_shifting(rest)) == [[1, 2, 3]]
+
+
+def test_a_load_is_not_sent_through_an_inverter_that_cannot_carry_it(plan):
+    # The fixed 2 kW and the welder's 4 pass a 5 kW inverter only in the hour without fixed load.
+    keys = dict(battery=LOSSLESS | {"capacity_kwh": 100}, inverter={"rated_kw": 5})
+    planned = plan({"welder": load(4, 2)}, 0, [2, 2, 0, 2], **keys)
+    assert on(planned) == [[2]]
+    assert "moved to stay within the inverter's rating" in planned.reasons[0]
+    assert "would overload the 5 kW inverter" in planned.notes[0].text
+
+
+def test_a_small_charger_and_the_taper_limit_what_is_stored_for_later(plan):
+    lamp, sun = {"lamp": load(1, 6, hours="1-7", sheddable=True)}, [8] + [0] * 6
+    empty = LOSSLESS | {"initial_soc": 0, "max_charge_kw": 8}
+    inverter = {"rated_kw": 9, "charger_kw": 2, "efficiency": 1}
+    assert plan(lamp, sun, battery=empty, inverter=inverter).running.sum() == 2
+    assert plan(lamp, sun, battery=empty, inverter=inverter, dc_kw=sun).running.sum() == 6
+    # A charge of c ends at c / 10, where the taper allows 8 x (1 - c / 10): c is 4.4.
+    tapered = empty | {"charge_taper": {"from_soc": 0, "kw_at_full": 0}}
+    assert plan(lamp, sun, battery=tapered).running.sum() == 4
+
+
+@pytest.mark.parametrize(("key", "hours"), [("generator_with_grid", 0), ("parallel_generators", 1)])
+def test_supplies_that_the_switchgear_keeps_apart_do_not_add_up(plan, key, hours):
+    # Two generators of 3 kW and a grid of 2: 8 kW together, 6 with a changeover, 5 without a
+    # synchroniser.
+    generators = dict.fromkeys("ab", DIESEL | {"rated_kw": 3})
+    keys = dict(count=1, generators=generators, grid={"max_import_kw": 2}, switchgear={key: False})
+    assert not plan({"saw": load(7)}, **keys).running.any()
+    assert plan({"saw": load(5.5)}, **keys).running.sum() == 1 - hours
+
+
+def test_a_grid_that_may_not_charge_stores_nothing_for_an_outage(plan):
+    keys = dict(count=2, battery=LOSSLESS | {"initial_soc": 0}, grid={"max_import_kw": [5, 0]})
+    pump = {"pump": load(hours="1-2")}
+    assert on(plan(pump, **keys)) == [[1]]
+    assert on(plan(pump, dispatch={"grid_may_charge": False}, **keys)) == [[]]
+
+
+def test_a_load_rests_between_runs(plan):
+    sun = [1, 0, 1, 0, 1]
+    assert on(plan({"compressor": load(1, 3, min_rest_hours=2)}, sun)) == [[0, 4]]
+
+
+def test_loads_of_a_group_take_turns_and_say_so(plan):
+    loads = {"pump": load(1, 2, hours="0-2"), "saw": load(1, 2)}
+    planned = plan(loads, [5] * 4, never_together=[["pump", "saw"]])
+    assert on(planned) == [[0, 1], [2, 3]]
+    assert planned.reasons[1] == "Runs 02:00-04:00: 2 hours moved to keep clear of pump."
+
+
+def test_a_sheddable_load_leaves_the_surplus_that_must_become_hydrogen(plan):
+    # The last hour's 1 kW takes 4 kWh of surplus through the tank, which leaves two hours of 2 kW.
+    hydrogen = dict(tank_kg=2, initial_kg=0, electrolyser_kw=2, fuel_cell_kw=2)
+    hydrogen |= dict(electrolyser_efficiency=0.5, fuel_cell_efficiency=0.5)
+    ice, keys = {"ice": load(2, 4, sheddable=True)}, {"generators": {"diesel": DIESEL}}
+    assert plan(ice, [2, 2, 2, 2, 0], [0, 0, 0, 0, 1], hydrogen=hydrogen, **keys).running.sum() == 2
+
+
+def test_among_many_loads_a_firm_one_makes_room_for_a_sheddable_one():
+    # Ten hours of 1 kW of sun serve ten loads only if the one that can run last does so.
+    loads = {f"load {n}": load(hours="0-9", priority=1 + n % 5, sheddable=True) for n in range(9)}
+    planned = plan_shifting(problem(loads | {"pump": load()}, [1] * 10))
+    assert (planned.method, on(planned)[-1]) == ("heuristic", [9])
+    assert planned.running.sum(axis=0).tolist() == [1] * 10
