@@ -1,10 +1,16 @@
-"""`hres plan` on large fleets beside PyPSA: `python -m benchmarks.fleet [SITES]...`."""
+"""`hres plan` beside the first release and PyPSA: `python -m benchmarks.fleet [SITES]...`.
 
+The release is taken from git history, and runs on the same libraries and the same sites.
+"""
+
+import compileall
+import io
 import logging
 import os
 import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from contextlib import suppress
@@ -28,19 +34,57 @@ from hres_lib.site.plant import default_state
 from pipelines.instance import open_instance
 from pipelines.workers.pool import worker_count
 from warehouse.layout import Warehouse
-from warehouse.reading import read_day
 from warehouse.tables import TABLES
 
+RELEASE = "5794b9c"
 DAY = date(2027, 3, 1)
-DEMO = Path(__file__).parents[1] / "sites"
+ROOT = Path(__file__).parents[1]
+PACKAGES = ("hres_lib", "pipelines", "warehouse")
 PEER_SITES = 12
+HEADING = (
+    "\n| `hres plan` | Seconds | {} | Ratio | In CPU time | Peak GB |\n|---" + "|--:" * 5 + "|"
+)
 YEAR_QUERY = "SELECT site_id, sum(fuel_l), min(soc_min) FROM kpis GROUP BY 1 ORDER BY 2 LIMIT 5"
 
 
 class Run(NamedTuple):
     seconds: float
+    cpu_s: float
     peak_gb: float
     """Resident memory, added up over the command and its workers."""
+
+
+class Install(NamedTuple):
+    """A copy of the source with its own compiled code, and a folder for its warehouses."""
+
+    folder: Path
+
+    def hres(self, *arguments: object) -> Run:
+        began, before, peak = time.perf_counter(), children_cpu_s(), 0
+        own = {"PYTHONPATH": str(self.folder), "NUMBA_CACHE_DIR": str(self.folder / "compiled")}
+        process = psutil.Popen(
+            [sys.executable, "-m", "pipelines", *map(str, arguments)],
+            cwd=self.folder,
+            env=os.environ | own,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.25)
+        if process.wait():
+            raise RuntimeError(f"hres {arguments[0]} failed in {self.folder.name}.")
+        return Run(time.perf_counter() - began, children_cpu_s() - before, peak / 1e9)
+
+    def plan(self, sites: Path) -> Run:
+        warehouse = self.warehouse(sites).root
+        return self.hres("plan", "--date", DAY, "--sites", sites, "--warehouse", warehouse)
+
+    def warehouse(self, sites: Path) -> Warehouse:
+        return Warehouse(self.folder / f"data-{sites.name}")
 
 
 def main(sizes: list[int]) -> None:
@@ -48,51 +92,68 @@ def main(sizes: list[int]) -> None:
     logging.disable(logging.INFO)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        write_fleet(folder / "warm-up", PEER_SITES)
-        plan(folder / "warm-up", folder / "warm")
-        peer_s = pypsa_seconds(folder / "warm-up")
-        print(f"PyPSA takes {peer_s:.2f} s for one 24-hour dispatch (mean of {PEER_SITES}).\n")
-        print("| Sites | Seconds | ms per site and core | PyPSA / ours | Peak GB | Failed |")
-        print("|--:|--:|--:|--:|--:|--:|")
-        for size in sizes:
-            write_fleet(folder / f"sites-{size}", size)
-            run = plan(folder / f"sites-{size}", folder / str(size))
-            each_s = run.seconds * worker_count(size) / size
-            statuses = read_day(Warehouse(folder / str(size)), "site_status", DAY)["status"]
-            print(
-                f"| {size:,} | {run.seconds:.1f} | {each_s * 1000:.0f} | {peer_s / each_s:.0f} "
-                f"| {run.peak_gb:.2f} | {statuses.to_pylist().count('failed')} |",
-                flush=True,
-            )
-        first = Warehouse(folder / str(sizes[0]))
-        show_steps(first, sizes[0])
-        show_disk_use(first, sizes[0])
-        show_commands(first, sizes[0], folder / "demo")
+        ours, release = installs(folder)
+        print(HEADING.format(RELEASE))
+        show("The demo, first run", *(one.plan(one.folder / "sites") for one in (ours, release)))
+        warm = [[one.plan(one.folder / "sites") for one in (ours, release)] for _ in range(5)]
+        show("The demo, warm: median of 5", *(sorted(runs)[2] for runs in zip(*warm, strict=True)))
+
+        few, plain, mixed = (folder / name for name in ("few", "plain", "mixed"))
+        write_fleet(few, 2 * PEER_SITES, mixed=True)
+        ours.plan(few), release.plan(few)
+        write_fleet(plain, sizes[0])
+        first = ours.plan(plain)
+        show(f"{sizes[0]:,} sites", first, release.plan(plain))
+
+        print(HEADING.format(f"{sizes[0]:,} sites"))
+        write_fleet(mixed, sizes[0], mixed=True)
+        show("A tenth with hydrogen, a tenth with ten flexible loads", ours.plan(mixed), first)
+        for size in sizes[1:]:
+            write_fleet(folder / str(size), size)
+            show(f"{size:,} sites", ours.plan(folder / str(size)), first)
+
+        each_s, peer_s = first.seconds * worker_count(sizes[0]) / sizes[0], pypsa_seconds(plain)
+        print(
+            f"\nA site takes {each_s * 1000:.0f} ms of a core, and PyPSA {peer_s / each_s:.0f} "
+            f"times that ({peer_s:.2f} s) for its 24-hour dispatch alone."
+        )
+        show_disk_use(ours.warehouse(plain), sizes[0])
+        show_steps(ours.warehouse(plain), sizes[0])
+        show_commands(ours, ours.warehouse(plain), sizes[0])
 
 
-def hres(*arguments: object) -> Run:
-    began, peak = time.perf_counter(), 0
-    command = [sys.executable, "-m", "pipelines", *map(str, arguments)]
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in family))
-        with suppress(psutil.TimeoutExpired):
-            process.wait(0.25)
-    if process.wait():
-        raise RuntimeError(f"hres {arguments[0]} failed.")
-    return Run(time.perf_counter() - began, peak / 1e9)
+def installs(folder: Path) -> tuple[Install, Install]:
+    """Today's source and the release's, each as `make plan` leaves it before its first run."""
+    ours, release = folder / "ours", folder / "release"
+    for name in (*PACKAGES, "sites"):
+        shutil.copytree(ROOT / name, ours / name, ignore=shutil.ignore_patterns("__pycache__"))
+    command = ["git", "-C", ROOT, "archive", RELEASE, *PACKAGES, "sites"]
+    archive = subprocess.run(command, capture_output=True, check=False)
+    if archive.returncode:
+        sys.exit(f"This benchmark needs a clone whose history holds {RELEASE}.")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(release)
+    compileall.compile_dir(folder, quiet=1)
+    return Install(ours), Install(release)
 
 
-def plan(sites: Path, warehouse: Path) -> Run:
-    return hres("plan", "--date", DAY, "--sites", sites, "--warehouse", warehouse)
+def children_cpu_s() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
+def show(name: str, run: Run, peer: Run) -> None:
+    print(
+        f"| {name} | {run.seconds:.1f} | {peer.seconds:.1f} | {run.seconds / peer.seconds:.2f} "
+        f"| {run.cpu_s / peer.cpu_s:.2f} | {run.peak_gb:.2f} |",
+        flush=True,
+    )
 
 
 def pypsa_seconds(sites: Path) -> float:
     """The mean time to build and solve the dispatch alone. One untimed solve comes first."""
     problems = []
-    for site in map(load_site, sorted(sites.iterdir())):
+    for site in map(load_site, sorted(sites.iterdir())[:PEER_SITES]):
         profiles = read_profiles(site, day_horizon(DAY, site.timezone), Files())
         start = InitialState(default_state(site))
         day = planned(open_day(site, profiles, start))
@@ -119,7 +180,7 @@ def show_disk_use(warehouse: Warehouse, size: int) -> None:
     print(f"\nThe tables take {day_bytes / size * 365 / 1e6:.1f} MB per site and year.")
 
 
-def show_commands(warehouse: Warehouse, size: int, demo: Path) -> None:
+def show_commands(ours: Install, warehouse: Warehouse, size: int) -> None:
     for earlier in range(1, 365):
         copy = warehouse.file("kpis", DAY - timedelta(earlier))
         copy.parent.mkdir()
@@ -131,9 +192,9 @@ def show_commands(warehouse: Warehouse, size: int, demo: Path) -> None:
             client.execute(YEAR_QUERY).fetchall()
         return time.perf_counter() - began
 
+    hres, demo = ours.hres, ours.warehouse(ours.folder / "sites").root
     year = f"a year of {size:,} sites' KPIs"
     timings = {
-        "`hres plan`, the demo fleet": lambda: plan(DEMO, demo).seconds,
         "`hres --help`": lambda: hres("--help").seconds,
         "`hres sql`, the demo's KPIs": lambda: hres("sql", "FROM kpis", "--warehouse", demo)[0],
         f"`hres sql`, {year}": lambda: hres("sql", YEAR_QUERY, "--warehouse", warehouse.root)[0],
@@ -145,4 +206,4 @@ def show_commands(warehouse: Warehouse, size: int, demo: Path) -> None:
 
 
 if __name__ == "__main__":
-    main([int(size) for size in sys.argv[1:]] or [1000])
+    main([int(size) for size in sys.argv[1:]] or [1000, 10_000])

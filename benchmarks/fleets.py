@@ -20,11 +20,16 @@ VILLAGE_DAY = np.array(
 )
 
 
-def write_fleet(folder: Path, sites: int, seed: int = 0) -> None:
+def write_fleet(folder: Path, sites: int, seed: int = 0, mixed: bool = False) -> None:
     """A larger fleet of the same seed begins with the sites of a smaller one."""
     folder.mkdir(parents=True, exist_ok=True)
     for number in range(sites):
-        site = random_site(number, np.random.default_rng([seed, number]))
+        random = np.random.default_rng([seed, number])
+        site = random_site(number, random)
+        if mixed:
+            site |= heavier_equipment(
+                number, float(np.mean(site["loads"]["village"]["kw"])), random
+            )
         text = yaml.safe_dump(site, sort_keys=False, default_flow_style=None)
         (folder / f"site-{number:05d}.yaml").write_text(text)
 
@@ -82,6 +87,30 @@ def random_site(number: int, random: np.random.Generator) -> dict:
         mill = {"kw": between(0.3, 0.8, mean_kw), "output_per_hour": 50, "target": whole(150, 400)}
         site["machines"] = {"mill": mill}
     return site
+
+
+def heavier_equipment(number: int, mean_kw: float, random: np.random.Generator) -> dict:
+    """Hydrogen for one site in ten, and ten flexible loads for another."""
+
+    def between(low: float, high: float) -> float:
+        return round(float(random.uniform(low, high) * mean_kw), 3)
+
+    if number % 10 == 2:
+        tank_kg = between(1, 3)
+        hydrogen = {"electrolyser_kw": between(0.5, 1.5), "fuel_cell_kw": between(0.3, 0.8)}
+        return {"hydrogen": {"tank_kg": tank_kg, "initial_kg": tank_kg / 2, **hydrogen}}
+    loads = {
+        f"load-{n}": {
+            "kw": between(0.05, 0.3),
+            "hours_per_day": int(random.integers(2, 7)),
+            "priority": 1 + n % 5,
+            "hours": ("0-24", "6-20", "7-19")[n % 3],
+            "sheddable": n % 5 > 2,
+            "uninterrupted": n % 4 == 1,
+        }
+        for n in range(10)
+    }
+    return {"flexible_loads": loads} if number % 10 == 3 else {}
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
@@ -22,12 +22,14 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_LONGEST_WAIT_S = 60
+
 
 def compiled(function: Function) -> Function:
     """Compile on the first call, and reuse the machine code in later runs."""
     dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
-    dispatcher._cache = _Cache(function)
-    dispatcher.compile = _seldom_collecting()(dispatcher.compile)
+    cache = dispatcher._cache = _Cache(function)
+    dispatcher.compile = _seldom_collecting()(cache.taking_turns()(dispatcher.compile))
     return cast(Function, dispatcher)
 
 
@@ -58,15 +60,29 @@ class _Cache(NullCache):
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        self._function, self._turn = function, ExitStack()
+
+    @contextmanager
+    def taking_turns(self) -> Iterator[None]:
+        """A process that finds another compiling the same code waits for that, and loads it."""
+        with self._turn:
+            yield
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Running machine code needs numba's runtime, but not the second that its compiler takes.
         rtsys.initialize(target_context)
-        for path in self._paths(sig, target_context.codegen()):
-            with suppress(OSError, EOFError, pickle.UnpicklingError):
-                return CompileResult._rebuild(target_context, *pickle.loads(path.read_bytes()))
-        return None
+        paths = self._paths(sig, target_context.codegen())
+        if found := _load(paths, target_context):
+            return found
+        from filelock import FileLock
+
+        for path in paths:
+            with suppress(OSError):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                lock = FileLock(path.with_suffix(".lock"), timeout=_LONGEST_WAIT_S)
+                self._turn.enter_context(lock)
+                break
+        return _load(paths, target_context)
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         """Write to the first folder that allows it. With none, every run compiles."""
@@ -84,6 +100,18 @@ class _Cache(NullCache):
         parts = [repr(tools), *_describe((self._function, *sig), set())]
         digest = hashlib.sha256("\n".join(parts).encode()).hexdigest()[:32]
         return [folder / f"{self._function.__name__}-{digest}.nbc" for folder in _folders()]
+
+
+def _load(paths: list[Path], target_context: Any) -> Any:
+    for path in paths:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            return CompileResult._rebuild(target_context, *pickle.loads(path.read_bytes()))
+    return None
+
+
+def nothing_is_compiled() -> bool:
+    """Whether this is the first run of an installation, which spends its time compiling."""
+    return not any(any(folder.glob("*.nbc")) for folder in _folders())
 
 
 def _folders() -> Iterator[Path]:

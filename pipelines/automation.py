@@ -10,7 +10,6 @@ from hashlib import sha256
 from pathlib import Path
 
 import dagster as dg
-from dagster._config import process_config
 
 from hres_lib.messages import InputError
 from pipelines.fleet.replanning import Replan, Round
@@ -126,10 +125,9 @@ def _folders(
     context: dg.SensorEvaluationContext | dg.RunFailureSensorContext,
 ) -> tuple[Path, Warehouse]:
     """Those of the code location's own `plans` resource, which a sensor has no run to start."""
-    plans = Plans()
-    if repository := getattr(context, "repository_def", None):
-        resource = repository.get_top_level_resources()["plans"]
-        given = process_config(resource.config_schema.config_type, {}).value or {}
-        plans = Plans(**given)
+    repository = context.repository_def
+    plans = (
+        Plans.as_defined(repository.get_top_level_resources()["plans"]) if repository else Plans()
+    )
     folder, warehouse = plans.folders()
     return folder, replace(warehouse, warn=context.log.warning)

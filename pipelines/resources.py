@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, Self
 
 import dagster as dg
+from dagster._config import process_config
 from pydantic import Field
 
 from pipelines.fleet.day import FleetDay, Outputs, upstream_of
@@ -49,6 +51,16 @@ class Plans(dg.ConfigurableResource[FleetDay]):
         default=None, description="A Dask scheduler's address. Default: HRES_SCHEDULER."
     )
 
+    @classmethod
+    def as_defined(cls, definition: dg.ResourceDefinition, **changes: Any) -> Self:
+        """The settings that a code location gave the resource, but for those changes that are set.
+
+        Left to itself, Dagster drops them all once a run's config names any one.
+        """
+        schema = definition.config_schema
+        given = process_config(schema.config_type, schema.default_value).value or {}
+        return cls(**{**given, **{k: v for k, v in changes.items() if v not in (None, [])}})
+
     def folders(self) -> tuple[Path, Warehouse]:
         """That of the site files, and the warehouse."""
         sites = self.sites or os.environ.get("HRES_SITES") or DEFAULT_SITES
@@ -60,24 +72,26 @@ class Plans(dg.ConfigurableResource[FleetDay]):
         if started := STARTED.get():
             yield started
             return
+        plans = self.as_defined(context.resource_def, **self.model_dump())
         run, instance, log = context.run, context.instance, context.log
         assert run is not None
         assert instance is not None
         assert log is not None
-        folder, warehouse = self.folders()
+        folder, warehouse = plans.folders()
         warehouse = replace(warehouse, warn=log.warning)
         with supervised(instance, run.run_id, warehouse):
             check_settings()
             day = day_of(run) or tomorrow()
-            files = select_sites(folder, self.site_ids)
+            files = select_sites(folder, plans.site_ids)
             prepare(warehouse)
             wait_for_turn(instance, run, warehouse)
-            count = self.workers or worker_count(len(files))
-            scheduler = self.scheduler or os.environ.get("HRES_SCHEDULER")
+            count = plans.workers or worker_count(len(files))
+            scheduler = plans.scheduler or os.environ.get("HRES_SCHEDULER")
             with Workers(count, site_timeout_s(), scheduler) as workers:
-                fleet = Fleet(files, warehouse, workers, is_whole=not self.site_ids)
+                fleet = Fleet(files, warehouse, workers, is_whole=not plans.site_ids)
+                fleet.compile_ahead(day)
                 in_backfill = BACKFILL_TAG in run.tags
-                yield FleetDay(fleet, day, self.soc, self.from_hour, run.run_id, in_backfill)
+                yield FleetDay(fleet, day, plans.soc, plans.from_hour, run.run_id, in_backfill)
 
 
 class StageIOManager(dg.IOManager):

@@ -37,6 +37,7 @@ def apply_retention(warehouse: Warehouse, instance: dg.DagsterInstance) -> None:
     ):
         for run_id in instance.get_run_ids(ours, limit=_RUNS_AT_ONCE):
             instance.delete_run(run_id)
+            instance.compute_log_manager.delete_logs(prefix=[run_id])
             for shard in Path(instance.root_directory).glob(f"history/runs/{run_id}.db*"):
                 shard.unlink(missing_ok=True)  # Dagster only empties a run's SQLite file.
 

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -61,3 +62,8 @@ def test_code_is_kept_until_a_constant_an_equation_or_a_layout_changes(package):
 
 def test_code_runs_where_nothing_can_be_kept(package):
     assert run(package, cache="parts.py/cache") == "21 compiled\n"
+
+
+def test_of_two_processes_that_need_the_same_code_only_one_compiles_it(package):
+    with ThreadPoolExecutor() as threads:
+        assert sorted(threads.map(run, [package] * 2)) == ["21 compiled\n", "21 loaded\n"]

@@ -12,6 +12,7 @@ from docs.generate import pages
 from hres_lib.inputs.site_file.loading import site_from
 from pipelines.cli.sql import sql
 from pipelines.fleet.actuals import publish_actuals
+from pipelines.fleet.day import FleetDay
 from pipelines.fleet.studies import Replay, run_backtests, run_storage_curves
 from tests.pipelines.desk import Desk
 from tests.support import CASES, DAY, EXPECTED, ROOT
@@ -42,7 +43,8 @@ def planned(tmp_path_factory):
     readings = [f"{stamp:%Y-%m-%d %H:%M},{2000 + 100 * stamp.hour}" for stamp in stamps]
     desk.write("meter.csv", "\n".join(["Time,Load (W)", *readings]))
     desk.write("lakeside.yaml", blocks(ROOT / "docs/own-site.md", "yaml")[0])
-    publish_actuals(desk.plan())
+    desk.plan()
+    publish_actuals(FleetDay(desk.fleet(), DAY), {})
     run_backtests(desk.fleet("lakeside", "village"), Replay(date(2027, 2, 27), DAY))
     run_storage_curves(desk.fleet("village"), date(2027, 2, 1), DAY)
     return desk

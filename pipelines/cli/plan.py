@@ -13,8 +13,6 @@ from pipelines.cli import options
 from pipelines.settings import UsageError
 from warehouse.layout import Warehouse
 
-_SLOW_IMPORTS = ("cvxpy",)
-
 First = Annotated[
     date | None,
     options.day_option("--date", "The day to plan. Default: tomorrow, or today with --from-hour."),
@@ -57,8 +55,6 @@ def plan(
     _check_soc(soc, named=bool(site) or len(files) == 1)
     days = [first + timedelta(n) for n in range((last - first).days + 1)]
     count = workers or worker_count(len(files) * len(days))
-    # With a core to spare, a worker has time for the slow imports while this process loads Dagster.
-    slow = _SLOW_IMPORTS if count < worker_count(count + 1, per_worker=1) else ()
     config = {
         "sites": str(sites.resolve()),
         "warehouse": str(warehouse.resolve()),
@@ -68,9 +64,10 @@ def plan(
     }
     day = first
     try:
-        with working_on(files, Warehouse(warehouse), count, scheduler, preload=slow) as working:
+        with working_on(files, Warehouse(warehouse), count, scheduler) as working:
             fleet, shown = replace(working[0], is_whole=not site), working[1]
             shown.say(f"Planning {counted(len(files), 'site')} for {options.period(first, last)}")
+            fleet.compile_ahead(first)
             from pipelines.cli.summary import Summary
             from pipelines.fleet.day import FleetDay
             from pipelines.launching import launcher

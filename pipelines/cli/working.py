@@ -75,14 +75,13 @@ def working_on(
     workers: int,
     scheduler: str | None = None,
     writes: bool = True,
-    preload: Sequence[str] = (),
 ) -> Iterator[tuple["Fleet", ProgressDisplay]]:
     """The fleet with its workers. They start first, and load while this process does."""
     if writes:
         warehouse.exists()
     with (
         display() as shown,
-        Workers(min(workers, len(files)), site_timeout_s(), scheduler, shown, preload) as started,
+        Workers(min(workers, len(files)), site_timeout_s(), scheduler, shown) as started,
     ):
         from pipelines.fleet.runner import Fleet
         from warehouse.writing import prepare

@@ -154,7 +154,7 @@ def _read_inputs(
         key: (site_of(outputs, key), day, stages, forecasts, starts.get(key)) for key in sites
     }
     made: dict[str, dict[str, Pickled[Any] | Failure]] = {stage: {} for stage in stages}
-    for key, found in fleet.read("inputs", tasks.read_inputs, arguments, sites).items():
+    for key, found in fleet.read("inputs", tasks.read_stages, arguments, sites).items():
         results = dict.fromkeys(stages, found) if isinstance(found, Failure) else found.load()
         for stage, result in results.items():
             made[stage][key] = result

@@ -3,9 +3,11 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
 
+from hres_lib.compiling import nothing_is_compiled
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
 from pipelines.workers.pool import Workers
@@ -15,6 +17,7 @@ from warehouse.layout import Warehouse
 Result = TypeVar("Result")
 
 _BATCH = 32
+_REHEARSED = 8
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,11 @@ class Fleet:
     workers: Workers
     is_whole: bool = False
     """These are all the sites of their folder."""
+
+    def compile_ahead(self, day: date) -> None:
+        """On a first run, have the later stages compiled while the workers compile the earlier."""
+        if nothing_is_compiled():
+            self.workers.meanwhile(tasks.rehearse, list(self.files.values())[:_REHEARSED], day)
 
     def load_sites(self, site_ids: Iterable[str]) -> dict[str, Pickled[Site] | Failure]:
         """Read and validate the files of these sites."""

@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from hres_lib.arrays import Columns
 from hres_lib.clock import Horizon
 from hres_lib.day.actuals import may_be_measured, plan_beside_actual
-from hres_lib.day.chain import STAGES, Day
+from hres_lib.day.chain import DISPATCH, STAGES, Day
 from hres_lib.day.initial_state import InitialState, Overrides, find_initial_state
-from hres_lib.day.inputs import Inputs, learn, planning_horizon
+from hres_lib.day.inputs import Inputs, learn, planning_horizon, read_inputs
 from hres_lib.day.previous_plans import PreviousPlan, PreviousPlans
 from hres_lib.day.rows import day_rows, input_rows, plan_notes
 from hres_lib.inputs.files import Files
@@ -69,7 +71,7 @@ def load(paths: Sequence[Path]) -> Site:
     return load_site(first)
 
 
-def read_inputs(
+def read_stages(
     site: Site, day: date, stages: Collection[str], forecasts: Path, start: Start | None
 ) -> dict[str, Pickled[Any] | Failure]:
     """Each of the inputs that is asked for, or its faults."""
@@ -146,6 +148,20 @@ def tabulate_inputs(sites: Mapping[str, tuple[Horizon, Parts]]) -> PackedRows:
         return input_rows(horizon, weather, parts["load"].load()[0] if "load" in parts else None)
 
     return _pack((key, rows(*site)) for key, site in sites.items())
+
+
+def rehearse(sites: Iterable[Sequence[Path]], day: date) -> None:
+    """Dispatch these sites, and go through what follows from the last stage back, to compile it."""
+    days = []
+    for paths in sites:
+        with suppress(InputError):
+            opened = read_inputs(load(paths), day, files(), PreviousPlans(), Overrides()).opened()
+            days.append(DISPATCH.entered(opened, DISPATCH.plan(opened)))
+    for dispatched in days:
+        day_rows(dispatched)
+    for stage, dispatched in product(reversed(STAGES), days):
+        if stage.is_leaf and stage.applies_to(dispatched.site):
+            stage.plan(dispatched)
 
 
 def has_actuals(site: Site, day: date) -> bool:

@@ -3,8 +3,10 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from queue import LifoQueue
+from threading import Thread
 from typing import Any, Self, TypeVar
 
 from pipelines.workers.cluster import Cluster
@@ -41,10 +43,10 @@ class Workers:
         limit_s: float,
         scheduler: str | None = None,
         monitor: Monitor | None = None,
-        preload: Sequence[str] = (),
     ) -> None:
         self.count = count
-        self._processes = [WorkerProcess(limit_s, preload) for _ in range(count)]
+        self._processes = [WorkerProcess(limit_s) for _ in range(count)]
+        self._spare = WorkerProcess(limit_s)
         self._monitor = monitor or Monitor()
         self._cluster = Cluster(scheduler, limit_s) if scheduler else None
 
@@ -54,10 +56,21 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for process in self._processes:
+        for process in (*self._processes, self._spare):
             process.close()
         if self._cluster:
             self._cluster.close()
+
+    def meanwhile(self, function: Callable[..., None], *arguments: Any) -> None:
+        """Start work that nothing depends on in one more process, given more than one core."""
+
+        def run() -> None:
+            with suppress(RuntimeError):  # The run has ended first.
+                self._spare.run([pack(function, arguments)])
+
+        if worker_count(2, per_worker=1) > 1 and not self._cluster:
+            self._spare.start()
+            Thread(target=run, daemon=True).start()
 
     def map(
         self,

@@ -76,9 +76,8 @@ def batch_size(tasks: int, workers: int) -> int:
 class WorkerProcess:
     """The driver's end. The process is started when needed, and replaced when it dies."""
 
-    def __init__(self, limit_s: float, preload: Sequence[str] = ()) -> None:
+    def __init__(self, limit_s: float) -> None:
         self._limit_s = limit_s
-        self._imports = ", ".join(["pipelines.fleet.tasks", *preload])
         self._process: subprocess.Popen[bytes] | None = None
         self._ready = self._closed = self._overran = False
         self._deadline = 0.0
@@ -90,7 +89,7 @@ class WorkerProcess:
         if self._process is None:
             script = (
                 "import gc, signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-                f"gc.set_threshold(100_000); import {self._imports}, {__name__} as process; "
+                f"gc.set_threshold(100_000); import pipelines.fleet.tasks, {__name__} as process; "
                 f"process.serve({self._limit_s})"
             )
             self._ready = False

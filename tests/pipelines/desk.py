@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import uuid
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,10 +29,16 @@ DRAINING = {"battery": {**LOSSLESS, "initial_soc": 0.9}, "loads": {"lamp": {"kw"
 DIESEL = {"rated_kw": 10, "fuel_linear_l_per_kwh": 0.3, "fuel_price_per_l": 1}
 
 
-class InProcess:
+class InProcess(nullcontext):
     """Workers without processes."""
 
     count = 1
+
+    def __init__(self, *settings):
+        super().__init__(self)
+
+    def meanwhile(self, function, *arguments):
+        pass
 
     def map(self, stage, function, arguments, groups=None):
         return {key: attempt(pack(function, values)) for key, values in arguments.items()}
@@ -73,15 +80,18 @@ class Desk:
         import dagster as dg
 
         from pipelines.definitions import defs
+        from pipelines.resources import STARTED
 
-        plans = FleetDay(self.fleet(), day, run_id=str(uuid.uuid4()), **flags)
-        return defs.resolve_job_def(job).execute_in_process(
-            config,
-            instance,
-            asset_selection=[dg.AssetKey(name) for name in assets] or None,
-            tags={"dagster/partition": str(day)} if day else {},
-            resources={"plans": dg.ResourceDefinition.hardcoded_resource(plans)},
-        )
+        started = STARTED.set(FleetDay(self.fleet(), day, run_id=str(uuid.uuid4()), **flags))
+        try:
+            return defs.resolve_job_def(job).execute_in_process(
+                config,
+                instance,
+                asset_selection=[dg.AssetKey(name) for name in assets] or None,
+                tags={"dagster/partition": str(day)} if day else {},
+            )
+        finally:
+            STARTED.reset(started)
 
     def rows(self, sql):
         return run_query(self.warehouse, sql).to_pylist()

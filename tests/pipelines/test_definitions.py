@@ -1,19 +1,18 @@
 """The asset graph, its checks, and what starts it."""
 
-import json
-import threading
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import dagster as dg
 import pytest
 
 from hres_lib.day import chain
-from pipelines import automation
-from pipelines.definitions import defs
+from pipelines import automation, resources
+from pipelines.assets.metadata import check_result
+from pipelines.definitions import definitions, defs
+from pipelines.resources import Plans
 from pipelines.settings import UsageError
-from tests.pipelines.desk import DIESEL, DRAINING
+from tests.pipelines.desk import DIESEL, DRAINING, InProcess
 from tests.support import DAY
 from warehouse.tables import TABLES
 
@@ -22,24 +21,6 @@ SHORT = {"loads": {"saw": {"kw": 12}}, "generators": {"g": DIESEL}}
 
 def failed_checks(result):
     return {c.check_name: c for c in result.get_asset_check_evaluations() if not c.passed}
-
-
-@pytest.fixture
-def webhook(monkeypatch):
-    """The bodies posted to a mock, and the statuses that it will answer with."""
-    bodies, answers = [], []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(answers.pop(0))
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        monkeypatch.setenv("HRES_WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/s3cret")
-        yield bodies, answers
-        server.shutdown()
 
 
 def test_every_table_is_an_asset_and_every_asset_explains_itself():
@@ -51,14 +32,13 @@ def test_every_table_is_an_asset_and_every_asset_explains_itself():
 
 
 def test_a_good_fleet_passes_every_check_and_posts_nothing(desk, webhook):
-    desk.site(**DRAINING)
+    desk.site("other", **DRAINING)
+    desk.plan()
+    (desk.sites / "other.yaml").unlink()
+    desk.site("a", loads={"saw": {"kw": 1}}, generators={"g": DIESEL})
     result = desk.run()
     assert (len(result.get_asset_check_evaluations()), failed_checks(result)) == (8, {})
-    written = {
-        m.asset_key.path[0]: m.metadata
-        for m in result.asset_materializations_for_node("plan_tables")
-    }
-    assert written["power_balance"]["dagster/partition_row_count"].value == 24
+    assert materialised(result)["power_balance"]["dagster/partition_row_count"].value == 2 * 24
     assert webhook[0] == []
 
 
@@ -85,10 +65,62 @@ def test_troubled_sites_show_in_the_checks_and_reach_the_webhook(desk, webhook):
     assert (len(bodies), bodies[-1]["date"]) == (2, "2027-03-01")
 
 
-def test_a_webhook_that_refuses_costs_no_plan_and_leaks_no_address(desk, webhook):
-    webhook[1].append(404)
-    desk.site(**SHORT)
-    assert (desk.run().success, desk.warnings) == (True, ["HRES_WEBHOOK_URL answered 404."])
+def materialised(result):
+    events = result.get_asset_materialization_events()
+    return {event.asset_key.path[0]: event.materialization.metadata for event in events}
+
+
+def test_each_part_runs_alone_on_what_the_others_stored(desk, monkeypatch):
+    desk.site(**DRAINING, weather={"temp_air_c": 20})
+    assert set(materialised(desk.run("sites", "weather"))) == {"sites", "weather"}
+    assert desk.column("SELECT count(*) FROM weather GROUP BY lookahead") == [24, 24]
+    assert desk.column("SELECT count(*) FROM load") == [0]
+
+    desk.site(**{**DRAINING, "loads": {"lamp": {"kw": 2}}})  # Unseen until `sites` runs again.
+    desk.run("dispatch")
+    assert list(desk.warehouse.stages.glob("*/dispatch/*"))
+    with monkeypatch.context() as patch:
+        patch.setattr(chain, "plan_dispatch", None)
+        assert set(materialised(desk.run("kpis"))) == {"kpis"}
+    assert desk.day("kpis")["soc_end"] == pytest.approx(0.66)
+
+    desk.run("sites")
+    desk.run("kpis")  # What lies between is out of date, and is made again.
+    assert desk.day("kpis")["soc_end"] == pytest.approx(0.42)
+    assert desk.rows("SELECT DISTINCT device, kw, source FROM load") == [
+        {"device": "lamp", "kw": 2, "source": "given"}
+    ]
+
+
+def test_a_damaged_or_foreign_stage_is_worked_out_again(desk):
+    desk.site(**DRAINING)
+    desk.run("dispatch")
+    for stage, position in (("dispatch", -30), ("load", 0)):
+        (path,) = desk.warehouse.stages.glob(f"*/{stage}/*")
+        content = bytearray(path.read_bytes())
+        content[position] ^= 1
+        path.write_bytes(content)
+    desk.run("kpis")
+    assert desk.day("kpis")["soc_end"] == pytest.approx(0.66)
+
+
+def test_neither_targeting_nor_the_report_can_cost_a_plan(desk, monkeypatch):
+    monkeypatch.setattr(chain, "plan_targets", None)
+    desk.site(**DRAINING)
+    desk.fleet()
+    desk.warehouse.reports.touch()
+    result = desk.run()
+    assert (result.success, "report" in materialised(result)) == (True, False)
+    assert "have no report" in desk.warnings[0]
+    status = desk.day("site_status")
+    assert (status["status"], "its targeting failed" in status["message"]) == ("degraded", True)
+    assert desk.day("kpis")["soc_end"] == pytest.approx(0.66)
+
+
+def test_users_text_is_no_markup_in_a_check():
+    offenders = {"a_b": "![x](http://127.0.0.1/x) <img> *bold* _it_"}
+    shown = check_result(dg.AssetCheckSpec("name", asset="sites"), offenders).description
+    assert shown == r"a_b: \!\[x\](http://127.0.0.1/x) \<img\> \*bold\* \_it\_"
 
 
 def test_a_plan_that_breaks_the_physics_fails_its_checks_and_is_withheld(desk, monkeypatch):
@@ -148,8 +180,9 @@ def test_the_sensor_replans_the_site_that_has_drifted(desk, monkeypatch):
             return datetime(2026, 6, 1, 10, 5, tzinfo=UTC)
 
     monkeypatch.setattr(automation, "datetime", Morning)
-    monkeypatch.setenv("HRES_SITES", str(desk.sites))
-    monkeypatch.setenv("HRES_WAREHOUSE", str(desk.warehouse.root))
+    monkeypatch.setattr(resources, "Workers", InProcess)
+    own = Plans(sites=str(desk.sites), warehouse=str(desk.warehouse.root))
+    location = definitions(own)
     desk.write("log.csv", "time,low,true\n2026-06-01 09:00,0.51,0.81\n2026-06-01 10:00,0.5,0.8\n")
     for site_id in ("low", "true"):
         desk.site(site_id, **DRAINING, telemetry={"soc": {"file": "log.csv", "column": site_id}})
@@ -157,9 +190,9 @@ def test_the_sensor_replans_the_site_that_has_drifted(desk, monkeypatch):
     desk.plan(day := Morning.now().date())
 
     with dg.DagsterInstance.ephemeral() as instance:
-        with dg.build_sensor_context(instance, definitions=defs) as context:
+        with dg.build_sensor_context(instance, definitions=location) as context:
             (request,) = automation.replan_on_drift.evaluate_tick(context).run_requests
-        job = defs.resolve_job_def("plan_fleet")
+        job = location.resolve_job_def("plan_fleet")
         job.execute_in_process(request.run_config, instance, request.partition_key)
     low, true = (desk.day("kpis", day, site_id) for site_id in ("low", "true"))
     assert (low["replan_hour"], low["replan_soc_source"], true["replan_hour"]) == (

@@ -11,6 +11,7 @@ from pipelines.cli import main
 from tests.pipelines.desk import DRAINING
 from tests.support import ROOT
 from tests.warehouse.filling import snapshot
+from warehouse.writing import prepare
 
 
 @pytest.fixture
@@ -107,6 +108,12 @@ def test_a_name_stays_text_in_a_spreadsheet_and_on_a_terminal(desk, hres):
     rows = list(csv.reader(io.StringIO(hres("sql", query, "--format", "csv")[1])))
     assert rows == [["name", "number"], ['\'=HYPERLINK("x"), [red]\x1b[2J', "-1.5"]]
     assert '=HYPERLINK("x"), [red]\\x1b[2J    -1.5' in hres("sql", query)[1]
+
+
+def test_csv_stays_text_in_a_spreadsheet_that_splits_at_semicolons(desk, hres):
+    prepare(desk.warehouse)
+    out = hres("sql", "SELECT 'a;=1+1' AS x, 'b;=2;c' AS y", "--format", "csv")[1]
+    assert out.splitlines()[1] == '"a;=1+1","b;\'=2;c"'
 
 
 def test_a_bad_query_exits_with_2(desk, hres):

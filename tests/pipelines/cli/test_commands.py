@@ -110,6 +110,9 @@ def test_backtest_and_target_print_and_store_their_results(desk):
         True,
     )
     assert desk.column("SELECT outsourced_kwh FROM storage_curve") == [240]
+    with open_instance(desk.warehouse) as instance:
+        recorded = {key.path[0] for key in instance.all_asset_keys()}
+    assert recorded == {"backtests", "backtest_hours", "storage_curve"}
 
     refused = desk.hres("backtest", "--date", "2027-02-27", "--to", "2027-03-09")
     assert (refused.returncode, "meter.csv" in refused.stderr) == (1, True)

@@ -17,6 +17,8 @@ BACKFILL = """mutation { launchPartitionBackfill(backfillParams: {
 def test_the_ui_shows_planned_runs_and_backfills_in_order(desk):
     desk.site(**DRAINING)
     desk.hres("plan", "--date", "2020-01-01")
+    # As in someone's own Dagster, nothing holds the days of a backfill in the queue.
+    (desk.warehouse.root / ".dagster/dagster.yaml").write_text("telemetry: {enabled: false}")
     port = free_port()
 
     def ask(query):
@@ -31,8 +33,7 @@ def test_the_ui_shows_planned_runs_and_backfills_in_order(desk):
         return [run["status"] for run in ask(RUNS)["runsOrError"]["results"]]
 
     hours_away = f"{(datetime.now(UTC).hour + 12) % 24}:00"
-    # With this seed, Dagster's walk of the graph reaches `production` before `supply_and_demand`.
-    with desk.start("ui", "--port", port, HRES_SCHEDULE_TIME=hours_away, PYTHONHASHSEED="2") as ui:
+    with desk.start("ui", "--port", port, HRES_SCHEDULE_TIME=hours_away) as ui:
         try:
             runs = wait_for(lambda: ask(RUNS))["runsOrError"]["results"]
             assert runs == [{"status": "SUCCESS", "jobName": "plan_fleet"}]

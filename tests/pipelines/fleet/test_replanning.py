@@ -1,8 +1,11 @@
 import shutil
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, time, timedelta
+from unittest.mock import Mock
+from zoneinfo import ZoneInfo
 
 import pytest
 
+from pipelines.fleet import previous_plans
 from pipelines.fleet.replanning import Replan, Round
 from tests.pipelines.desk import DIESEL, DRAINING, LOSSLESS
 from tests.support import CASES, DAY, ROOT
@@ -155,3 +158,47 @@ def test_the_pinch_curve_follows_a_corrected_state(desk):
     desk.plan(from_hour=12, soc=0.5)
     expected = [0.9] * 12 + [0.5] * 8 + [0.49] * 4
     assert desk.column("SELECT soc_planned FROM pinch_curves") == pytest.approx(expected)
+
+
+def test_a_replan_from_an_hour_that_the_clocks_skip_repeats_no_row(desk):
+    day = date(2027, 3, 27)  # In Nuuk, 23:00 becomes midnight.
+    desk.site(**DRAINING, timezone="America/Nuuk")
+    desk.plan(day)
+    desk.plan(day, from_hour=23)
+    counts = "SELECT count(*), count(DISTINCT time) FROM "
+    assert [*desk.rows(counts + "power_balance")[0].values()] == [23, 23]
+    assert [*desk.rows(counts + "load")[0].values()] == [47, 47]
+
+
+def test_a_round_reads_each_table_once_however_many_sites_there_are(desk, monkeypatch):
+    desk.write("log.csv", "time,SOC\n2027-03-01 09:00,51\n2027-03-01 10:00,50\n")
+    for site_id in "abc":
+        desk.site(site_id, **LOGGED)
+    desk.plan()
+    monkeypatch.setattr(previous_plans, "read_day", spy := Mock(wraps=previous_plans.read_day))
+    this_round = Round(desk.warehouse, datetime(2027, 3, 1, 10, 5, tzinfo=UTC))
+    due = [this_round.after_drift(key, [desk.sites / f"{key}.yaml"]) for key in "abc"]
+    tables = [call.args[1] for call in spy.call_args_list]
+    assert (due, len(tables)) == ([Replan(DAY, 11)] * 3, len(set(tables)))
+
+
+def test_tomorrow_is_planned_again_in_the_sites_evening_if_anything_is_newer(desk):
+    zone = ZoneInfo("Pacific/Auckland")
+    today = datetime.now(zone).date() + timedelta(1)
+    tomorrow = today + timedelta(1)
+
+    def due(hour):
+        this_round = Round(desk.warehouse, datetime.combine(today, time(hour, 5), zone))
+        return this_round.in_the_evening("a", [desk.sites / "a.yaml"], time(22))
+
+    desk.site(**LOGGED, timezone=zone.key)
+    desk.write("log.csv", "time,SOC\n2020-01-01 09:00,51\n2020-01-01 10:00,50\n")
+    desk.plan(today)
+    desk.plan(tomorrow)
+    assert due(22) is None
+    (desk.sites / "log.csv").touch()
+    assert (due(21), due(22)) == (None, Replan(tomorrow))
+    desk.plan(tomorrow, soc=0.5)
+    assert due(23) is None
+    desk.plan(today, from_hour=12)
+    assert due(23) == Replan(tomorrow, soc=0.5)

@@ -66,6 +66,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_plans(desk, address, monke
         publish(plans, outputs)
         assert [desk.rows(f"FROM {table.name}") for table in PLAN_TABLES] == local
 
+        with monkeypatch.context() as patch:
+            patch.setattr(cluster, "release", lambda: "another")
+            assert "runs release" in workers.map("stage", behave, {"a": tasks["a"]})["a"].faults[0]
+
         killed.unlink()
         monkeypatch.setattr(cluster, "NO_WORKERS_S", 1)
         assert "it had no workers" in workers.map("stage", behave, {"b": tasks["b"]})["b"].faults[0]
