@@ -8,12 +8,12 @@ import numpy as np
 
 from hres_lib.backtest.forecasts import Forecaster, during, joined
 from hres_lib.backtest.period import Demand, Period, Run
-from hres_lib.backtest.timetable import timetable_rules
 from hres_lib.day.chain import DISPATCH, TARGETING, Day, open_day, planned
 from hres_lib.day.demand import load_rests
 from hres_lib.day.initial_state import InitialState
 from hres_lib.day.previous_plans import Past
 from hres_lib.inputs.profiles import Profiles
+from hres_lib.model.baselines import load_following
 from hres_lib.model.flows import Flows
 from hres_lib.model.plant import State
 from hres_lib.model.simulator import Controller, simulate
@@ -47,7 +47,7 @@ def replay_plans(
             day = replace(day, plant=told, history=history, forecast=ahead)
             day = planned(day, (DISPATCH, TARGETING))
             _enter(day, period, hours, demand)
-            controller = following(day.rules or timetable_rules(day.dispatch_problem))
+            controller = following(day.rules) if day.rules else load_following()
 
             in_reach = slice(hours.start, hours.stop + MAX_COMMITMENT_HOURS)
             plant = period.plant.during(period.steps(in_reach))

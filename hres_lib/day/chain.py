@@ -18,12 +18,12 @@ from hres_lib.day.previous_plans import Past
 from hres_lib.day.targets import targeting_problem
 from hres_lib.inputs.history import History
 from hres_lib.inputs.profiles import Profiles
-from hres_lib.inputs.scenarios import net_load_errors_kw
+from hres_lib.inputs.scenarios import forecast_errors_kw
 from hres_lib.model.flows import Flows
 from hres_lib.model.plant import Plant, State
 from hres_lib.model.requirements import Requirements
-from hres_lib.planners.control.planner import plan_rules
-from hres_lib.planners.control.table import Rules
+from hres_lib.planners.control.planner import ControlProblem, outage_margin_kwh, plan_rules
+from hres_lib.planners.control.rules import Rules
 from hres_lib.planners.dispatch.planner import plan_dispatch
 from hres_lib.planners.dispatch.problem import Dispatch, DispatchProblem
 from hres_lib.planners.load_shifting.planner import plan_shifting
@@ -231,19 +231,44 @@ def _shift_loads(day: Day) -> Shifting:
 
 
 def _dispatch(day: Day) -> Dispatch:
-    return plan_dispatch(day.dispatch_problem)
+    return plan_dispatch(_with_margin(day, day.dispatch_problem))
+
+
+def _with_margin(day: Day, problem: DispatchProblem) -> DispatchProblem:
+    """The problem, asking for the energy that the rules hold back against outages."""
+    if not (day.site.battery and day.history and day.history.outage_chances is not None):
+        return problem
+    margin_kwh = outage_margin_kwh(_control_problem(day, problem))
+    return replace(problem, requirements=replace(problem.requirements, margin_kwh=margin_kwh))
 
 
 def _make_rules(day: Day) -> Rules:
-    problem, errors_kw = day.dispatch_problem, None
+    problem = day.dispatch_problem
     if problem.requirements.full_charge_hours.any():
         planned_kwh = (day.dispatch or plan_dispatch(problem)).flows.battery_kwh
         requirements = problem.requirements.full_when_planned(day.plant.battery, planned_kwh)
         problem = replace(problem, requirements=requirements)
+    return plan_rules(_control_problem(day, problem))
+
+
+def _control_problem(day: Day, problem: SupplyProblem) -> ControlProblem:
+    """The problem, with all the ways in which the day's history says that it may turn out."""
+    hours, chances = len(problem.horizon), None
+    load_kw = renewable_kw = np.zeros((1, hours))
     if day.history is not None:
-        errors_kw = net_load_errors_kw(day.forecast or day.profiles, day.history)
-        errors_kw = errors_kw[:, -len(problem.horizon) :]
-    return plan_rules(problem, errors_kw)
+        load_kw, renewable_kw = forecast_errors_kw(day.forecast or day.profiles, day.history)
+        chances = day.history.outage_chances
+    return ControlProblem(
+        problem.horizon,
+        problem.plant,
+        problem.start,
+        problem.requirements,
+        problem.load_kw,
+        load_errors_kw=load_kw[:, -hours:],
+        renewable_errors_kw=renewable_kw[:, -hours:],
+        outage_chances=None if chances is None else chances[problem.horizon.clock_hour],
+        open_ended=day.site.planning.dispatch.end_soc == "valued",
+    )
 
 
 def _find_targets(day: Day) -> Targeting:
@@ -278,7 +303,7 @@ CONTROL_RULES = Stage(
     "rules",
     _make_rules,
     "Thresholds for the controller that hold when the forecast is wrong.",
-    needs=("generators",),
+    needs=("generators", "battery", "hydrogen"),
     is_leaf=True,
 )
 TARGETING = Stage(

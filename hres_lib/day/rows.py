@@ -83,8 +83,8 @@ def rule_rows(day: Day) -> dict[str, Columns]:
     """The control rules, if the day has any."""
     if day.rules is None:
         return {}
-    columns = day.rules.columns(list(day.site.generators))
-    return {"generator_rules": with_times(columns, day.horizon[day.ahead])}
+    tables = day.rules.tables(list(day.site.generators))
+    return {name: with_times(columns, day.horizon[day.ahead]) for name, columns in tables.items()}
 
 
 def target_rows(day: Day) -> dict[str, Columns]:

@@ -9,18 +9,20 @@ import numpy as np
 
 from hres_lib.arrays import Floats
 from hres_lib.calendars import on
-from hres_lib.clock import Horizon
+from hres_lib.clock import HOUR_S, Horizon
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.outages import LOG_DAYS, learnt_chances, stated_chances
 from hres_lib.inputs.series.alignment import locate
 from hres_lib.inputs.series.forecast import history_end
 from hres_lib.inputs.series.intervals import read_record
-from hres_lib.inputs.series.quantities import SOURCE, Quantity
+from hres_lib.inputs.series.quantities import GRID_LIMIT, SOURCE, Quantity
 from hres_lib.inputs.series.record import Origin, Record
 from hres_lib.inputs.series.screening import screened_until
 from hres_lib.inputs.site_series import load_quantity
 from hres_lib.inputs.weather.dataset import QUANTITIES, stated_place
 from hres_lib.inputs.weather.open_meteo.store import stored_forecast, was_asked
 from hres_lib.inputs.weather.sources import offline_weather
+from hres_lib.inputs.zones import to_wall
 from hres_lib.site.loads import Load
 from hres_lib.site.model import Site
 from hres_lib.site.series import DataSeries
@@ -55,6 +57,8 @@ class History:
     loads_kw: Mapping[str, Measured] = field(default_factory=dict)
     sources_kw: Mapping[str, Measured] = field(default_factory=dict)
     weather: Mapping[str, Measured] = field(default_factory=dict)
+    outage_chances: Floats | None = None
+    """Of unplanned outages, as `learnt_chances` gives them. None where there is no such risk."""
 
 
 def read_history(
@@ -64,7 +68,7 @@ def read_history(
 
     With `archived`, a series that has a `forecast_column` comes with its past forecasts.
     """
-    if not site.generators:
+    if not (site.generators or site.battery or site.hydrogen):
         return History()
     weather = {
         name: measured
@@ -76,7 +80,27 @@ def read_history(
         dict(_devices(site.loads, load_quantity(site), horizon, files, archived)),
         dict(_devices(site.sources, SOURCE, horizon, files, archived)),
         weather,
+        _outage_chances(site, horizon, files),
     )
+
+
+def _outage_chances(site: Site, horizon: Horizon, files: Files) -> Floats | None:
+    """From the log of `max_import_kw`, and from what the site file states."""
+    if (grid := site.grid) is None:
+        return None
+    stated = None
+    if grid.outages and grid.outages.per_day:
+        stated = stated_chances(grid.outages.per_day, grid.outages.mean_hours)
+    if isinstance(grid.max_import_kw, DataSeries):
+        record = read_record(grid.max_import_kw, GRID_LIMIT, horizon.timezone, files)
+        if record.origin == Origin.MEASURED and not grid.max_import_kw.known_ahead:
+            means, (first, *_) = locate(record, GRID_LIMIT, horizon[:1])
+            end = history_end(means, first)
+            if end:
+                hours = np.arange(max(end - 24 * LOG_DAYS, 0), end)
+                clock_s = to_wall(means.first_s + HOUR_S * hours, horizon.timezone)
+                return learnt_chances(means.values[hours], clock_s // HOUR_S % 24, stated)
+    return None if stated is None else np.tile(stated, (24, 1))
 
 
 def _devices(

@@ -13,7 +13,7 @@ from hres_lib.inputs.profiles import Profiles
 from hres_lib.inputs.renewables.wind import turbine_kw
 from hres_lib.inputs.series.record import Origin
 
-COURSES = 63
+SCENARIOS = 63
 AUTOCORRELATION = 0.9
 """Of an error from one hour to the next."""
 LOAD_DEVIATION = 0.1
@@ -27,26 +27,25 @@ _INFLATION = 1.4
 """The weather can vary this much more than a few weeks of it show."""
 
 
-class _Habit(NamedTuple):
+class _Seasonality(NamedTuple):
     autocorrelation: float
     shift_hours: int
     """Once the past days run out they are used again, so many hours later."""
 
 
-_DAILY = _Habit(AUTOCORRELATION, 0)
-_WIND = _Habit(0.96, 8)
+_DAILY = _Seasonality(AUTOCORRELATION, 0)
+_WIND = _Seasonality(0.96, 8)
 
 
-def net_load_errors_kw(profiles: Profiles, history: History) -> Floats:
-    """How far the net load may be above its forecast, by course and hour."""
+def forecast_errors_kw(profiles: Profiles, history: History) -> tuple[Floats, Floats]:
+    """How far the load and the renewable power may be above their forecasts: (scenario, hour)."""
     load, sun, wind, other = _scores(len(profiles.horizon))
-    errors_kw = _load_errors_kw(profiles.series.loads_kw, history.loads_kw, load)
-    errors_kw -= _source_errors_kw(profiles, history.sources_kw, other)
+    renewable_kw = _source_errors_kw(profiles, history.sources_kw, other)
     if profiles.pv_kw:
-        errors_kw -= _pv_errors_kw(profiles, history.weather.get("ghi_w_m2"), sun)
+        renewable_kw += _pv_errors_kw(profiles, history.weather.get("ghi_w_m2"), sun)
     if history.turbines:
-        errors_kw -= _wind_errors_kw(profiles, history, wind)
-    return errors_kw
+        renewable_kw += _wind_errors_kw(profiles, history, wind)
+    return _load_errors_kw(profiles.series.loads_kw, history.loads_kw, load), renewable_kw
 
 
 def persistent_errors(seed: int, hours: int, *shape: int) -> Floats:
@@ -60,9 +59,9 @@ def persistent_errors(seed: int, hours: int, *shape: int) -> Floats:
 
 @lru_cache(maxsize=64)
 def _scores(hours: int) -> Floats:
-    """Errors by kind, course and hour: the same every day, and evenly spread in every hour."""
-    even = np.array([NormalDist().inv_cdf((k + 0.5) / COURSES) for k in range(COURSES)])
-    ranks = persistent_errors(0, hours, 4, COURSES).argsort().argsort()
+    """Errors by kind, scenario and hour: the same every day, and evenly spread in every hour."""
+    even = np.array([NormalDist().inv_cdf((k + 0.5) / SCENARIOS) for k in range(SCENARIOS)])
+    ranks = persistent_errors(0, hours, 4, SCENARIOS).argsort().argsort()
     return even[ranks].transpose(1, 2, 0).copy()
 
 
@@ -129,19 +128,19 @@ def _outcomes(
     scores: Floats,
     origin: Ints | None,
     measured: Measured | None,
-    habit: _Habit = _DAILY,
+    seasonality: _Seasonality = _DAILY,
 ) -> Floats:
-    """What may come of a forecast that errs by `deviation`, by course and hour.
+    """What may come of a forecast that errs by `deviation`, by scenario and hour.
 
-    With a history, each course is a recent day moved towards the forecast by the Kalman gain: the
+    With a history, each scenario is a recent day moved towards the forecast by the Kalman gain: the
     more such days vary, the further. A forecast made from that same history moves it not at all.
     """
     if measured is not None and measured.forecasts is not None:
-        return _as_archived(forecast, measured, habit)
+        return _as_archived(forecast, measured, seasonality)
     told = forecast + deviation * scores
     if measured is not None:
         days, hours = measured.values, len(forecast)
-        again = _replayed(days, hours, days[-1, -1] if measured.fresh else None, habit)
+        again = _replayed(days, hours, days[-1, -1] if measured.fresh else None, seasonality)
         # What never gave anything at some hour, as the sun at night, gives nothing then.
         again = again.clip(0, np.resize(days.max() * days.any(axis=0), hours))
         variance = (_INFLATION * again.std(axis=0)) ** 2
@@ -151,7 +150,7 @@ def _outcomes(
     return np.maximum(told, 0)
 
 
-def _as_archived(forecast: Floats, measured: Measured, habit: _Habit) -> Floats:
+def _as_archived(forecast: Floats, measured: Measured, seasonality: _Seasonality) -> Floats:
     """What may come of a forecast that errs as its past ones did, by scenario and hour.
 
     The part of the errors that went with the forecast's own departure from the usual is taken out
@@ -163,19 +162,23 @@ def _as_archived(forecast: Floats, measured: Measured, habit: _Habit) -> Floats:
     slope = np.vdot(departures, errors) / (np.vdot(departures, departures) or 1.0)
     residuals, hours = errors - slope * departures, len(forecast)
     run = residuals.ravel()
-    habit = habit._replace(autocorrelation=max(0.0, run[1:] @ run[:-1] / (run @ run or 1.0)))
-    again = _replayed(residuals, hours, residuals[-1, -1] if measured.fresh else None, habit)
+    seasonality = seasonality._replace(
+        autocorrelation=max(0.0, run[1:] @ run[:-1] / (run @ run or 1.0))
+    )
+    again = _replayed(residuals, hours, residuals[-1, -1] if measured.fresh else None, seasonality)
     outcomes = forecast + slope * (forecast - np.resize(usual, hours)) + again
     possible = np.resize(measured.values.any(axis=0), hours) | (forecast > 0)
     return np.asarray(np.maximum(outcomes, 0) * possible)
 
 
-def _replayed(days: Floats, hours: int, latest: float | None, habit: _Habit = _DAILY) -> Floats:
-    """Courses that begin on each past day in turn, drawn at first towards the `latest` value."""
-    course, past = np.arange(COURSES)[:, None], days.ravel()
-    firsts = habit.shift_hours * (course // len(days)) - 24 * (course + 1)
-    courses = past.take(firsts + np.arange(hours), mode="wrap")
+def _replayed(
+    days: Floats, hours: int, latest: float | None, seasonality: _Seasonality = _DAILY
+) -> Floats:
+    """Scenarios that begin on each past day in turn, drawn at first towards the `latest` value."""
+    scenario, past = np.arange(SCENARIOS)[:, None], days.ravel()
+    firsts = seasonality.shift_hours * (scenario // len(days)) - 24 * (scenario + 1)
+    scenarios = past.take(firsts + np.arange(hours), mode="wrap")
     if latest is None:
-        return courses
-    fading = habit.autocorrelation ** np.arange(1, hours + 1)
-    return np.asarray(courses + (latest - past.take(firsts - 1, mode="wrap")) * fading)
+        return scenarios
+    fading = seasonality.autocorrelation ** np.arange(1, hours + 1)
+    return np.asarray(scenarios + (latest - past.take(firsts - 1, mode="wrap")) * fading)

@@ -33,6 +33,9 @@ class Setpoints(NamedTuple):
     grid_kw: float = 0.0
     """An import or, below zero, an export. It is held within the grid's limits."""
     fuel_cell_kw: float = 0.0
+    """Below zero, the electrolyser's power."""
+    generators_first: bool = False
+    """Their output comes ahead of the merit order too, so it never leaves an import to charge."""
 
 
 class Balance(NamedTuple):
@@ -74,6 +77,12 @@ def bus_at(plant: Plant, t: int) -> Bus:
 def while_generating(bus: Bus) -> Bus:
     """The bus in a step in which a generator runs: behind a changeover, it has no grid."""
     return bus if bus.generator_with_grid else Bus(*bus[:5], 0.0, 0.0, *bus[7:])
+
+
+@equation
+def with_import_limit(bus: Bus, max_import_kw: float) -> Bus:
+    """The same bus with another limit on imports."""
+    return Bus(*bus[:5], max_import_kw, *bus[6:])
 
 
 @equation
@@ -157,7 +166,9 @@ def balance(
     grid, and the rest is curtailed.
     """
     connected = while_generating(bus) if generator_kw > 0 else bus
-    return _balance(connected, battery_kwh, hydrogen_kwh, load_kw, 0.0, generator_kw, setpoints)
+    first_kw = generator_kw * setpoints.generators_first
+    last_kw = generator_kw - first_kw
+    return _balance(connected, battery_kwh, hydrogen_kwh, load_kw, first_kw, last_kw, setpoints)
 
 
 @equation
@@ -178,7 +189,7 @@ def balance_flat_out(
             bus = while_generating(bus)
         else:
             generator_kw = 0.0
-    setpoints = Setpoints(import_kw, 0.0)
+    setpoints = Setpoints(import_kw, 0.0, False)
     return _balance(bus, battery_kwh, hydrogen_kwh, load_kw, generator_kw, 0.0, setpoints)
 
 

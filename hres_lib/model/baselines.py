@@ -20,7 +20,7 @@ from hres_lib.model.balance import (
 from hres_lib.model.commitment import may_run, must_run
 from hres_lib.model.generators import load_to
 from hres_lib.model.plant import Plant
-from hres_lib.model.requirements import SOC_RESOLUTION
+from hres_lib.model.requirements import is_below_floor
 from hres_lib.model.simulator import Controller, Observation
 from hres_lib.model.storage import discharge_limit_kw, drawn_kwh, is_full, net_charge_towards
 
@@ -30,7 +30,7 @@ LEAST_RUN_H = 0.5
 """In short steps, a rule keeps a generator on for this long, as generators' controllers do."""
 START_MARGIN_H = 0.25
 """In short steps, it starts one while the battery could still carry the load for this long."""
-_ANY = -1
+ANY_GENERATOR = -1
 """In place of a generator's number: all may run together."""
 
 
@@ -82,10 +82,13 @@ def _follow_load(
     own_kwh = 0.0 if rule.care.from_grid else care_kwh
     for g, time in enumerate(now.time_in_state):
         running[g] = _held_on(plant, g, now.t, time)
-    short_kw, lone = _call(plant, now, own_kwh, running)
+    short_kw, lone = call_on_generators(plant, now, own_kwh, running)
     net_kw, given_kw = net_load_kw(now.bus, now.load_kw), 0.0
     for g, time in enumerate(now.time_in_state):
-        needed = short_kw - given_kw > SHORTFALL_TOLERANCE * abs(net_kw) and lone in (_ANY, g)
+        needed = short_kw - given_kw > SHORTFALL_TOLERANCE * abs(net_kw) and lone in (
+            ANY_GENERATOR,
+            g,
+        )
         if running[g] or (needed and may_run(generators, plant.allowed, g, now.t, time)):
             running[g] = True
             kw[g] = min(max(short_kw - given_kw, generators.min_kw[g]), generators.rated_kw[g])
@@ -108,13 +111,13 @@ def _cycle(
     for g, time in enumerate(now.time_in_state):
         goes_on = charging and time > 0 and plant.allowed[g, now.t]
         running[g] = goes_on or _held_on(plant, g, now.t, time)
-    short_kw, lone = _call(plant, now, own_kwh, running)
+    short_kw, lone = call_on_generators(plant, now, own_kwh, running)
     for g in range(len(kw)):
-        running[g] = running[g] and lone in (_ANY, g)
+        running[g] = running[g] and lone in (ANY_GENERATOR, g)
         short_kw -= generators.rated_kw[g] * running[g]
     net_kw = net_load_kw(now.bus, now.load_kw)
     for g, time in enumerate(now.time_in_state):
-        needed = short_kw > SHORTFALL_TOLERANCE * abs(net_kw) and lone in (_ANY, g)
+        needed = short_kw > SHORTFALL_TOLERANCE * abs(net_kw) and lone in (ANY_GENERATOR, g)
         if needed and not running[g] and may_run(generators, plant.allowed, g, now.t, time):
             running[g] = True
             short_kw -= generators.rated_kw[g]
@@ -132,7 +135,7 @@ def _care_kwh(rule: _Settings, plant: Plant, now: Observation) -> float:
         return 0.0
     if now_h - rule.last_full_h[0] >= care.full_every_h:
         return battery.ceiling_kwh
-    below = now.battery_kwh < battery.floor_kwh - SOC_RESOLUTION / 2 * battery.capacity_kwh
+    below = is_below_floor(battery, now.battery_kwh)
     return float(max(care.reserve_kwh[now.t], battery.floor_kwh * below))
 
 
@@ -143,8 +146,10 @@ def _held_on(plant: Plant, g: int, t: int, time_in_state: int) -> bool:
 
 
 @equation
-def _call(plant: Plant, now: Observation, held_kwh: float, running: Bools) -> tuple[float, int]:
-    """What the generators must give to spare `held_kwh`, and which alone may, if not `_ANY`.
+def call_on_generators(
+    plant: Plant, now: Observation, held_kwh: float, running: Bools
+) -> tuple[float, int]:
+    """What the generators must give to spare `held_kwh`, and which alone may, if only one.
 
     `running` marks those that go on anyway. A changeover leaves a grid that falls short only for
     generators that can give more. Without a synchroniser, one that goes on and can carry the load
@@ -156,7 +161,7 @@ def _call(plant: Plant, now: Observation, held_kwh: float, running: Bools) -> tu
     kwh -= drawn_kwh(battery, now.load_kw) * margin_steps
     short_kw = shortfall_kw(now.bus, kwh, now.hydrogen_kwh, now.load_kw)
     island_kw = shortfall_kw(while_generating(now.bus), kwh, now.hydrogen_kwh, now.load_kw)
-    lone, best, most_kw, any_running = _ANY, (False, -inf, False), 0.0, False
+    lone, best, most_kw, any_running = ANY_GENERATOR, (False, -inf, False), 0.0, False
     for g, time in enumerate(now.time_in_state):
         any_running |= running[g]
         if may_run(generators, plant.allowed, g, now.t, time):
@@ -179,13 +184,13 @@ def _holding(now: Observation, left_kw: float, care_kwh: float, keep_kwh: float)
     `left_kw` is the net load that the generators leave.
     """
     if not care_kwh and keep_kwh <= now.bus.battery.floor_kwh:
-        return Setpoints(0.0, 0.0)
+        return Setpoints(0.0, 0.0, False)
     grid_kw = left_kw + _charge_to(now, max(care_kwh, keep_kwh))
     fuel_cell_kw = 0.0
     if care_kwh > keep_kwh:
         most_kw = discharge_limit_kw(now.bus.tank, now.hydrogen_kwh)
         fuel_cell_kw = max(min(left_kw, grid_kw, most_kw), 0.0)
-    return Setpoints(max(grid_kw - fuel_cell_kw, 0.0), fuel_cell_kw)
+    return Setpoints(max(grid_kw - fuel_cell_kw, 0.0), fuel_cell_kw, False)
 
 
 @equation

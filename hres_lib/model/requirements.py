@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.compiling import equation
 from hres_lib.model.balance import balance_flat_out, bus_at
 from hres_lib.model.commitment import max_generation_kw
 from hres_lib.model.flows import Flows
@@ -129,7 +130,7 @@ class Requirements:
 
     def recovering(self, battery: Store, start: State) -> "Requirements":
         """With the floor as an aim in every hour, if the battery starts below it."""
-        if not is_below_floor(battery, start):
+        if not is_below_floor(battery, start.battery_kwh):
             return self
         return replace(self, reserve_kwh=np.maximum(self.reserve_kwh, battery.floor_kwh))
 
@@ -160,9 +161,10 @@ def days_since_full(hours_ago: float) -> int:
     return int(hours_ago // 24) + 1
 
 
-def is_below_floor(battery: Store, state: State) -> bool:
+@equation
+def is_below_floor(battery: Store, kwh: float) -> bool:
     """Whether the battery is noticeably under `min_soc`, and not just by a night's leakage."""
-    return state.battery_kwh < battery.floor_kwh - SOC_RESOLUTION / 2 * battery.capacity_kwh
+    return kwh < battery.floor_kwh - SOC_RESOLUTION / 2 * battery.capacity_kwh
 
 
 def operating_reserve_kw(plant: Plant, flows: Flows) -> Floats:

@@ -114,6 +114,22 @@ class Generator(Section):
         return self
 
 
+class Outages(Section):
+    """The unplanned outages of a grid, for a site that keeps no log of them."""
+
+    per_day: Amount = Field(description="How many begin on an average day.")
+    mean_hours: Positive = Field(description="How long one lasts on average.")
+
+    @model_validator(mode="after")
+    def _leaves_some_grid(self) -> Self:
+        if self.per_day * self.mean_hours >= 24:
+            raise ValueError(
+                f"has {self.per_day:g} a day of {self.mean_hours:g} hours each, so the grid would "
+                "never be up. Check both: mean_hours is in hours."
+            )
+        return self
+
+
 class Grid(Section):
     """A connection to a grid. An outage is a limit of 0."""
 
@@ -125,6 +141,9 @@ class Grid(Section):
         default=0, description="On the calendar month's highest hourly import."
     )
     co2_kg_per_kwh: AmountSeries = Field(default=0, description="Of imported energy.")
+    outages: Outages | None = Field(
+        default=None, description="Unplanned ones. A file for `max_import_kw` is a log of them too."
+    )
 
 
 class Switchgear(Section):

@@ -9,7 +9,7 @@ from hres_lib.backtest.run import backtest, read_period
 from hres_lib.clock import day_horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
-from hres_lib.inputs.scenarios import net_load_errors_kw
+from hres_lib.inputs.scenarios import forecast_errors_kw
 from hres_lib.messages import InputError
 from tests.backtest.support import DAYS_BEFORE, DIESEL, column, day, logged, logged_site, readings
 
@@ -97,7 +97,9 @@ def test_rules_learn_their_errors_from_the_archived_forecasts(tmp_path):
     site = logged_site(tmp_path, log | {"told": told_kw}, loads=FORECAST_LOAD, sources={})
     for kind, mean_kw, within_kw in (("archived", -2, 0.01), ("history", 0, 0.3)):
         told = forecaster(site, kind)
-        errors_kw = net_load_errors_kw(told.profiles(slice(None)), told.history(told.truth.horizon))
+        errors_kw = np.subtract(
+            *forecast_errors_kw(told.profiles(slice(None)), told.history(told.truth.horizon))
+        )
         assert errors_kw.mean() == approx(mean_kw, abs=within_kw)
 
 

@@ -52,7 +52,7 @@ def test_tables_are_as_declared_and_add_up(tmp_path):
     assert 0 < result.gap_closed < 1
 
 
-@pytest.mark.parametrize(("replan_hours", "same_hours"), [(24, 48), (24, 59), (7, 30), (60, 50)])
+@pytest.mark.parametrize(("replan_hours", "same_hours"), [(24, 72), (24, 59), (7, 30), (60, 50)])
 def test_history_sees_nothing_of_the_future(tmp_path, replan_hours, same_hours):
     log, other = readings(), readings(seed=1)
     changed = {
@@ -79,7 +79,8 @@ def test_plan_follows_the_rows_that_the_daily_plan_would_have_published(tmp_path
     horizon, files = day_horizon(day(0), "UTC", 24), Files()
     profiles = read_profiles(then, horizon, files)
     initial, history = InitialState(default_state(then)), read_history(then, horizon, files)
-    rows = planned(open_day(then, profiles, initial, history)).rules.columns(list(then.generators))
+    rules = planned(open_day(then, profiles, initial, history)).rules
+    rows = rules.tables(list(then.generators))["generator_rules"]
     net_load_kw = (log["load"].round(3) - log["solar"].round(3))[NOW : NOW + 24]
     read = list(read_rows(rows, then.battery, then.generators, 0.5, net_load_kw))
 

@@ -38,13 +38,13 @@ def test_unmet_load_enters_a_saving_only_at_the_sites_own_price(tmp_path, price)
 
 def test_backtest_names_the_best_rule_and_the_sites_own():
     own = {"baseline": {"rule": "keep_charged", "soc": 0.55}}
-    battery = LOSSLESS | {"capacity_kwh": 20, "initial_soc": 0}
-    result = backtest(site(**SHOP, battery=battery, planning=own), DAY, DAY)
+    battery = LOSSLESS | {"capacity_kwh": 18, "initial_soc": 0}
+    result = backtest(site(**SHOP, battery=battery, planning=own), DAY, DAY, "perfect")
     # The plan buys all 24 kWh at 0.1. The rules pay 4.2 for the load, and 0.1 for each kWh held.
     assert result.verdict[:2] == (
         "Against load_following, the best rule, the plans cost 1.80 (42.9%) less, "
         "and serve as much load.",
-        "Against keep_charged at 55%, as run today, the plans cost 2.90 (54.7%) less, "
+        "Against keep_charged at 55%, as run today, the plans cost 2.79 (53.8%) less, "
         "and serve as much load.",
     )
 

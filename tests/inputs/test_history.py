@@ -7,7 +7,7 @@ from hres_lib.clock import day_horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.history import DAYS, History, read_history
 from hres_lib.inputs.profiles import read_profiles
-from hres_lib.inputs.scenarios import net_load_errors_kw
+from hres_lib.inputs.scenarios import forecast_errors_kw
 from tests.backtest.support import DAYS_BEFORE, DIESEL, WITH_WEATHER, day, logged_site, readings
 from tests.support import site
 
@@ -20,7 +20,7 @@ def history(the_site, number=0):
 
 def errors_kw(the_site, stance="plan", number=0):
     profiles = read_profiles(the_site, day_horizon(day(number), "UTC", 24), Files(), stance)
-    return net_load_errors_kw(profiles, history(the_site, number))
+    return np.subtract(*forecast_errors_kw(profiles, history(the_site, number)))
 
 
 def test_history_is_the_weeks_before_the_horizon(tmp_path):

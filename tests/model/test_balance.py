@@ -26,7 +26,7 @@ def step(task, generator_kw=0.0, grid_kw=0.0, how=None):
     before = bus_at(task.plant, 0), task.start.battery_kwh, task.start.hydrogen_kwh, task.load_kw[0]
     if how:
         return how(*before, float(generator_kw))
-    return balance(*before, float(generator_kw), Setpoints(float(grid_kw), 0.0))
+    return balance(*before, float(generator_kw), Setpoints(float(grid_kw), 0.0, False))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ PLAN_TABLES = (
     supply.SCHEDULES,
     supply.POWER_BALANCE,
     supply.KPIS,
-    rules.GENERATOR_RULES,
+    *rules.RULE_TABLES,
     targets.TARGETS,
     targets.TARGET_CASCADE,
     targets.TARGET_MATCHES,
@@ -26,7 +26,7 @@ ROLLING_TABLES = (
     days.PROFILES,
     supply.SCHEDULES,
     supply.POWER_BALANCE,
-    rules.GENERATOR_RULES,
+    *rules.RULE_TABLES,
 )
 """A re-plan leaves the earlier hours of these as they are."""
 

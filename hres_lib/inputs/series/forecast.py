@@ -11,7 +11,8 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import HOUR_S
-from hres_lib.inputs.series.quantities import Quantity
+from hres_lib.inputs.outages import recurring
+from hres_lib.inputs.series.quantities import GRID_LIMIT, Quantity
 from hres_lib.inputs.series.resampling import HourlyMeans
 from hres_lib.inputs.zones import is_weekend, to_wall
 
@@ -76,6 +77,8 @@ def extrapolate(
         values = forecast_load(history, next_hour - len(history), leads)
     elif quantity.seasonality == "daily":
         values = forecast_daily(history, leads, quantity.persistence)
+    elif quantity is GRID_LIMIT:
+        values = _forecast_limit(history, leads)
     else:
         values = _seasonal_naive(history, leads)
     return np.clip(values, quantity.low, quantity.high)
@@ -96,6 +99,14 @@ def _seasonal_naive(history: Floats, leads: Ints) -> Floats:
     latest = days[np.isfinite(days).argmax(axis=0), np.arange(24)][leads % 24]
     week = np.concatenate([np.full(168, np.nan), history])[-168:][leads % 168]
     return np.where(np.isnan(week), latest, week)
+
+
+def _forecast_limit(history: Floats, leads: Ints) -> Floats:
+    """The grid's limit as it was while it was up, and 0 only in outages that recur."""
+    up = np.where(history > 0, history, np.nan)
+    limit = _seasonal_naive(up, leads)
+    limit[np.isnan(limit)] = np.nanmax(history)
+    return np.where(recurring(history, int(leads.max()) + 1)[len(history) + leads], 0.0, limit)
 
 
 def forecast_daily(history: Floats, leads: Ints, persistence: float) -> Floats:

@@ -1,136 +1,278 @@
-"""The controller that follows the published rules, in backtests and live alike."""
+"""The one controller that follows the rules: in backtests, live, and while they are fitted."""
 
-import numpy as np
+from math import inf, isnan
+from typing import Any, NamedTuple
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.compiling import compiled, equation
 from hres_lib.model.balance import (
     SHORTFALL_TOLERANCE,
+    Bus,
     Setpoints,
     battery_range_kw,
+    bus_charge_kw,
     net_load_kw,
+    permitted_charge_kw,
     shortfall_kw,
+    while_generating,
+    with_import_limit,
 )
+from hres_lib.model.baselines import ANY_GENERATOR, call_on_generators
 from hres_lib.model.commitment import may_run, must_run
-from hres_lib.model.generators import Generators
 from hres_lib.model.plant import Plant
+from hres_lib.model.requirements import is_below_floor
 from hres_lib.model.simulator import Controller, Observation
-from hres_lib.model.storage import charge_limit_kw, discharge_limit_kw, net_charge_towards
-from hres_lib.planners.control.table import BandRules, GeneratorRules, Rules
+from hres_lib.model.storage import (
+    charge_limit_kw,
+    discharge_limit_kw,
+    gain_kwh,
+    net_charge_for,
+)
+from hres_lib.planners.control.rules import NORMAL, OUTAGE, Records, Rules
 
+DWELL_H = 0.5
+"""No threshold ends a run or a rest that is shorter than this, so that noise cannot chatter."""
+LATE_START_H = 0.25
+"""After this much of an hour, a generator starts only if the next hour would start it too."""
 _JUST_FULL = 1 - 1e-9
 """What a full battery reads, so that a threshold of 1 is never reached."""
 
 
 def following(rules: Rules) -> Controller:
-    """The controller for these rules, whose first hour is the plant's."""
-    return Controller(_follow_rules, (rules.bands, rules.generators))
+    """The controller for these rules, whose first hour begins with the plant's first step."""
+    return Controller(follow_rules, rules)
+
+
+class Situation(NamedTuple):
+    """What a row is applied to. Powers are at the AC bus."""
+
+    bus: Bus
+    net_load_kw: float
+    battery_kwh: float
+    hydrogen_kwh: float
+    steps_left: int
+    """Of the hour, this one included. The battery reaches a level evenly over them."""
+
+
+class Output(NamedTuple):
+    """What the running generators may give in all."""
+
+    min_kw: float
+    setpoint_kw: float
+    rated_kw: float
+
+
+class Orders(NamedTuple):
+    """How a step is to be balanced. The battery's power is what it takes from the AC bus."""
+
+    generator_kw: float
+    battery_kw: float
+    grid_kw: float
+    """Below zero, an export, as `fuel_cell_kw` is then the electrolyser's power."""
+    fuel_cell_kw: float
 
 
 @compiled
-def _follow_rules(
-    rules: tuple[BandRules, GeneratorRules],
-    plant: Plant,
-    now: Observation,
-    running: Bools,
-    kw: Floats,
+def follow_rules(
+    rules: Rules, plant: Plant, now: Observation, running: Bools, kw: Floats
 ) -> Setpoints:
-    (bands, rows), bus, band = rules, now.bus, 0
-    net_kw = net_load_kw(bus, now.load_kw)
-    hour = now.t // round(1 / plant.step_h)
-    while net_kw >= bands.net_load_to_kw[hour, band]:
-        band += 1
-    row = hour, band
-    short_kw = shortfall_kw(bus, now.battery_kwh, now.hydrogen_kwh, now.load_kw)
-    _commit(rows, row, plant, now, short_kw, running)
+    """Decide a step: a `Decide` of the simulator."""
+    generators, per_hour = plant.generators, round(1 / plant.step_h)
+    hour, steps_left = now.t // per_hour, per_hour - now.t % per_hour
+    net_kw = net_load_kw(now.bus, now.load_kw)
+    place = row_for(rules, hour, now.bus, net_kw)
+    row, rows = rules.site[place], rules.generators[place]
+    next_rows = rules.generators[place[0], min(hour + 1, rules.site.shape[1] - 1), place[2]]
 
-    take_kw = battery_range_kw(bus, now.battery_kwh, 0.0)[1]
-    wanted_kw = net_kw + min(_charge_to(now, bands.target_soc[row]), take_kw)
-    if not np.isnan(bands.grid_kw[row]):
-        wanted_kw -= min(max(bands.grid_kw[row], -bus.max_export_kw), bus.max_import_kw)
-    left_kw = net_kw - _load(rows, row, plant.generators, running, wanted_kw, short_kw, kw)
-
-    fuel_cell_kw = 0.0
-    if not np.isnan(bands.fuel_cell_below_soc[row]):
-        drawn_kw = min(0.0, _charge_to(now, bands.fuel_cell_below_soc[row]))
-        most_kw = discharge_limit_kw(bus.tank, now.hydrogen_kwh)
-        fuel_cell_kw = min(max(left_kw + drawn_kw, 0.0), most_kw)
-    return Setpoints(_trade(bands, row, now, left_kw - fuel_cell_kw), fuel_cell_kw)
-
-
-@compiled
-def _commit(
-    rows: GeneratorRules,
-    row: tuple[int, int],
-    plant: Plant,
-    now: Observation,
-    short_kw: float,
-    running: Bools,
-) -> None:
-    """Start and stop by the thresholds, then call more generators while load would go unmet."""
-    generators, allowed, capacity_kwh = plant.generators, plant.allowed, plant.battery.capacity_kwh
-    soc = min(now.battery_kwh / capacity_kwh, _JUST_FULL) if capacity_kwh else 0.0
-    for call in range(len(running) + 1):
-        for g, time in enumerate(now.time_in_state):
-            if call == 0:
-                limit = rows.stop_above_soc if time > 0 else rows.start_below_soc
-                wanted = soc < limit[row][g]
-            else:
-                needed = short_kw > SHORTFALL_TOLERANCE * generators.rated_kw[g]
-                wanted = needed and rows.call_order[row][g] == call
-            if not running[g] and (
-                must_run(generators, allowed, g, now.t, time)
-                or (wanted and may_run(generators, allowed, g, now.t, time))
-            ):
-                running[g] = True
-                short_kw -= generators.rated_kw[g]
-
-
-@compiled
-def _load(
-    rows: GeneratorRules,
-    row: tuple[int, int],
-    generators: Generators,
-    running: Bools,
-    wanted_kw: float,
-    short_kw: float,
-    kw: Floats,
-) -> float:
-    """Raise the generators from their minimum towards their set-points, and return their total.
-
-    They go past their set-points only for load that would otherwise be unmet.
-    """
-    total_kw = 0.0
+    _switch(row, rows, next_rows, plant, now, steps_left, running)
+    _call_more(row, rows, plant, now, running)
+    bus, target_soc = now.bus, row["target_soc"]
+    min_kw = setpoint_kw = rated_kw = 0.0
     for g in range(len(running)):
-        kw[g] = generators.min_kw[g] * running[g]
-        total_kw += kw[g]
-    for limits_kw, goal_kw in ((rows.setpoint_kw[row], wanted_kw), (generators.rated_kw, short_kw)):
-        for call in range(1, len(running) + 1):
-            for g in range(len(running)):
-                if running[g] and rows.call_order[row][g] == call:
-                    raised_kw = max(0.0, min(goal_kw - total_kw, limits_kw[g] - kw[g]))
-                    kw[g] += raised_kw
-                    total_kw += raised_kw
-    return total_kw
+        if running[g]:
+            bus, kw[g] = while_generating(bus), generators.min_kw[g]
+            min_kw, setpoint_kw = min_kw + kw[g], setpoint_kw + rows[g]["setpoint_kw"]
+            rated_kw += generators.rated_kw[g]
+            if steps_left > 1 and row["target_soc"] >= next_rows[g]["stop_above_soc"]:
+                target_soc = 1.0  # The run's last hour is cut short rather than run at part load.
 
-
-@compiled
-def _trade(bands: BandRules, row: tuple[int, int], now: Observation, left_kw: float) -> float:
-    """The import (or, below zero, the export) that comes before the battery."""
-    if np.isnan(bands.keep_soc[row]):
-        return 0.0
-    battery, kwh = now.bus.battery, now.battery_kwh
-    kept_kw = min(0.0, _charge_to(now, bands.keep_soc[row]))
-    stored_kw = max(0.0, _charge_to(now, bands.store_to_soc[row]))
-    least_kw = max(kept_kw, _charge_to(now, bands.buy_below_soc[row]))
-    most_kw = min(stored_kw, _charge_to(now, bands.sell_above_soc[row]))
-    alone_kw = min(max(-left_kw, -discharge_limit_kw(battery, kwh)), charge_limit_kw(battery, kwh))
-    battery_kw = max(min(alone_kw, most_kw), least_kw)
-    return 0.0 if battery_kw == alone_kw else left_kw + battery_kw
+    situation = Situation(bus, net_kw, now.battery_kwh, now.hydrogen_kwh, steps_left)
+    order = orders(row, situation, target_soc, Output(min_kw, setpoint_kw, rated_kw))
+    left_kw = order.generator_kw - min_kw
+    for turn in range(2 * len(running)):
+        for g in range(len(running)):
+            if running[g] and rows[g]["call_order"] == 1 + turn % len(running):
+                limit_kw = rows[g]["setpoint_kw"] if turn < len(running) else generators.rated_kw[g]
+                raised_kw = max(min(left_kw, limit_kw - kw[g]), 0.0)
+                kw[g], left_kw = kw[g] + raised_kw, left_kw - raised_kw
+    return Setpoints(order.grid_kw, order.fuel_cell_kw, True)
 
 
 @equation
-def _charge_to(now: Observation, soc: float) -> float:
-    """The charge (or, below zero, the discharge) that ends the step nearest to `soc`."""
+def row_for(rules: Rules, hour: int, bus: Bus, net_kw: float) -> tuple[int, int, int]:
+    """The grid state, the hour and the band of the rows that apply."""
+    failed = bus.max_import_kw == 0 and rules.site[NORMAL, hour, 0]["max_import_kw"] != 0
+    grid_state, band = OUTAGE if failed and len(rules.site) > OUTAGE else NORMAL, 0
+    while net_kw >= rules.site[grid_state, hour, band]["net_load_to_kw"]:
+        band += 1
+    return grid_state, hour, band
+
+
+@equation
+def _switch(
+    row: Any,
+    rows: Records,
+    next_rows: Records,
+    plant: Plant,
+    now: Observation,
+    steps_left: int,
+    running: Bools,
+) -> None:
+    """Start and stop by the thresholds. Without a synchroniser, the largest that is wanted runs.
+
+    The thresholds are for the start of an hour. Within one, they are held against the charge that
+    it would end on with the generator off.
+    """
+    generators, allowed, battery = plant.generators, plant.allowed, plant.battery
+    net_kw, capacity_kwh = net_load_kw(now.bus, now.load_kw), battery.capacity_kwh or inf
+    soc = min(now.battery_kwh / capacity_kwh, _JUST_FULL)
+    coasted = soc + gain_kwh(battery, -net_kw) * steps_left / capacity_kwh
+    coasted, gone_h = min(max(coasted, 0.0), _JUST_FULL), 1 - steps_left * plant.step_h
+    largest = ANY_GENERATOR
+    for g, time in enumerate(now.time_in_state):
+        start, stop = rows[g]["start_below_soc"], rows[g]["stop_above_soc"]
+        if abs(time) * plant.step_h < DWELL_H:
+            wanted = time > 0
+        elif time <= 0:
+            early = gone_h < LATE_START_H
+            wanted = soc < start and (early or coasted < next_rows[g]["start_below_soc"])
+        elif gone_h < plant.step_h / 2:
+            wanted = soc < stop
+        else:
+            wanted = coasted < max(row["target_soc"] * (stop > 0), next_rows[g]["stop_above_soc"])
+        held = must_run(generators, allowed, g, now.t, time)
+        running[g] = held or (wanted and may_run(generators, allowed, g, now.t, time))
+        if running[g] and not plant.parallel_generators:
+            if largest != ANY_GENERATOR:
+                settled = must_run(generators, allowed, largest, now.t, now.time_in_state[largest])
+                smaller = generators.rated_kw[g] <= generators.rated_kw[largest]
+                running[g if settled or (smaller and not held) else largest] = False
+            largest = g if running[g] else largest
+
+
+@equation
+def _call_more(row: Any, rows: Records, plant: Plant, now: Observation, running: Bools) -> None:
+    """Start more generators, in call order, while load would go unmet or the peak be passed.
+
+    A battery under its floor asks for its recovery too.
+    """
+    generators, allowed, bus, battery = plant.generators, plant.allowed, now.bus, plant.battery
+    load_kw, battery_kwh = now.load_kw, now.battery_kwh
+    if bus.generator_may_charge and is_below_floor(battery, battery_kwh):
+        load_kw += min(battery.floor_kwh - battery_kwh, battery_range_kw(bus, battery_kwh, inf)[1])
+    if bus.generator_with_grid:
+        bus = with_import_limit(bus, _import_kw(row, bus))
+    wary = Observation(now.t, bus, load_kw, battery_kwh, now.hydrogen_kwh, now.time_in_state)
+    short_kw, lone = call_on_generators(plant, wary, 0.0, running)
+    rated_kw, held = 0.0, False
+    for g, time in enumerate(now.time_in_state):
+        running[g] = running[g] and lone in (ANY_GENERATOR, g)
+        rated_kw += generators.rated_kw[g] * running[g]
+        held |= must_run(generators, allowed, g, now.t, time)
+    for call in range(1, len(running) + 1):
+        for g, time in enumerate(now.time_in_state):
+            needed = short_kw - rated_kw > SHORTFALL_TOLERANCE * generators.rated_kw[g]
+            free = not running[g] and lone in (ANY_GENERATOR, g) and rows[g]["call_order"] == call
+            if needed and free and may_run(generators, allowed, g, now.t, time):
+                running[g] = True
+                rated_kw += generators.rated_kw[g]
+    if not (bus.generator_with_grid or held) and rated_kw < bus.max_import_kw:
+        island_kw = shortfall_kw(while_generating(bus), battery_kwh, now.hydrogen_kwh, now.load_kw)
+        for g in range(len(running) if island_kw > rated_kw else 0):
+            running[g] = False  # The changeover would cut off a grid that serves more.
+
+
+@equation
+def orders(row: Any, now: Situation, target_soc: float, output: Output) -> Orders:
+    """Apply a row, once it is settled which generators run.
+
+    They make for `target_soc`, and pass their set-points only for load that would be unmet. The
+    battery takes up the rest, but gives way to the grid and the hydrogen at the row's levels.
+    """
+    min_kw, setpoint_kw, rated_kw = output
+    bus, net_kw = now.bus, now.net_load_kw
+    import_kw, export_kw = _import_kw(row, bus), bus.max_export_kw
+    fuel_cell_kw = discharge_limit_kw(bus.tank, now.hydrogen_kwh)
+    give_kw, take_kw = battery_range_kw(bus, now.battery_kwh, inf)
+    generator_kw = 0.0
+    if rated_kw:
+        charge_kw = min(_towards_kw(now, target_soc), take_kw)
+        if not bus.generator_may_charge:
+            charge_kw = min(charge_kw, bus_charge_kw(bus, bus.renewable_kw))
+        counted_kw = (
+            0.0 if isnan(row["grid_kw"]) else min(max(row["grid_kw"], -export_kw), import_kw)
+        )
+        wanted_kw = min(net_kw + max(charge_kw, -give_kw) - counted_kw, setpoint_kw)
+        short_kw = net_kw - give_kw - fuel_cell_kw - import_kw
+        generator_kw = min(max(wanted_kw, short_kw, min_kw), rated_kw)
+
+    left_kw = net_kw - generator_kw
+    permitted_kw = permitted_charge_kw(bus, import_kw, generator_kw)
+    take_kw = min(take_kw, bus_charge_kw(bus, permitted_kw)) if permitted_kw < inf else take_kw
+    battery_kw = alone_kw = min(max(-left_kw, -give_kw), take_kw)
+    if not (import_kw or export_kw or bus.tank.capacity_kwh):
+        return Orders(generator_kw, battery_kw, 0.0, 0.0)
+
+    electrolyser_kw = min(charge_limit_kw(bus.tank, now.hydrogen_kwh), max(-left_kw, 0.0))
+    fuel_cell_kw = min(fuel_cell_kw, max(left_kw, 0.0))
+    buy_kw = sell_kw = keep_kw = store_kw = -inf
+    if not isnan(row["keep_soc"]):
+        buy_kw = min(_towards_kw(now, row["keep_soc"]), 0.0)
+        buy_kw = max(_towards_kw(now, row["buy_below_soc"]), buy_kw)
+        sell_kw = min(-_towards_kw(now, row["store_to_soc"]), 0.0)
+        sell_kw = max(-_towards_kw(now, row["sell_above_soc"]), sell_kw)
+    if not isnan(row["fuel_cell_below_soc"]):
+        keep_kw = min(_towards_kw(now, row["fuel_cell_below_soc"]), 0.0)
+    if not isnan(row["electrolyser_above_soc"]):
+        store_kw = min(-_towards_kw(now, row["electrolyser_above_soc"]), 0.0)
+    least_kw = _supported_kw(buy_kw, import_kw, keep_kw, fuel_cell_kw, left_kw)
+    most_kw = -_supported_kw(sell_kw, export_kw, store_kw, electrolyser_kw, -left_kw)
+    battery_kw = min(max(min(alone_kw, most_kw), least_kw, -give_kw), take_kw)
+
+    needed_kw = left_kw + battery_kw
+    if needed_kw >= 0:
+        tank_kw = min(
+            max(needed_kw - (0 if row["fuel_cell_first"] else import_kw), 0), fuel_cell_kw
+        )
+    else:
+        sold_first_kw = 0 if row["electrolyser_first"] else export_kw
+        tank_kw = -min(max(-needed_kw - sold_first_kw, 0), electrolyser_kw)
+    grid_kw = min(max(needed_kw - tank_kw, -export_kw), bus.max_import_kw)
+    return Orders(generator_kw, battery_kw, grid_kw, tank_kw)
+
+
+@equation
+def _import_kw(row: Any, bus: Bus) -> float:
+    """The most that is imported by choice."""
+    return float(row["peak_kw"] if row["peak_kw"] < bus.max_import_kw else bus.max_import_kw)
+
+
+@equation
+def _towards_kw(now: Situation, soc: float) -> float:
+    """What the battery takes from the bus to end the hour at `soc`, whatever its own limits."""
     battery = now.bus.battery
-    return net_charge_towards(battery, now.battery_kwh, soc * battery.capacity_kwh)
+    gap_kwh = soc * battery.capacity_kwh - now.battery_kwh * battery.retention
+    return bus_charge_kw(now.bus, net_charge_for(battery, gap_kwh / now.steps_left))
+
+
+@equation
+def _supported_kw(
+    one_kw: float, one_gives_kw: float, other_kw: float, other_gives_kw: float, left_kw: float
+) -> float:
+    """The charge up to which two supplies hold the battery, beside a load of `left_kw`.
+
+    Each pays up to a charge of its own, and can give so much. With the signs turned, it is the
+    discharge down to which two uses take from the battery.
+    """
+    alone_kw = max(min(one_kw, one_gives_kw - left_kw), min(other_kw, other_gives_kw - left_kw))
+    return max(alone_kw, min(one_kw, other_kw, one_gives_kw + other_gives_kw - left_kw))

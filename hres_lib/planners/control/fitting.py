@@ -1,97 +1,490 @@
-"""Reading the recursion's values as rules.
+"""Reading the value function as rules: thresholds and levels that a controller can follow.
 
 No row can be the best at every state of charge, so each is made the best on average over the
 states in which the site is likely to be. Those follow from the rows before it, hour by hour.
 """
 
-from typing import NamedTuple
+from math import inf, isnan
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hres_lib.arrays import Floats, Ints
-from hres_lib.compiling import compiled
-from hres_lib.model.storage import Store
-from hres_lib.planners.control.commitments import Commitments
-from hres_lib.planners.control.costs import Curve
-from hres_lib.planners.control.recursion import Stages, Values
-from hres_lib.planners.control.setpoints import Row, advance, fit_setpoint
-from hres_lib.planners.control.thresholds import fit_thresholds
-from hres_lib.planners.control.trading import Trade, fit_levels
+from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.compiling import compiled, equation
+from hres_lib.model.balance import Bus, bus_at, terminal_charge_kw, while_generating
+from hres_lib.model.commitment import CommitmentStates
+from hres_lib.model.generators import EACH_COLUMN, Generators, cost_per_h, marginal_cost_per_kwh
+from hres_lib.model.inverter import dc_input_kw
+from hres_lib.model.plant import Plant
+from hres_lib.model.storage import (
+    HYDROGEN_KWH_PER_KG,
+    Store,
+    charge_limit_kw,
+    cost_to_store,
+    energy_after,
+    level_to_deliver,
+    value_of_stored,
+)
+from hres_lib.planners.control.bands import Bands
+from hres_lib.planners.control.controller import Orders, Output, Situation, orders
+from hres_lib.planners.control.rules import GENERATOR_RULE, SITE_RULE, Records, Rules
+from hres_lib.planners.control.value_function import (
+    MarkovChain,
+    Stages,
+    Values,
+    mix,
+    position,
+    supply_cost,
+    value_at,
+)
 
 SURPRISE = 0.1
 """The weight spread over all states each hour, for a day that does not begin or go as expected."""
+_SAMPLE_PLACES = np.array([1, -3, 3, -1, -3, 1, -1, 3]) / 8
+"""A set-point is judged in this many states, with the net load so many bands off its mean."""
+_SHARES = 6
+"""The set-points tried below full power."""
+_PRICE_TOLERANCE = 1e-6
+"""Of the dearest price. Where nothing is gained either way, the merit order stands."""
+_COST_TOLERANCE = 1e-10
+"""Of the cost to come. A generator runs, or runs harder, only where that gains more than this."""
+_SOC_DECIMALS = 4
+_NEAR = 0.6
+"""A threshold within this many levels of what the load needs is there for the load alone."""
 
 
-class Fit(NamedTuple):
-    """The rules in levels of the battery, by hour and band."""
+class Prices(NamedTuple):
+    """What the value function was found with, beside the tariff."""
 
+    dearest_per_kwh: float
+    hydrogen_per_kwh: float
+    """What a kWh in the tank is worth."""
+    peak_kw: float
+    """Imports above this raise the demand charge. Infinite without one."""
+
+
+class _Fit(NamedTuple):
+    """The work in hand. The first axis is the node, unless said otherwise."""
+
+    rows: Records
     thresholds: Ints
-    """By generator: the first level at which not to start, and the first at which to stop."""
-    target: Ints
+    """Then the generator, then the first level at which not to start and the first to stop at."""
     share: Floats
     """The set-points, as a share of the way from minimum load to the rating."""
-    trade_levels: Ints
-    """For each of the trade's prices, the level at which a stored kWh is worth that much."""
+    worth: Floats
+    """Then what a stored kWh must be worth for each of `_fit_levels` to pay, or NaN."""
+    band_kw: Floats
+    """The width of the node's band."""
+    socs: Floats
+    """By level."""
+    min_kw: Floats
+    """By commitment."""
+    cost_curves: Floats
+    """By commitment: the generators' cost as a quadratic in the share, lowest power first."""
+    largest_first: Ints
+    """The generators."""
 
 
 def fit_rules(
-    cells: Store,
-    levels_kwh: Floats,
-    choices: Commitments,
+    plant: Plant,
+    forecast_kw: Floats,
+    bands: Bands,
     stages: Stages,
+    prices: Prices,
+    chain: MarkovChain,
     values: Values,
-    trade: Trade,
     weight: Floats,
-) -> Fit:
-    """Fit the hours of `trade`, given the chance of each band, state and level in the first."""
-    (hours, prices), bands = trade.prices.shape, len(weight)
-    fit = Fit(
-        np.zeros((hours, bands, len(choices.largest_first), 2), dtype=np.int64),
-        np.zeros((hours, bands), dtype=np.int64),
-        np.zeros((hours, bands)),
-        np.zeros((hours, bands, prices), dtype=np.int64),
+) -> Rules:
+    """Rules for the hours of `forecast_kw`, the net load.
+
+    `weight` is the chance of each (condition, commitment state, level) in the first of them.
+    """
+    generators, commitments = plant.generators, stages.states.commitments
+    hours, count = len(forecast_kw), len(bands.chances)
+    shape = hours, len(weight) // count, count
+    rows, nodes = np.zeros(shape, SITE_RULE), slice(hours * len(weight))
+    _enter_bands(rows, bands, forecast_kw)
+    net_kw, socs = bands.net_load_kw[:hours], stages.levels_kwh / (plant.battery.capacity_kwh or 1)
+    band_kw = np.gradient(net_kw, axis=1) if count > 1 else np.zeros(net_kw.shape)
+    span_kw = generators.rated_kw - generators.min_kw
+    curves = (
+        cost_per_h(generators, EACH_COLUMN, generators.min_kw),
+        marginal_cost_per_kwh(generators, EACH_COLUMN, generators.min_kw) * span_kw,
+        generators.quadratic_cost_per_kw2h * span_kw**2,
     )
-    anywhere = np.zeros(weight.shape)
-    anywhere[:, choices.settled] = weight.sum(axis=(1, 2), keepdims=True)
-    anywhere *= SURPRISE / anywhere.sum()
-    for t in range(hours):
-        weight, moved = (1 - SURPRISE) * weight + anywhere, np.zeros(weight.shape)
-        _fit_hour(cells, levels_kwh, choices, stages, values, trade, t, weight, fit, moved)
-        weight = (stages.transitions[t].T @ moved.reshape(bands, -1)).reshape(moved.shape)
-    return fit
+    fit = _Fit(
+        rows.ravel(),
+        np.zeros((rows.size, len(span_kw), 2), dtype=np.int64),
+        np.zeros(rows.size),
+        _enter_terms(rows, plant, stages.plant.during(nodes), prices),
+        band_kw.repeat(shape[1], axis=0).ravel(),
+        socs.round(_SOC_DECIMALS),
+        commitments @ generators.min_kw,
+        commitments.astype(np.float64) @ np.transpose(curves),
+        np.argsort(-generators.rated_kw, kind="stable"),
+    )
+    _fit(stages, chain, values, weight, fit)
+    backup_kw = stages.plant.grid.max_import_kw[nodes] + plant.tank.max_discharge_kw
+    switching = _generator_rules(plant, rows, net_kw[:, None], backup_kw.reshape(shape), socs, fit)
+    return Rules(rows.swapaxes(0, 1).copy(), switching.swapaxes(0, 1).copy())
+
+
+def _enter_bands(rows: Records, bands: Bands, forecast_kw: Floats) -> None:
+    """Fill in the bands of rows that are shaped (hour, grid state, band)."""
+    from_kw, to_kw = rows["net_load_from_kw"], rows["net_load_to_kw"]
+    from_kw[..., 0] = to_kw[..., -1] = np.nan
+    from_kw[..., 1:] = to_kw[..., :-1] = bands.edges_kw[: len(rows), None]
+    forecast_kw = forecast_kw[:, None, None]
+    rows["expected"] = ~((forecast_kw < from_kw) | (forecast_kw >= to_kw))
+
+
+def _enter_terms(rows: Records, plant: Plant, nodes: Plant, prices: Prices) -> Floats:
+    """Fill in what follows from limits and prices alone, and return `_Fit.worth`."""
+    battery, tank, generators, grid = plant.battery, plant.tank, plant.generators, nodes.grid
+    flat, tie = rows.ravel(), _PRICE_TOLERANCE * prices.dearest_per_kwh
+    for name in ("grid_kw", "max_import_kw", "max_export_kw", "peak_kw", "hydrogen_value_per_kg"):
+        flat[name] = np.nan
+    efficiency, worth = plant.inverter.efficiency, np.full((len(flat), 7), np.nan)
+    surplus_efficiency = np.where(nodes.dc_kw > 0, 1 / efficiency, efficiency)
+    middle_kw = (generators.min_kw + generators.rated_kw) / 2
+    own = marginal_cost_per_kwh(generators, EACH_COLUMN, middle_kw).min(initial=inf)
+    buy, sell = grid.import_price_per_kwh, grid.export_price_per_kwh
+    if generators:
+        worth[:, 0] = cost_to_store(battery, own / efficiency) + tie
+    if plant.grid.max_import_kw.any() or plant.grid.max_export_kw.any():
+        worth[:, 1] = cost_to_store(battery, buy / efficiency) + tie
+        worth[:, 2] = value_of_stored(battery, buy * efficiency) + tie
+        worth[:, 3] = cost_to_store(battery, sell / surplus_efficiency) - tie
+        worth[:, 4] = value_of_stored(battery, sell * efficiency) - tie
+        limit_kw = plant.grid.max_import_kw[: len(rows), None]
+        rows["max_import_kw"] = 0.0
+        rows["max_import_kw"][:, 0] = np.where(limit_kw < inf, limit_kw, np.nan)
+        flat["max_export_kw"] = grid.sellable_kw
+        flat["peak_kw"] = prices.peak_kw if prices.peak_kw < inf else np.nan
+        if generators:
+            bought_kw = np.where(buy < own, grid.max_import_kw, 0.0)
+            counted_kw = np.where(sell > own, -grid.sellable_kw, bought_kw)
+            flat["grid_kw"] = counted_kw * plant.generator_with_grid
+    if tank:
+        burnt, made = hydrogen_prices(tank, prices.hydrogen_per_kwh)
+        worth[:, 5] = value_of_stored(battery, burnt * efficiency) + tie
+        worth[:, 6] = cost_to_store(battery, made / surplus_efficiency) - tie
+        flat["hydrogen_value_per_kg"] = prices.hydrogen_per_kwh * HYDROGEN_KWH_PER_KG
+        flat["fuel_cell_first"], flat["electrolyser_first"] = burnt <= buy, made >= sell
+    return worth
+
+
+def hydrogen_prices(tank: Store, value_per_kwh: float) -> tuple[float, float]:
+    """What a kWh from the fuel cell costs, and what one into the electrolyser earns."""
+    return value_per_kwh / value_of_stored(tank, 1.0), value_per_kwh / cost_to_store(tank, 1.0)
 
 
 @compiled
-def _fit_hour(
-    cells: Store,
-    levels_kwh: Floats,
-    choices: Commitments,
-    stages: Stages,
-    values: Values,
-    trade: Trade,
+def _fit(stages: Stages, chain: MarkovChain, values: Values, weight: Floats, fit: _Fit) -> None:
+    """Fit each node's row in turn, and carry `weight` forward under the rows."""
+    states, (conditions, count, levels) = stages.states, weight.shape
+    commitments = len(states.commitments)
+    anywhere = np.zeros(conditions)
+    for condition in range(conditions):
+        for state in range(count):
+            for level in range(levels):
+                anywhere[condition] += weight[condition, state, level] / (commitments * levels)
+    moved, ending = np.empty(weight.shape), np.empty((count, levels))
+    costs, scratch = np.empty((count, commitments, levels)), np.empty((count + 1, 2, levels))
+    sample = np.empty((len(_SAMPLE_PLACES), 2), dtype=np.int64)
+
+    for t in range(len(fit.rows) // conditions):
+        for condition in range(conditions):
+            node, now = chain.nodes[t, condition], weight[condition]
+            for state in range(count):
+                settled = state == states.first_state[states.commitment[state]]
+                for level in range(levels):
+                    now[state, level] += SURPRISE * (
+                        anywhere[condition] * settled - now[state, level]
+                    )
+                    moved[condition, state, level] = ending[state, level] = 0.0
+            before, after = values.before[t, condition], values.after[t, condition]
+            _fit_thresholds(states, t, before, now, fit, node, costs, scratch, ending)
+            _fit_levels(stages.levels_kwh, fit, node, after, ending, scratch[0, 0])
+            drawn = _draw(states.commitment, ending, sample)
+            if drawn:
+                _fit_setpoint(stages, fit, node, after, sample[:drawn])
+            _advance(stages, fit, node, ending, moved[condition])
+        mix(chain.transitions[t].T.copy(), moved, weight)
+
+
+@equation
+def _fit_thresholds(
+    states: CommitmentStates,
     t: int,
+    before: Floats,
     weight: Floats,
-    fit: Fit,
-    moved: Floats,
+    fit: _Fit,
+    node: int,
+    costs: Floats,
+    scratch: Floats,
+    ending: Floats,
 ) -> None:
-    """Enter an hour's rows in `fit`, and in `moved` the weights with which they end it."""
-    curves = Curve(stages.curves.kw[t], stages.curves.cost[t], stages.curves.unmet_cost_per_kwh)
-    for band in range(len(weight)):
-        before, after = values.before[t, band], values.after[t, band]
-        ending, levels = np.zeros(after.shape), fit.trade_levels[t, band]
-        fit_thresholds(choices, t, before, weight[band], fit.thresholds[t, band], ending)
-        fit_levels(levels_kwh, trade.prices[t], after, ending, levels)
-        row = Row(
-            stages.net_load_kw[t, band],
-            stages.max_charge_kw[t, band],
-            trade.grid_kw[t],
-            trade.max_import_kw[t],
-            trade.max_export_kw[t],
-            levels_kwh[levels[0]],
-            levels_kwh[levels[1]],
-            levels_kwh[levels[2]],
-            levels_kwh[levels[3]],
-        )
-        target, share = fit_setpoint(cells, levels_kwh, choices, curves, row, after, ending)
-        fit.target[t, band], fit.share[t, band] = target, share
-        advance(cells, levels_kwh, choices, row, target, share, ending, moved[band])
+    """Set the thresholds that cost least on average over `weight`, which is (state, level).
+
+    Generators are settled one by one, the largest first, each striking out the commitments that
+    its thresholds forbid. `ending` gains the weights by the state in which the hour then ends.
+    """
+    count, commitments, levels = costs.shape
+    best, loss = scratch[1:], scratch[0]
+    tie = _COST_TOLERANCE * (abs(before[0, 0]) + abs(before[0, -1]))
+    for state in range(count):
+        for c in range(commitments):
+            starts, successor = states.transition_cost[t, state, c], states.successor[state, c]
+            for level in range(levels):
+                costs[state, c, level] = starts + before[successor, level]
+
+    for g in fit.largest_first:
+        for level in range(levels):
+            loss[0, level] = loss[1, level] = 0.0
+        for state in range(count):
+            for level in range(levels):
+                best[state, 0, level] = best[state, 1, level] = inf
+            for c in range(commitments):
+                on = int(states.commitments[c, g])
+                for level in range(levels):
+                    best[state, on, level] = min(best[state, on, level], costs[state, c, level])
+            was_on = int(states.time_in_state[state, g] > 0)
+            for level in range(levels):
+                extra = best[state, 1, level] - best[state, 0, level] + tie
+                loss[was_on, level] += weight[state, level] * extra if abs(extra) < inf else 0.0
+        start, stop = _least_loss(loss)
+        fit.thresholds[node, g, 0], fit.thresholds[node, g, 1] = start, stop
+        for state in range(count):
+            limit = stop if states.time_in_state[state, g] > 0 else start
+            for c in range(commitments):
+                on = int(states.commitments[c, g])
+                for level in range(limit if on else 0, levels if on else limit):
+                    if best[state, 1 - on, level] < inf:
+                        costs[state, c, level] = inf
+
+    for state in range(count):
+        for c in range(commitments):
+            successor = states.successor[state, c]
+            for level in range(levels):
+                ending[successor, level] += weight[state, level] * (costs[state, c, level] < inf)
+
+
+@equation
+def _least_loss(loss: Floats) -> tuple[int, int]:
+    """The levels below which to start and to go on running, the first no higher than the second.
+
+    `loss` is what running costs more than resting at each level: after a rest, then after a run.
+    """
+    starting = running = least_starting = least = 0.0
+    start = best_start = best_stop = 0
+    for level in range(loss.shape[1]):
+        starting += loss[0, level]
+        running += loss[1, level]
+        if starting < least_starting:
+            least_starting, start = starting, level + 1
+        if least_starting + running < least:
+            least, best_start, best_stop = least_starting + running, start, level + 1
+    return best_start, best_stop
+
+
+@equation
+def _fit_levels(
+    levels_kwh: Floats, fit: _Fit, node: int, after: Floats, ending: Floats, value: Floats
+) -> None:
+    """Set the levels at which the marginal value of stored energy crosses each price."""
+    total = 0.0
+    for level in range(len(value)):
+        value[level] = 0.0
+    for state in range(len(after)):
+        weight = 0.0
+        for level in range(len(value)):
+            weight += ending[state, level]
+        for level in range(len(value)):
+            value[level] += weight * after[state, level]
+        total += weight
+
+    def crossing(k: int) -> float:
+        least, soc = inf, np.nan
+        for level in range(0 if isnan(fit.worth[node, k]) else len(value)):
+            cost = value[level] + total * fit.worth[node, k] * levels_kwh[level]
+            if cost < least:
+                least, soc = cost, fit.socs[level]
+        return soc
+
+    row = fit.rows[node]
+    row["target_soc"] = crossing(0)
+    row["buy_below_soc"], row["keep_soc"] = crossing(1), crossing(2)
+    row["store_to_soc"], row["sell_above_soc"] = crossing(3), crossing(4)
+    row["fuel_cell_below_soc"], row["electrolyser_above_soc"] = crossing(5), crossing(6)
+    fit.share[node] = 1.0
+
+
+@equation
+def _draw(commitment: Ints, weight: Floats, sample: Ints) -> int:
+    """Fill `sample` with states in which a generator runs, and levels, and say how many.
+
+    They are spaced evenly through their weights.
+    """
+    total = passed = 0.0
+    drawn = 0
+    for state in range(len(weight)):
+        for level in range(weight.shape[1] if commitment[state] else 0):
+            total += weight[state, level]
+    for state in range(len(weight)):
+        for level in range(weight.shape[1] if commitment[state] else 0):
+            passed += weight[state, level]
+            while drawn < len(sample) and passed * len(sample) > (drawn + 0.5) * total:
+                sample[drawn, 0], sample[drawn, 1] = state, level
+                drawn += 1
+    return drawn
+
+
+@equation
+def _fit_setpoint(stages: Stages, fit: _Fit, node: int, after: Floats, sample: Ints) -> None:
+    """Search for a target or a set-point that does better than the marginal price's target.
+
+    Coarse targets are tried at full power, then set-points with no target, and then what lies near
+    the best.
+    """
+    row, top = fit.rows[node], len(fit.socs) - 1
+    bus = while_generating(bus_at(stages.plant, node))
+    kw, cost = stages.supply_kw[node, 0], stages.supply_cost[node, 0]
+    stride = 1 + int((top / 3) ** 0.5)
+    coarse = top // stride + 2
+    best = centre = round(position(fit.socs, row["target_soc"]))
+    best_share = centre_share = 1.0
+    least = inf
+    for trial in range(-1, coarse + _SHARES + 2 * stride - 1):
+        target, share, fine = best, 1.0, trial - coarse - _SHARES - stride + 1
+        if 0 <= trial < coarse:
+            target = min(trial * stride, top)
+        elif coarse <= trial < coarse + _SHARES:
+            target, share = top, (trial - coarse) / _SHARES
+        elif trial > 0:
+            if fine == 1 - stride:
+                centre, centre_share = best, best_share
+            if centre_share < 1:
+                share = max(centre_share + fine / (stride * _SHARES), 0.0)
+            else:
+                target = min(max(centre + fine, 0), top)
+        total = 0.0
+        for k in range(len(sample)):
+            state, level = sample[k, 0], sample[k, 1]
+            c = stages.states.commitment[state]
+            output = _output(fit.min_kw[c], stages.rated_kw[c], share)
+            net_kw = stages.net_load_kw[node] + _SAMPLE_PLACES[k] * fit.band_kw[node]
+            kwh, soc = stages.levels_kwh[level], fit.socs[target]
+            order, discharge_kw, kwh = _followed(row, bus, net_kw, kwh, soc, output)
+            span_kw = output.rated_kw - output.min_kw
+            loading = (order.generator_kw - output.min_kw) / span_kw if span_kw else 0.0
+            slope = fit.cost_curves[c, 1] + fit.cost_curves[c, 2] * loading
+            total += slope * loading + bus.battery.wear_cost_per_kwh * discharge_kw
+            total += supply_cost(kw, cost, 0.0, order.grid_kw + order.fuel_cell_kw)
+            total += value_at(after, state, position(stages.levels_kwh, kwh))
+        if total < least - _COST_TOLERANCE * abs(total):
+            best, best_share, least = target, share, total
+    row["target_soc"], fit.share[node] = fit.socs[best], best_share
+
+
+@equation
+def _advance(stages: Stages, fit: _Fit, node: int, ending: Floats, moved: Floats) -> None:
+    """Add the weights in `ending` to `moved`, at the levels to which the row takes the battery."""
+    row, bus, levels_kwh = fit.rows[node], bus_at(stages.plant, node), stages.levels_kwh
+    net_kw, top = stages.net_load_kw[node], len(levels_kwh) - 1
+    first_state, target = stages.states.first_state, row["target_soc"]
+    for c in range(len(fit.min_kw)):
+        if c == 1:
+            bus = while_generating(bus)
+        output = _output(fit.min_kw[c], stages.rated_kw[c], fit.share[node])
+        for level in range(top + 1):
+            end = -1.0
+            for state in range(first_state[c], first_state[c + 1]):
+                weight = ending[state, level]
+                if weight:
+                    if end < 0:
+                        kwh = _followed(row, bus, net_kw, levels_kwh[level], target, output)[2]
+                        end = position(levels_kwh, kwh)
+                    below = int(end)
+                    moved[state, below] += weight * (1 + below - end)
+                    moved[state, min(below + 1, top)] += weight * (end - below)
+
+
+@equation
+def _output(min_kw: float, rated_kw: float, share: float) -> Output:
+    return Output(min_kw, min_kw + share * (rated_kw - min_kw), rated_kw)
+
+
+@equation
+def _followed(
+    row: Any, bus: Bus, net_kw: float, kwh: float, target_soc: float, output: Output
+) -> tuple[Orders, float, float]:
+    """The controller's orders for an hour, the battery's discharge, and the energy it ends on."""
+    now = Situation(bus, net_kw, kwh, bus.tank.ceiling_kwh / 2, 1)
+    order = orders(row, now, target_soc, output)
+    kw = min(terminal_charge_kw(bus, order.battery_kw), charge_limit_kw(bus.battery, kwh))
+    return order, max(-kw, 0.0), energy_after(bus.battery, kwh, max(kw, 0.0), max(-kw, 0.0))
+
+
+def _generator_rules(
+    plant: Plant, rows: Records, mean_kw: Floats, backup_kw: Floats, socs: Floats, fit: _Fit
+) -> Records:
+    """Each generator's part of the rows, whose shape the powers broadcast to.
+
+    `mean_kw` is the net load, and `backup_kw` what the grid and the fuel cell can give.
+    """
+    generators = plant.generators
+    rules = np.zeros((*rows.shape, len(generators.rated_kw)), GENERATOR_RULE)
+    if not generators:
+        return rules
+    call_order = rules["call_order"] = _call_order(generators, mean_kw)
+    sooner = call_order[..., None, :] < call_order[..., None]
+    others_kw = sooner @ generators.rated_kw + backup_kw[..., None]
+    least_kw = np.fmax(rows["net_load_from_kw"], -inf)
+    for_mean, for_least = (
+        _needed_soc(plant, kw[..., None] - others_kw) for kw in (mean_kw, least_kw)
+    )
+
+    midway = np.concatenate([[0], (socs[1:] + socs[:-1]) / 2, [1]])
+    fitted = midway[fit.thresholds.transpose(2, 0, 1)].reshape(2, *rules.shape)
+    in_turn = fitted <= np.where(sooner, fitted[..., None, :], 1).min(axis=-1)
+    forced = in_turn & (fitted <= for_mean + _NEAR * (socs[:2][-1] - socs[0]))
+    forced &= plant.parallel_generators
+    start, stop = _no_sooner_than_needed(fitted, forced, for_least).round(_SOC_DECIMALS)
+    rules["start_below_soc"], rules["stop_above_soc"] = np.minimum(start, stop), stop
+    unused = 1 - fit.share.reshape(*rows.shape, 1)
+    rules["setpoint_kw"] = generators.rated_kw - unused * (generators.rated_kw - generators.min_kw)
+    return rules
+
+
+def _call_order(generators: Generators, net_load_kw: Floats) -> Ints:
+    """The generators ranked by what a kWh of this net load would cost from each alone."""
+    rated_kw = generators.rated_kw
+    served_kw = np.clip(net_load_kw[..., None], 1e-3 * rated_kw.min(), rated_kw)
+    price = (
+        cost_per_h(generators, EACH_COLUMN, np.maximum(served_kw, generators.min_kw)) / served_kw
+    )
+    return np.argsort(np.argsort(price, kind="stable"), kind="stable") + 1
+
+
+def _needed_soc(plant: Plant, kw: Floats) -> Floats:
+    """The least state of charge at which the battery gives the bus this, or 1 if it never can."""
+    battery, dc_kw = plant.battery, dc_input_kw(plant.inverter, kw)
+    held = level_to_deliver(battery, dc_kw) / (battery.capacity_kwh or 1)
+    never = (dc_kw > battery.max_discharge_kw) | (kw > plant.inverter.rated_kw)
+    return np.where(never, 1.0, np.where(kw > 0, held, 0.0))
+
+
+def _no_sooner_than_needed(fitted: Floats, forced: Bools, for_least: Floats) -> Floats:
+    """Lower each threshold that is `forced`: that only keeps its band's mean net load served.
+
+    A controller calls a generator in any case when load would go unmet, and it sees the true net
+    load. So such a threshold drops to what the band's least net load needs, but not below that of
+    the band beneath. The last two axes are the band and the generator.
+    """
+    lowered, beneath = fitted.copy(), np.zeros(fitted[..., 0, :].shape)
+    for band in range(fitted.shape[-2]):
+        own = fitted[..., band, :]
+        enough = np.minimum(own, np.maximum(for_least[..., band, :], beneath))
+        beneath = lowered[..., band, :] = np.where(forced[..., band, :], enough, own)
+    return lowered

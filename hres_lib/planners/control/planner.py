@@ -1,94 +1,366 @@
-"""Rules for the generators, made against the forecast's uncertainty."""
+"""Control rules, made against the forecast's errors and the risk of outages."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil, exp, inf, log
 
 import numpy as np
 
-from hres_lib.arrays import Floats
+from hres_lib.arrays import Bools, Floats
+from hres_lib.model.commitment import (
+    CommitmentStates,
+    commitment_states,
+    every_commitment,
+    state_count,
+)
+from hres_lib.model.generators import full_load_cost_per_kwh
+from hres_lib.model.plant import Plant
+from hres_lib.model.simulator import simulate
+from hres_lib.model.storage import deliverable_kw, net_charge_for, stored_kwh, value_of_stored
+from hres_lib.model.supply_curve import (
+    CURTAILMENT_AVOIDED,
+    FUEL_CELL,
+    IMPORT,
+    Block,
+    breakpoints_kw,
+    supply_curve,
+)
 from hres_lib.model.valuation import dearest_per_kwh, value_of_lost_load
 from hres_lib.planners.control.bands import Bands
-from hres_lib.planners.control.commitments import Commitments, commitments
-from hres_lib.planners.control.costs import Offer, supply_curves
-from hres_lib.planners.control.fitting import fit_rules
-from hres_lib.planners.control.moves import battery_levels
-from hres_lib.planners.control.publishing import band_rules, generator_rules
-from hres_lib.planners.control.recursion import Stages, recurse
-from hres_lib.planners.control.table import Rules
-from hres_lib.planners.control.trading import Trade, fuel_cell_offer
+from hres_lib.planners.control.controller import following
+from hres_lib.planners.control.fitting import Prices, fit_rules, hydrogen_prices
+from hres_lib.planners.control.rules import NORMAL, OUTAGE, Rules
+from hres_lib.planners.control.value_function import (
+    MarkovChain,
+    Stages,
+    position,
+    value_function,
+)
 from hres_lib.planners.problem import SupplyProblem
 
 LEVELS = 56
 """Of the battery. More would only fit the bands' means too closely."""
 CERTAIN_LEVELS = 512
 """The same where there is just one band."""
+MAX_COMBINED = 3
+"""Up to this many generators, every set of them is weighed. More are stacked by cost."""
+MAX_STACKS = 6
+MAX_STATES = 24
+"""Minimum runs and rests that need more states are weighed as shorter than they are."""
+CHORDS = 4
+"""The straight pieces that stand for a bent fuel curve."""
+MAX_TAIL_DAYS = 7
+HYDROGEN_HOURS = 7 * 24
+"""The tank is priced so as to last this long."""
+_TAIL_AUTONOMIES = 4
+"""The days after the horizon last this many times as long as a full battery would."""
+_HYDROGEN_DISCOUNT = 0.9
+"""Hydrogen that is kept counts for a little less than what it replaces, as it takes up the tank."""
+_PEAK_HOURS = 4
+"""A rise in the peak is taken to serve this many hours, which share its charge."""
+_PEAK_TOLERANCE = 0.005
+"""Of the highest load."""
+_VALUE_TOLERANCE = 0.03
+_PRICE_SHIFT = 0.1
+"""Hydrogen's value is sought by its logarithm, after adding this share of the dearest price."""
 _RESERVE_FACTOR = 20
 """A kWh missing from a reserve or from the end state costs this many times the dearest supply."""
 
 
-def plan_rules(problem: SupplyProblem, errors_kw: Floats | None) -> Rules:
-    """Rules for the planned day, given equally likely errors in the net load's forecast.
+@dataclass(frozen=True, eq=False)
+class ControlProblem(SupplyProblem):
+    """A supply problem whose forecast may be wrong."""
 
-    `errors_kw` is shaped (scenario, hour). With None the forecast cannot be wrong.
+    load_errors_kw: Floats
+    """Equally likely errors, shaped (scenario, hour), as is `renewable_errors_kw`."""
+    renewable_errors_kw: Floats
+    outage_chances: Floats | None = None
+    """By hour: that a grid which is up fails for the next, and that one which is out returns."""
+    open_ended: bool = False
+    """The site goes on after the horizon, so what is left in its stores is worth something."""
+
+
+def plan_rules(problem: ControlProblem) -> Rules:
+    """The rules for the planned day that cost least on average."""
+    rules, requirements = _Model(problem).rules(), problem.requirements
+    if problem.outage_chances is not None and requirements.reserve_kwh.any():
+        spendable = replace(requirements, reserve_kwh=np.zeros(len(problem.horizon)))
+        unreserved = _Model(replace(problem, requirements=spendable)).rules()
+        for own, other in zip(rules, unreserved, strict=True):
+            own[OUTAGE] = other[OUTAGE]
+    return rules
+
+
+def outage_margin_kwh(problem: ControlProblem) -> Floats:
+    """The energy that the rules hold back by hour, if the forecast comes true and no grid fails.
+
+    The rules themselves reach it, so a timetable can.
     """
-    net_load_kw = problem.load_kw - problem.plant.renewable_kw
-    bands = Bands.certain(net_load_kw) if errors_kw is None else Bands.of(net_load_kw + errors_kw)
-    return rules_within(problem, bands)
+    plant, hours = problem.plant, problem.horizon.day_hours
+    rules, margin_kwh = plan_rules(problem), np.zeros(plant.steps)
+    flows = simulate(following(rules), plant, problem.start, problem.load_kw[:hours])
+    rows = rules.site[NORMAL]
+    kept_kwh = np.nan_to_num(rows["keep_soc"][rows["expected"]]) * plant.battery.capacity_kwh
+    margin_kwh[:hours] = np.minimum(flows.battery_kwh, kept_kwh)
+    return margin_kwh
 
 
-def rules_within(problem: SupplyProblem, bands: Bands) -> Rules:
-    """The rules that cost least on average, if the net load moves among these bands."""
-    plant, requirements, start = problem.plant, problem.requirements, problem.start
-    levels_kwh = battery_levels(plant.battery, LEVELS if len(bands.chances) > 1 else CERTAIN_LEVELS)
-    choices, fuel_cell = commitments(plant), fuel_cell_offer(plant, start.hydrogen_kwh)
-    most_kw = _most_kw(problem, bands)
-    stages = _stages(problem, bands, choices, most_kw, fuel_cell)
-    end_value = stages.reserve_price * np.maximum(0, requirements.end_battery_kwh - levels_kwh)
-    end_value -= requirements.end_value.battery_per_kwh * levels_kwh
-    values = recurse(plant.battery, levels_kwh, choices, stages, end_value)
+class _Model:
+    """A problem as a Markov decision process, for any price of hydrogen and any peak."""
 
-    weight = np.zeros(values.after.shape[1:])
-    level = abs(levels_kwh - start.battery_kwh).argmin()
-    weight[:, choices.state_of(start.time_in_state), level] = bands.chances
-    trade = Trade.of(plant.during(slice(problem.horizon.day_hours)), most_kw, fuel_cell)
-    fit = fit_rules(plant.battery, levels_kwh, choices, stages, values, trade, weight)
-    socs = levels_kwh / (plant.battery.capacity_kwh or 1)
-    return Rules(
-        band_rules(bands, problem.load_kw - problem.plant.renewable_kw, socs, trade, fit),
-        generator_rules(plant, bands, socs, trade.max_import_kw + fuel_cell.kw, fit),
-    )
+    def __init__(self, problem: ControlProblem) -> None:
+        self.problem, plant = problem, problem.plant
+        renewable_kw = np.maximum(plant.renewable_kw + problem.renewable_errors_kw, 0)
+        bus_kw = plant.with_renewable(renewable_kw).bus_renewable_kw
+        self.bands = Bands.of(problem.load_kw + problem.load_errors_kw - bus_kw, renewable_kw)
+        self.grid_transitions = _grid_transitions(problem.outage_chances, plant.steps)
+        self.shape = plant.steps, self.grid_transitions.shape[1], len(self.bands.chances)
+        self.states = _commitment_states(plant)
+        battery, levels = plant.battery, LEVELS if self.shape[2] > 1 else CERTAIN_LEVELS
+        usable = battery.ceiling_kwh > battery.floor_kwh
+        self.levels_kwh = np.linspace(
+            battery.floor_kwh, battery.ceiling_kwh, levels if usable else 1
+        )
+        self.dearest = dearest_per_kwh(plant)
+
+    def rules(self) -> Rules:
+        """Price the tank and choose the peak, then solve the process and fit rules to it."""
+        problem, plant = self.problem, self.problem.plant
+        prices = Prices(self.dearest, self.hydrogen_end_value, inf)
+        if plant.demand_charge_per_kw:
+            prices = prices._replace(peak_kw=self._best_peak_kw(prices))
+        if plant.tank:
+            prices = prices._replace(hydrogen_per_kwh=self._hydrogen_value(prices))
+        hours, stages = problem.horizon.day_hours, self._stages(prices)
+        values = value_function(stages, self.chain, self._end_value(stages), hours)
+        forecast_kw = (problem.load_kw - plant.bus_renewable_kw)[:hours]
+        weight = self.first_weight.copy()
+        return fit_rules(plant, forecast_kw, self.bands, stages, prices, self.chain, values, weight)
+
+    @cached_property
+    def chain(self) -> MarkovChain:
+        """The horizon. The grid fails independently of the net load."""
+        hours, grid_states, bands = self.shape
+        grid, load = self.grid_transitions, self.bands.transitions
+        joint = grid[:, :, None, :, None] * load[:, None, :, None, :]
+        nodes = np.arange(hours * grid_states * bands).reshape(hours, -1)
+        return MarkovChain(np.arange(hours), nodes, joint.reshape(hours, grid_states * bands, -1))
+
+    @cached_property
+    def first_weight(self) -> Floats:
+        """The chance of each (condition, commitment state, level) in the first hour."""
+        start, grid = self.problem.start, np.ones(1)
+        if (chances := self.problem.outage_chances) is not None:
+            grid = chances.mean(axis=0)[::-1] / chances.mean(axis=0).sum()
+        weight = np.zeros(
+            (len(grid) * self.shape[2], len(self.states.commitment), len(self.levels_kwh))
+        )
+        level = round(position(self.levels_kwh, start.battery_kwh))
+        weight[:, self.states.nearest(start.time_in_state), level] = np.outer(
+            grid, self.bands.chances
+        ).ravel()
+        return weight
+
+    @cached_property
+    def net_load_kw(self) -> Floats:
+        """By node."""
+        return self.bands.net_load_kw.repeat(self.shape[1], axis=0).ravel()
+
+    @cached_property
+    def most_kw(self) -> float:
+        """As much as the load, the reserve and the battery can ever ask for."""
+        problem, battery = self.problem, self.problem.plant.battery
+        charge_kw = min(battery.max_charge_kw, net_charge_for(battery, battery.ceiling_kwh))
+        reserve_kw = problem.requirements.reserve_kw(problem.load_kw).max()
+        charge_kw /= problem.plant.inverter.efficiency
+        return float(max(self.net_load_kw.max(), 0.0) + reserve_kw + charge_kw)
+
+    @cached_property
+    def nodes(self) -> Plant:
+        """The plant with the nodes as its steps, and finite limits."""
+        plant, (hour, grid_state, band) = self.problem.plant, np.indices(self.shape).reshape(3, -1)
+        plant = plant.during(hour).with_renewable(self.bands.renewable_kw[hour, band])
+        grid, up = plant.grid, grid_state == NORMAL
+        export_kw = grid.sellable_kw * up
+        if plant.export_renewables_only:
+            export_kw = np.minimum(export_kw, plant.renewable_kw)
+        import_kw = np.minimum(grid.max_import_kw, self.most_kw) * up
+        return plant._replace(grid=grid._replace(max_import_kw=import_kw, max_export_kw=export_kw))
+
+    @cached_property
+    def hydrogen_end_value(self) -> float:
+        """What a kWh left in the tank is worth. With no backup to replace, it is not free."""
+        problem = self.problem
+        value = _HYDROGEN_DISCOUNT * problem.requirements.end_value.hydrogen_per_kwh
+        return value or problem.open_ended * value_of_stored(problem.plant.tank, self.dearest)
+
+    def _stages(self, prices: Prices) -> Stages:
+        problem, plant, commitments = self.problem, self.nodes, self.states.commitments
+        grid, generators, requirements = plant.grid, plant.generators, problem.requirements
+        connected = plant.generator_with_grid | ~commitments.any(axis=1)
+        blocks, excess_price = list[Block](), plant.demand_charge_per_kw / _PEAK_HOURS
+        if plant.demand_charge_per_kw:
+            excess_kw = np.maximum(grid.max_import_kw - prices.peak_kw, 0)
+            price = grid.import_price_per_kwh[:, None] + excess_price
+            blocks.append(Block(IMPORT, excess_kw[:, None] * connected, price))
+            plant = plant._replace(grid=grid._replace(max_import_kw=grid.max_import_kw - excess_kw))
+        if plant.tank:
+            blocks += self._hydrogen_blocks(prices.hydrogen_per_kwh)
+        chords = CHORDS if generators.quadratic_cost_per_kw2h.any() else 1
+        kw, cost = supply_curve(
+            plant, commitments, breakpoints_kw(generators, chords), blocks
+        ).corners()
+        if plant.tank:
+            _, electrolyser_kw, earned = map(np.atleast_3d, blocks[-1])
+            kw, cost = kw - electrolyser_kw, cost - electrolyser_kw * earned
+
+        dearest = self.dearest + excess_price
+        reserve_price = _RESERVE_FACTOR * dearest if requirements.any_for(problem.load_kw) else 0.0
+        # The controller drops no load that it could serve, whether to save money or for a reserve.
+        unmet_price = max(self.unmet_price, 2 * dearest, 2 * reserve_price)
+        return Stages(
+            plant,
+            self.net_load_kw,
+            kw,
+            cost,
+            unmet_price,
+            self.states,
+            commitments @ generators.rated_kw,
+            self.levels_kwh,
+            requirements.reserve_kw(problem.load_kw),
+            np.array(requirements.reserve_kwh),
+            reserve_price,
+        )
+
+    @cached_property
+    def unmet_price(self) -> float:
+        return value_of_lost_load(self.problem.plant, self.problem.requirements.unmet_cost_per_kwh)
+
+    def _hydrogen_blocks(self, value_per_kwh: float) -> list[Block]:
+        """The fuel cell in a deficit, and what the electrolyser forgoes of a surplus.
+
+        The fuel cell gives no more than the tank could hold by then.
+        """
+        tank, net_kw = self.nodes.tank, self.net_load_kw
+        burnt, made = hydrogen_prices(tank, value_per_kwh)
+        surplus_kw = np.clip(-net_kw, 0, tank.max_charge_kw)
+        mean_kw = surplus_kw.reshape(self.shape)[:, NORMAL] @ self.bands.chances
+        held_kwh = self.problem.start.hydrogen_kwh + stored_kwh(tank, mean_kw.cumsum() - mean_kw)
+        held_kw = deliverable_kw(tank, np.minimum(held_kwh, tank.ceiling_kwh))
+        fuel_cell_kw = np.minimum(net_kw, held_kw.repeat(len(net_kw) // len(held_kw)))
+        return [
+            Block(FUEL_CELL, fuel_cell_kw.clip(0, tank.max_discharge_kw)[:, None], burnt),
+            Block(CURTAILMENT_AVOIDED, surplus_kw[:, None], made),
+        ]
+
+    def _end_value(self, stages: Stages) -> Floats:
+        """The cost to come at the end of the horizon, for `value_function`.
+
+        Where the site goes on, its last day is repeated in the middle band, for long enough that
+        the plain price put on the energy left after that no longer matters.
+        """
+        problem, levels_kwh = self.problem, self.levels_kwh
+        requirements, (hours, _, bands) = problem.requirements, self.shape
+        value: Floats = stages.reserve_price * np.maximum(
+            requirements.end_battery_kwh - levels_kwh, 0
+        )
+        value -= requirements.end_value.battery_per_kwh * levels_kwh
+        if not problem.open_ended or hours < 24 or len(levels_kwh) == 1:
+            return value
+        autonomy_h = (levels_kwh[-1] - levels_kwh[0]) / (problem.load_kw.mean() or inf)
+        days = min(ceil(_TAIL_AUTONOMIES * autonomy_h / 24), MAX_TAIL_DAYS)
+        tail = np.tile(np.arange(hours - 24, hours), max(days, 1))
+        nodes = self.chain.nodes[tail, bands // 2 :: bands].copy()
+        chain = MarkovChain(tail, nodes, self.grid_transitions[tail])
+        return value_function(stages, chain, value).first.repeat(bands, axis=0)
+
+    def _expected_cost(self, prices: Prices, hours: float) -> float:
+        """Of so many hours from now, if those beyond the horizon are like those in it."""
+        stages = self._stages(prices)
+        end_value, weight = self._end_value(stages), self.first_weight
+        first = value_function(stages, self.chain, end_value).first
+        chances = weight.sum(axis=2)
+        full_end = np.vdot(chances, np.broadcast_to(end_value, first.shape)[..., -1])
+        per_hour = (np.vdot(chances, first[..., -1]) - full_end) / self.shape[0]
+        return float(np.vdot(weight, first) - full_end + per_hour * (hours - self.shape[0]))
+
+    def _best_peak_kw(self, prices: Prices) -> float:
+        """The import that is worth its demand charge over the rest of the month."""
+        plant, paid_kw = self.problem.plant, self.problem.start.peak_import_kw
+        hours = max(plant.month_left_h[0], self.shape[0])
+
+        def cost(kw: float) -> float:
+            energy = self._expected_cost(prices._replace(peak_kw=kw), hours)
+            return energy + plant.demand_charge_per_kw * (kw - paid_kw)
+
+        most_kw = self.nodes.grid.max_import_kw.max()
+        return _least(cost, paid_kw, paid_kw, most_kw, _PEAK_TOLERANCE * self.problem.load_kw.max())
+
+    def _hydrogen_value(self, prices: Prices) -> float:
+        """The Lagrange multiplier of the tank's balance, as a reservoir's water value is found.
+
+        It is the value of what is left at the end, unless the tank would then run empty or full.
+        """
+        problem, tank, end_value = self.problem, self.problem.plant.tank, prices.hydrogen_per_kwh
+        least_kwh = max(tank.floor_kwh, problem.requirements.end_hydrogen_kwh)
+        hours = max(HYDROGEN_HOURS * problem.open_ended, self.shape[0])
+        shift = _PRICE_SHIFT * self.dearest
+
+        def negative_dual(scaled: float) -> float:
+            value = exp(scaled) - shift
+            left_kwh = tank.ceiling_kwh if value < end_value else least_kwh
+            held = value * problem.start.hydrogen_kwh - (value - end_value) * left_kwh
+            return held - self._expected_cost(prices._replace(hydrogen_per_kwh=value), hours)
+
+        most = value_of_stored(tank, max(self.unmet_price, 2 * self.dearest)) / 2
+        usual, low, high = (log(value + shift) for value in (end_value, 0.0, most))
+        return max(exp(_least(negative_dual, usual, low, high, _VALUE_TOLERANCE)) - shift, 0.0)
 
 
-def _most_kw(problem: SupplyProblem, bands: Bands) -> float:
-    """As much as the load, the reserve and the battery can ever ask for."""
-    cells, reserve_kw = problem.plant.battery, problem.requirements.reserve_kw(problem.load_kw)
-    charge_kw = min(cells.max_charge_kw, cells.ceiling_kwh / cells.charge_efficiency)
-    return float(max(0.0, bands.net_load_kw.max()) + reserve_kw.max() + charge_kw)
+def _least(
+    cost: Callable[[float], float], usual: float, low: float, high: float, tolerance: float
+) -> float:
+    """Where a convex cost is least between two bounds, which is often at the `usual` place."""
+    at_usual, margin = cost(usual), 1e-9
+    for near, far in ((usual + tolerance, high), (usual - tolerance, low)):
+        if low < near < high and cost(near) < at_usual - margin * abs(at_usual):
+            from scipy.optimize import fminbound
+
+            return float(fminbound(cost, *sorted((usual, far)), xtol=tolerance))
+    return usual
 
 
-def _stages(
-    problem: SupplyProblem, bands: Bands, choices: Commitments, most_kw: float, fuel_cell: Offer
-) -> Stages:
-    plant, requirements = problem.plant, problem.requirements
-    dearest = dearest_per_kwh(plant)
-    reserve_price = _RESERVE_FACTOR * dearest if requirements.any_for(problem.load_kw) else 0.0
-    # The controller drops no load that it could serve, whether to save money or for a reserve.
-    unmet_price = value_of_lost_load(plant, requirements.unmet_cost_per_kwh)
-    unmet_price = max(unmet_price, 2 * dearest, 2 * reserve_price)
-    return Stages(
-        bands.net_load_kw,
-        _max_charge_kw(problem, bands),
-        bands.transitions,
-        supply_curves(plant, choices.modes, most_kw, unmet_price, fuel_cell),
-        requirements.reserve_kw(problem.load_kw),
-        np.array(requirements.reserve_kwh),
-        reserve_price,
-    )
+def _grid_transitions(outage_chances: Floats | None, hours: int) -> Floats:
+    """Shaped (hour, grid state, next grid state)."""
+    if outage_chances is None:
+        return np.ones((hours, 1, 1))
+    fails, returns = outage_chances.T
+    return np.column_stack([1 - fails, fails, returns, 1 - returns]).reshape(hours, 2, 2)
 
 
-def _max_charge_kw(problem: SupplyProblem, bands: Bands) -> Floats:
-    """By hour and band. Where generators may not charge, any error counts as renewable."""
-    max_charge_kw = np.full(bands.net_load_kw.shape, problem.plant.battery.max_charge_kw)
-    if problem.plant.generator_may_charge:
-        return max_charge_kw
-    renewable_kw = np.maximum(0, problem.load_kw[:, None] - bands.net_load_kw)
-    renewable_kw *= problem.plant.renewable_kw[:, None] > 0
-    available_kw = renewable_kw + problem.plant.grid.max_import_kw[:, None]
-    return np.asarray(np.minimum(max_charge_kw, available_kw))
+def _commitment_states(plant: Plant) -> CommitmentStates:
+    """The generators' state machine, cut down to a size that is quick to solve."""
+    generators = plant.generators
+    steps = np.array([generators.min_up_steps, generators.min_down_steps])
+    counted = generators._replace(min_up_steps=steps[0], min_down_steps=steps[1])
+    every = np.ones(len(generators.rated_kw), dtype=np.bool_)
+    while state_count(counted, every) > MAX_STATES and steps.max() > 1:
+        steps.flat[steps.argmax()] -= 1
+    if len(every) <= MAX_COMBINED or not plant.parallel_generators:
+        return commitment_states(plant, every_commitment(every, plant.parallel_generators), counted)
+    steps[:] = 1
+    return commitment_states(plant, _stacks(plant), counted)
+
+
+def _stacks(plant: Plant) -> Bools:
+    """The cheapest generator, the cheapest two and so on, and the smallest alone."""
+    rated_kw = plant.generators.rated_kw
+    each = np.arange(len(rated_kw))
+    by_cost = np.argsort(full_load_cost_per_kwh(plant.generators), kind="stable")
+    stacks = [each < 0, each == rated_kw.argmin()]
+    for available in np.unique(plant.allowed, axis=1).T:
+        order = by_cost[available[by_cost]]
+        for size in np.ceil(np.linspace(0, len(order), MAX_STACKS + 1)).astype(int):
+            stacks.append(np.isin(each, order[:size]))
+    return np.unique(stacks, axis=0)

@@ -20,7 +20,7 @@ def shortfall_notes(problem: DispatchProblem, flows: Flows) -> Iterator[Note]:
     yield from _unmet_load(problem, flows, flows.unmet_kw > least)
     asked = problem.soft_constraints._replace(battery_kwh=problem.requirements.reserve_kwh)
     battery = problem.plant.battery
-    if is_below_floor(battery, problem.start):
+    if is_below_floor(battery, problem.start.battery_kwh):
         yield _recovery(problem, flows.battery_kwh >= battery.floor_kwh - least)
         storm_kwh = np.where(asked.battery_kwh > battery.floor_kwh, asked.battery_kwh, 0.0)
         asked = asked._replace(battery_kwh=storm_kwh)

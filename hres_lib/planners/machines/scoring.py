@@ -126,7 +126,7 @@ def _serve(inputs: ScoringInputs, labels: Floats, hour: int) -> None:
     for row in range(len(labels)):
         load_kw = inputs.load_kw[hour] + labels[row, DRAWN]
         battery_kwh, hydrogen_kwh = labels[row, BATTERY], labels[row, HYDROGEN]
-        flow = balance(bus, battery_kwh, hydrogen_kwh, load_kw, 0.0, Setpoints(0.0, 0.0))
+        flow = balance(bus, battery_kwh, hydrogen_kwh, load_kw, 0.0, Setpoints(0.0, 0.0, False))
         import_kw, short_kw = flow.import_kw, flow.unmet_kw
         if short_kw and most_kw > cut_off_kw:
             import_kw, short_kw = import_kw - cut_off_kw, short_kw + cut_off_kw

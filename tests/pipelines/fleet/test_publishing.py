@@ -28,7 +28,7 @@ def test_a_second_run_gives_the_same_rows(desk):
     desk.plan()
     first = plan_of(desk, "a")
     desk.plan()
-    assert all(first.values())
+    assert [name for name, rows in first.items() if not rows] == ["storage_rules", "outage_rules"]
     assert plan_of(desk, "a") == first
 
 
@@ -47,6 +47,7 @@ def test_planning_one_site_replaces_all_its_rows_and_no_others(desk):
         "pinch_curves",
         "schedules",
         "generator_rules",
+        "outage_rules",
     }
     assert plan_of(desk, "b") == other
     assert desk.column("SELECT site_id FROM site_status") == ["a", "b"]

@@ -1,9 +1,13 @@
 """Small problems for the rules, and a second controller written from the manual alone."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from hres_lib.model.accounts import account
-from hres_lib.planners.control.bands import Bands
-from hres_lib.planners.control.planner import rules_within
-from tests.support import supply_problem
+from hres_lib.planners.control.controller import following
+from hres_lib.planners.control.planner import ControlProblem, plan_rules
+from tests.support import followed, supply_problem
 
 IDEAL = dict(capacity_kwh=10, min_soc=0, initial_soc=0, charge_efficiency=1, discharge_efficiency=1)
 
@@ -18,8 +22,32 @@ def problem(load_kw, renewable_kw=0.0, **keys):
     return supply_problem(load_kw, renewable_kw, **{"generators": {"diesel": diesel()}} | keys)
 
 
-def certain_rules(task):
-    return rules_within(task, Bands.certain(task.load_kw - task.plant.renewable_kw))
+def control_problem(task, errors_kw=None, outages=None, open_ended=False):
+    """`errors_kw` are the load's, and `outages` the chances of failing and of returning."""
+    hours = len(task.load_kw)
+    errors_kw = np.zeros((1, hours)) if errors_kw is None else errors_kw
+    chances = None if outages is None else np.zeros((hours, 2)) + outages
+    supply = task.horizon, task.plant, task.start, task.requirements, task.load_kw
+    return ControlProblem(*supply, errors_kw, 0 * errors_kw, chances, open_ended)
+
+
+def rules_for(task, *arguments, **keys):
+    return plan_rules(control_problem(task, *arguments, **keys))
+
+
+def wandering_errors_kw(task, seed=0):
+    return np.random.default_rng(seed).normal(size=(56, len(task.load_kw))).cumsum(axis=1) / 2
+
+
+def follow(task, rules=None):
+    """The audited flows under these rules, or under those for a certain forecast."""
+    return followed(task, following(rules or rules_for(task)))
+
+
+def with_grid(task, **terms):
+    """The task as it turns out, with other terms for the grid."""
+    grid = task.plant.grid._replace(**{key: np.array(terms[key], float) for key in terms})
+    return replace(task, plant=task.plant._replace(grid=grid))
 
 
 def cost(task, flows):

@@ -5,21 +5,21 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from hres_lib.planners.control.bands import Bands
 from hres_lib.planners.control.controller import following
-from hres_lib.planners.control.planner import rules_within
-from tests.planners.control.support import IDEAL, certain_rules, diesel, problem, read_rows
+from tests.planners.control.support import (
+    IDEAL,
+    diesel,
+    problem,
+    read_rows,
+    rules_for,
+    wandering_errors_kw,
+)
 from tests.support import followed, kw, site
-
-
-def uncertain_rules(task, random):
-    errors_kw = random.normal(size=(56, len(task.load_kw))).cumsum(axis=1) / 2
-    return rules_within(task, Bands.of(task.load_kw - task.plant.renewable_kw + errors_kw))
 
 
 def test_load_that_nobody_expected_starts_the_generator():
     task = problem([0, 0], battery=IDEAL)
-    flows = followed(replace(task, load_kw=kw(0, 5)), following(certain_rules(task)))
+    flows = followed(replace(task, load_kw=kw(0, 5)), following(rules_for(task)))
     assert flows.running[0].tolist() == [False, True]
     assert flows.unmet_kw.sum() == 0
 
@@ -31,10 +31,17 @@ def test_rows_alone_reproduce_the_controller():
         "small": diesel(rated_kw=3, min_kw=1, fuel_idle_l_per_h=0.9),
     }
     task = problem(random.uniform(1, 9, 24), battery={"capacity_kwh": 20}, generators=sets)
-    rules, load_kw = uncertain_rules(task, random), task.load_kw * random.uniform(0.5, 1.5, 24)
+    rules, load_kw = (
+        rules_for(task, wandering_errors_kw(task)),
+        task.load_kw * random.uniform(0.5, 1.5, 24),
+    )
     flows = followed(replace(task, load_kw=load_kw), following(rules))
     own = site(battery={"capacity_kwh": 20}, generators=sets)
-    read = list(read_rows(rules.columns(list(sets)), own.battery, own.generators, 0.5, load_kw))
+    read = list(
+        read_rows(
+            rules.tables(list(sets))["generator_rules"], own.battery, own.generators, 0.5, load_kw
+        )
+    )
     assert flows.running.any(axis=1).all()
     assert flows.generator_kw == approx(np.array([[o.get(g, 0) for o, _ in read] for g in sets]))
     assert flows.battery_kwh / 20 == approx([soc for _, soc in read])
@@ -93,7 +100,7 @@ def test_any_plant_keeps_the_physics(battery, hydrogen, grid, sets, may_charge, 
         generators={str(n): diesel(**keys) for n, keys in enumerate(sets)},
     )
     renewable_kw, load_kw = random.uniform(0, 2, (2, 12)) * [task.plant.renewable_kw, task.load_kw]
-    rules = uncertain_rules(task, random)
+    rules = rules_for(task, wandering_errors_kw(task))
     actual = replace(task, plant=task.plant._replace(renewable_kw=renewable_kw), load_kw=load_kw)
     flows = followed(actual, following(rules))
     assert may_charge or (flows.charge_kw <= renewable_kw + flows.import_kw + 1e-9).all()

@@ -5,19 +5,12 @@ import pytest
 from pytest import approx
 
 from hres_lib.model.requirements import operating_reserve_kw
-from hres_lib.planners.control.bands import Bands
-from hres_lib.planners.control.controller import following
-from hres_lib.planners.control.planner import rules_within
 from hres_lib.planners.dispatch.planner import plan_dispatch
-from tests.planners.control.support import IDEAL, certain_rules, cost, diesel, problem
+from tests.planners.control.support import IDEAL, cost, diesel, follow, problem, rules_for
 from tests.support import followed
 from warehouse.tables.rules import GENERATOR_RULES
 
 CLOSE = dict(abs=0.05)
-
-
-def follow(task, rules=None):
-    return followed(task, following(rules or certain_rules(task)))
 
 
 def test_one_hard_hour_replaces_four_light_ones():
@@ -33,15 +26,15 @@ def test_battery_is_left_empty_for_the_sun():
 
 def test_battery_is_charged_before_the_quiet_hours():
     task = problem([0, 0, 3, 3], battery=IDEAL, generators={"diesel": diesel(hours="0-2")})
-    rules = certain_rules(task)
+    rules = rules_for(task)
     assert follow(task, rules).unmet_kw.sum() == 0
-    assert not rules.generators.stop_above_soc[2:].any()
+    assert not rules.generators["stop_above_soc"][0, 2:].any()
 
 
 def test_no_start_is_published_where_the_minimum_run_does_not_fit():
     generator = diesel(hours="0-4", min_run_hours=3)
-    rules = certain_rules(problem([6] * 6, battery=IDEAL, generators={"diesel": generator}))
-    assert (rules.generators.start_below_soc.ravel() > 0).tolist() == [True] * 2 + [False] * 4
+    rules = rules_for(problem([6] * 6, battery=IDEAL, generators={"diesel": generator}))
+    assert (rules.generators["start_below_soc"].ravel() > 0).tolist() == [True] * 2 + [False] * 4
 
 
 def test_generator_idles_through_a_lull_shorter_than_its_rest():
@@ -116,8 +109,8 @@ def test_doubt_about_the_sun_is_insured_against():
     # The sun covers the quiet hour on average, but in half of all cases 3 kWh are missing.
     task = problem([0, 3], [0, 3], battery=IDEAL, generators={"diesel": diesel(hours="0-1")})
     assert not follow(task).running.any()
-    doubtful = Bands.of(np.array([[0.0, -3.0], [0.0, 3.0]] * 28))
-    assert follow(task, rules_within(task, doubtful)).battery_kwh[0] >= 3
+    doubtful = np.array([[0.0, -3.0], [0.0, 3.0]] * 28)
+    assert follow(task, rules_for(task, doubtful)).battery_kwh[0] >= 3
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -135,13 +128,13 @@ def test_rules_for_a_certain_day_come_close_to_its_optimum(seed):
 def test_rows_are_as_declared(count):
     sets = {f"set {n}": diesel(rated_kw=2 + n, min_kw=1, min_run_hours=9) for n in range(count)}
     task = problem([5.0] * 30, battery=IDEAL, generators=sets)
-    outcomes_kw = task.load_kw + np.random.default_rng(0).normal(size=(56, 30))
-    rules = pickle.loads(pickle.dumps(rules_within(task, Bands.of(outcomes_kw))))
-    rows = rules.columns(list(sets))
+    errors_kw = np.random.default_rng(0).normal(size=(56, 30))
+    rules = pickle.loads(pickle.dumps(rules_for(task, errors_kw)))
+    rows = rules.tables(list(sets))["generator_rules"]
     assert set(rows) == {"hour", *(column.name for column in GENERATOR_RULES.own_columns)}
     assert {len(values) for values in rows.values()} == {24 * 9 * count}
-    assert (rules.bands.expected.sum(axis=1) == 1).all()
-    assert (np.diff(rules.bands.net_load_to_kw[:, :-1]) > 0).all()
+    assert (rules.site["expected"].sum(axis=2) == 1).all()
+    assert (np.diff(rules.site["net_load_to_kw"][..., :-1]) > 0).all()
     start, stop = rows["start_below_soc"], rows["stop_above_soc"]
     assert ((start >= 0) & (start <= stop) & (stop <= 1)).all()
     assert np.isnan([rows["keep_soc"], rows["fuel_cell_below_soc"]]).all()
