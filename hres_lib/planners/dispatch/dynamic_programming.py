@@ -30,6 +30,7 @@ from hres_lib.planners.dispatch.piecewise import (
     with_shortfall,
 )
 from hres_lib.planners.dispatch.stages import Records, Terms, stage_cost
+from hres_lib.planners.switching import Graph
 
 
 class StateGraph(NamedTuple):
@@ -49,6 +50,7 @@ def cheapest_path(
     blocks: Records,
     moves: Records,
     graph: StateGraph,
+    choices: Graph,
     terms: Terms,
     tolerance: float,
     commitment: Ints,
@@ -57,82 +59,101 @@ def cheapest_path(
 ) -> float:
     """The least cost, which is infinite if there is no path. An hour's may err by `tolerance`.
 
+    `choices` are those of load, and the stages have every commitment for each action in turn.
     It fills in each hour's `commitment`, its net `charge`, and what is `taken` from each source.
     """
-    hours, count, options = graph.transition_cost.shape
+    (hours, count, options), (first_node, next_node) = graph.transition_cost.shape, choices
     battery, nothing, first = terms.battery, np.empty((0, 4)), np.empty((1, 4))
     put(first, 0, terms.start, terms.start + POINT, 0.0, 0.0)
-    curves = [nothing]  # The cost of reaching each energy, by the hours gone and the state.
-    for _ in range((hours + 1) * count):
+    curves = [nothing]  # The cost of reaching each energy, by node and state, and then some spare.
+    for _ in range((first_node[-1] + 1) * count):
         curves.append(nothing)
-    curves[graph.first] = first
-    steps = np.empty((len(moves), 2 * blocks.shape[2] + 16, 4))
-    pieces = np.empty(len(moves), np.int64)
+    curves[graph.first], spare = first, first_node[-1] * count
+    actions, per_action = next_node.shape[1], stages.shape[1] // next_node.shape[1]
+    steps = np.empty((stages.shape[1], len(moves), 2 * blocks.shape[2] + 16, 4))
+    pieces = np.empty((stages.shape[1], len(moves)), np.int64)
 
     for t in range(hours):
-        now, then, discount = t * count, (t + 1) * count, stages[t, 0]["discount"]
-        for state in range(count):
-            curve = _leaked(curves[now + state], battery.retention)
-            for option in range(options if len(curve) else 0):
-                extra = graph.transition_cost[t, state, option] * discount
-                if extra < np.inf:
-                    after = then + graph.successor[state, option]
-                    curves[after] = lower_envelope(curves[after], curve, extra)
-        c = -1
-        for state in range(count):
-            if len(curves[then + state]):
-                if c != graph.commitment[state]:
-                    c = graph.commitment[state]
-                    _cost_moves(stages[t, c], blocks[t, c], moves, terms, steps, pieces, taken[t])
-                curve = _after_hour(curves[then + state], stages[t, c], moves, steps, pieces, terms)
-                curve = with_shortfall(curve, 0.0, graph.min_energy[state], terms.shortfall_price)
+        discount = stages[t, 0]["discount"]
+        for c in range(len(pieces)):
+            pieces[c, 0] = -1  # Costed when first needed.
+        for node in range(first_node[t], first_node[t + 1]):
+            for state in range(count):
+                _leak(curves[node * count + state], battery.retention)
+            for action in range(actions):
+                then = next_node[node, action] * count
+                for state in range(count if then >= 0 else 0):
+                    curve = curves[node * count + state]
+                    for option in range(options if len(curve) else 0):
+                        extra = graph.transition_cost[t, state, option] * discount
+                        if extra < np.inf:
+                            after = spare + graph.successor[state, option]
+                            curves[after] = lower_envelope(curves[after], curve, extra)
+                for state in range(count if then >= 0 else 0):
+                    curve, curves[spare + state] = curves[spare + state], nothing
+                    if len(curve):
+                        c = action * per_action + graph.commitment[state]
+                        stage, step, piece_counts = stages[t, c], steps[c], pieces[c]
+                        if piece_counts[0] < 0:
+                            given = stage, blocks[t, c], moves, terms
+                            _cost_moves(*given, step, piece_counts, taken[t])
+                        curve = _after_hour(curve, stage, moves, step, piece_counts, terms)
+                        if len(curves[then + state]):
+                            curve = lower_envelope(curves[then + state], curve, 0.0)
+                        curves[then + state] = curve
+        for place in range(first_node[t + 1] * count, first_node[t + 2] * count):
+            if len(curves[place]):
+                least = graph.min_energy[place % count]
+                curve = with_shortfall(curves[place], 0.0, least, terms.shortfall_price)
                 curve = undominated(curve) if terms.fuller_is_better else curve
-                curves[then + state] = simplified(curve, tolerance)
+                curves[place] = simplified(curve, tolerance)
 
-    cost, state, energy = np.inf, 0, 0.0
-    for last in range(count):
-        curve = curves[hours * count + last]
-        curve = with_shortfall(curve, 0.0, terms.end_energy, terms.shortfall_price)
+    cost, place, energy = np.inf, 0, 0.0
+    for last in range(first_node[hours] * count, spare):
+        curve = with_shortfall(curves[last], 0.0, terms.end_energy, terms.shortfall_price)
         for piece in range(len(curve)):
             end = curve[piece, RIGHT if curve[piece, SLOPE] <= terms.end_value else LEFT]
             total = cost_at(curve, piece, end) - terms.end_value * (end - terms.start)
             if total < cost - COST_TOLERANCE:
-                cost, state, energy = total, last, end
+                cost, place, energy = total, last, end
 
     for t in range(hours - 1, -1, -1):
-        c = commitment[t] = graph.commitment[state]
-        stage, least, best = stages[t, c], np.inf, (0, 0, 0.0)
-        _cost_moves(stage, blocks[t, c], moves, terms, steps, pieces, taken[t])
-        for before in range(count):
-            for option in range(options if len(curves[t * count + before]) else 0):
-                if graph.successor[before, option] == state:
-                    curve = _with_reserve(
-                        curves[t * count + before], stage["reserve_before"], terms
-                    )
-                    for m in range(len(moves)):
-                        total, source = _best_source(
-                            curve, steps[m, : pieces[m]], moves[m], terms.battery, energy
-                        )
-                        total += graph.transition_cost[t, before, option] * stage["discount"]
-                        if total < least - COST_TOLERANCE:
-                            least, best = total, (before, m, source)
+        node, state, least, best = place // count, place % count, np.inf, (0, 0, 0, 0.0)
+        for action in range(actions):
+            c = action * per_action + graph.commitment[state]
+            stage, step, piece_counts = stages[t, c], steps[c], pieces[c]
+            _cost_moves(stage, blocks[t, c], moves, terms, step, piece_counts, taken[t])
+            short = stage["reserve_after"] - max(energy, battery.floor_kwh) - 3 * POINT
+            missed = _reserve_price(terms) * short if short > 0 else 0.0
+            for before in range(first_node[t] * count, first_node[t + 1] * count):
+                leads = next_node[before // count, action] == node and len(curves[before]) > 0
+                for option in range(options if leads else 0):
+                    if graph.successor[before % count, option] == state:
+                        curve = _with_reserve(curves[before], stage["reserve_before"], terms)
+                        extra = graph.transition_cost[t, before % count, option] * stage["discount"]
+                        for m in range(len(moves)):
+                            total, source = _best_source(
+                                curve, step[m, : piece_counts[m]], moves[m], battery, energy
+                            )
+                            if total + extra + missed < least - COST_TOLERANCE:
+                                least, best = total + extra + missed, (before, c, m, source)
         if least == np.inf:
             return np.inf
-        state, m, source = best
+        place, c, m, source = best
+        commitment[t] = c
         gain, energy = energy - source, source / battery.retention
         charge[t] = max(charge_for(battery, gain), discharge_for(battery, gain))
-        stage_cost(stage, blocks[t, c], moves[m], terms, charge[t], steps[m], taken[t])
+        stage_cost(stages[t, c], blocks[t, c], moves[m], terms, charge[t], steps[c, m], taken[t])
     return cost
 
 
 @equation
-def _leaked(curve: Floats, retention: float) -> Floats:
-    """The curve, changed in place, after an hour's self-discharge."""
+def _leak(curve: Floats, retention: float) -> None:
+    """Change a curve in place, by an hour's self-discharge."""
     for piece in range(len(curve)):
         curve[piece, LEFT] *= retention
         curve[piece, RIGHT] *= retention
         curve[piece, SLOPE] /= retention
-    return curve
 
 
 @equation
@@ -169,8 +190,12 @@ def _taper(battery: Store) -> tuple[float, float]:
 @equation
 def _with_reserve(curve: Floats, energy: float, terms: Terms) -> Floats:
     """The curve plus the price of the operating reserve missed below this energy."""
-    price = discharge_for(terms.battery, terms.shortfall_price) * terms.inverter.efficiency
-    return with_shortfall(curve, terms.battery.floor_kwh, energy, price)
+    return with_shortfall(curve, terms.battery.floor_kwh, energy, _reserve_price(terms))
+
+
+@equation
+def _reserve_price(terms: Terms) -> float:
+    return discharge_for(terms.battery, terms.shortfall_price) * terms.inverter.efficiency
 
 
 @equation

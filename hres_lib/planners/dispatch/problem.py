@@ -1,7 +1,8 @@
 """What dispatch is given, and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from hres_lib.arrays import Floats
 from hres_lib.messages import Note
 from hres_lib.model.flows import Flows
 from hres_lib.planners.problem import SupplyProblem
@@ -14,6 +15,10 @@ class DispatchProblem(SupplyProblem):
 
     settings: DispatchSettings
     """The method and its time limit. The rest is in the plant and the requirements."""
+
+    def with_more(self, load_kw: Floats) -> "DispatchProblem":
+        """The same with this much more load, or less."""
+        return replace(self, load_kw=(self.load_kw + load_kw).clip(0))
 
 
 @dataclass(frozen=True, eq=False)

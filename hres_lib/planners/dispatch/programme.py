@@ -16,7 +16,7 @@ from hres_lib.model.per_unit import Decisions, PerUnit
 from hres_lib.model.plant import State
 from hres_lib.planners.dispatch.problem import NoPlanError
 
-_TANGENTS = 9
+TANGENTS = 9
 _MOST_ROUNDS = 8
 _OUTPUT_TOLERANCE = 1e-4
 """Outputs this close, per unit, are the same to an interior-point solver."""
@@ -84,6 +84,21 @@ def solve_programme(problem: PerUnit, time_limit_s: float, gap: float) -> Soluti
     return Solution(_polished(problem, limits, closest.choices())[0], "milp", None, timed_out=True)
 
 
+def solve_in_turn(programme: Programme, time_limit_s: float, gap: float) -> None:
+    """Give a programme's variables their values, by the same three objectives, on its tangents."""
+    problem, deadline = programme.problem, monotonic() + time_limit_s
+    limits = _Limits(problem.load * (problem.unmet_price is not None), 0.0, tolerance=0.0)
+    try:
+        _solve(programme.cost, programme, limits, deadline, gap)
+    except _InfeasibleError:
+        limits = _Limits(problem.load, problem.soft.total + problem.load.sum())
+        if problem.unmet_price is None:
+            least = _solve(programme.lateness, programme, limits, deadline, gap=1e-6).value
+            programme.constraints.append(programme.lateness <= least + _STAGE_TOLERANCE)
+        shortfall = _solve(programme.shortfall, programme, limits, deadline, gap=1e-6).value
+        _solve(programme.cost, programme, limits._replace(shortfall=shortfall), deadline, gap)
+
+
 def _least(
     objective: Literal["lateness", "shortfall"], problem: PerUnit, limits: _Limits, deadline: float
 ) -> Programme:
@@ -96,7 +111,7 @@ def _least(
 def _cheapest(problem: PerUnit, limits: _Limits, deadline: float, gap: float) -> Solution:
     """Search with tangents for the fuel curves, adding more until they no longer mislead."""
     tangents, curved = (
-        even_tangents(problem, _TANGENTS),
+        even_tangents(problem, TANGENTS),
         problem.plant.generators.quadratic_cost_per_kw2h.any(),
     )
     programme = Programme(problem, tangents)
@@ -133,7 +148,7 @@ def _polished(
     An interior-point solver leaves a trace of every flow. So the last word goes to the simplex
     method, with tangents that meet at the outputs found.
     """
-    tangents = even_tangents(problem, _TANGENTS)
+    tangents = even_tangents(problem, TANGENTS)
     if problem.plant.generators.quadratic_cost_per_kw2h.any():
         curved = Programme(problem, None, choices)
         _solve(curved.cost, curved, limits)

@@ -19,6 +19,7 @@ from hres_lib.model.supply_curve import EXPORT_FORGONE, GENERATOR, IMPORT, UNMET
 from hres_lib.planners.dispatch.dynamic_programming import StateGraph, cheapest_path
 from hres_lib.planners.dispatch.stages import Records, Terms, moves_of, set_load, stages_of
 from hres_lib.planners.problem import SupplyProblem
+from hres_lib.planners.switching import Graph, no_choice
 
 _MOST_STATES = 1000
 _MOST_GENERATORS = 6
@@ -68,6 +69,10 @@ class Search:
     moves: Records
     terms: Terms
     tolerance: float = _SEARCH_TOLERANCE
+    choices: Graph | None = None
+    """The ways in which more load may be timed."""
+    chosen_load: Floats | float = 0.0
+    """What each commitment then adds to the problem's, shaped (hour, commitment)."""
 
     @classmethod
     def of(cls, problem: PerUnit) -> "Search":
@@ -108,6 +113,24 @@ class Search:
         set_load(stages, problem, self.running)
         return replace(self, problem=problem, stages=stages)
 
+    def choosing(self, choices: Graph, load: Floats, cost: Floats) -> "Search":
+        """With a path through this graph to choose as well.
+
+        Its actions add a `load` each, at a `cost` by hour and action. The commitments on offer are
+        repeated for each action in turn.
+        """
+        hours, count, _ = self.running.shape
+        stages = np.hstack([self.serving(self.problem.load + more).stages for more in load])
+        stages["min_cost"] += cost.repeat(count, axis=1)
+        return replace(
+            self,
+            running=np.tile(self.running, (len(load), 1)),
+            stages=stages,
+            blocks=np.tile(self.blocks, (len(load), 1)),
+            choices=choices,
+            chosen_load=np.tile(load.repeat(count), (hours, 1)),
+        )
+
     def holding(self, commitment: Ints) -> "Search":
         """With only this commitment in each hour."""
         problem, one = self.problem, np.zeros(1, np.int64)
@@ -121,6 +144,8 @@ class Search:
             stages=self.stages[chosen],
             blocks=self.blocks[chosen],
             tolerance=_FINAL_TOLERANCE,
+            choices=None,
+            chosen_load=np.broadcast_to(self.chosen_load, self.stages.shape)[chosen],
         )
 
     def capped(self, hours: slice, max_import: float) -> "Search":
@@ -133,14 +158,14 @@ class Search:
         """Find the cheapest path."""
         problem, stages, (hours, _, generators) = self.problem, self.stages, self.running.shape
         may_shed = problem.unmet_price is not None or self.terms.shortfall_price < np.inf
-        stages["max_unmet"] = problem.load[:, None] * may_shed
+        stages["max_unmet"] = (problem.load[:, None] + self.chosen_load) * may_shed
         found = (
             np.zeros(hours, np.int64),
             np.zeros(hours),
             np.zeros((hours, GENERATOR + generators)),
         )
-        given = stages, self.blocks, self.moves, self.graph, self.terms, self.tolerance
-        return Path(cheapest_path(*given, *found), *found)
+        given = stages, self.blocks, self.moves, self.graph, self.choices or no_choice(hours)
+        return Path(cheapest_path(*given, self.terms, self.tolerance, *found), *found)
 
     def decisions(self, path: Path) -> Decisions:
         """What a path does."""

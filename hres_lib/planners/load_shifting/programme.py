@@ -15,7 +15,7 @@ from hres_lib.model.storage import Store, charge_for, energy_after, taper_limit_
 from hres_lib.planners.load_shifting.problem import ShiftingProblem
 from hres_lib.planners.load_shifting.requests import Loads, Rank
 from hres_lib.planners.load_shifting.supply import FUEL_CELL, Supply
-from hres_lib.planners.load_shifting.switching import Switching, inequalities
+from hres_lib.planners.switching import Switching, inequalities
 
 TIME_LIMIT_S = 30.0
 """For all the stages together. A stage may take half of what is left."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import Horizon
-from hres_lib.planners.load_shifting.switching import OFF, UNLIMITED, Switching
 from hres_lib.planners.load_shifting.usual import overnight_hours, usual_hours
+from hres_lib.planners.switching import OFF, UNLIMITED, Switching
 from hres_lib.site.loads import FlexibleLoad, first_fit, stretches
 
 SHEDDABLE = 10

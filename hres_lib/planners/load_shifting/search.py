@@ -20,7 +20,7 @@ from hres_lib.planners.load_shifting.sweep import (
     sweep,
     terms_of,
 )
-from hres_lib.planners.load_shifting.switching import (
+from hres_lib.planners.switching import (
     NOWHERE,
     Switching,
     actions_of,

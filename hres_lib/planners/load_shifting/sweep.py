@@ -15,7 +15,7 @@ from hres_lib.compiling import compiled, equation
 from hres_lib.model.inverter import ac_output_kw, dc_input_kw
 from hres_lib.model.storage import charge_for, discharge_for, gain_kwh, stored_kwh, taper_limit_kw
 from hres_lib.planners.load_shifting.supply import Supply
-from hres_lib.planners.load_shifting.switching import NOWHERE, Graph
+from hres_lib.planners.switching import NOWHERE, Graph
 
 Records: TypeAlias = NDArray[Any]
 

@@ -4,6 +4,7 @@ In the graph, a node is where all the devices stand between two hours, and every
 a path. An action is the set of devices that run in an hour, with a bit for each.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Switching(NamedTuple):
     rest_hours: Ints
     """The least between two runs."""
     max_starts: Ints
-    """Or `UNLIMITED`."""
+    """In a day, or `UNLIMITED`."""
     phase: Ints
     """Before the first hour."""
     groups: Bools
@@ -93,6 +94,12 @@ class Graph(NamedTuple):
     """By hour, with two more entries: the nodes after the last hour, and their end."""
     after: NDArray[np.int32]
     """By node and action."""
+
+
+@lru_cache(maxsize=64)
+def no_choice(hours: int) -> Graph:
+    """The graph of no devices: a node for each hour, and one action."""
+    return Graph(np.arange(hours + 2), np.arange(1, hours + 1, dtype=np.int32).reshape(hours, 1))
 
 
 def actions_of(devices: int) -> Bools:
@@ -169,7 +176,7 @@ def _next_state(
     day, is_last = rules.day_index[d, t], t + 1 == rules.day_index.shape[1]
     most, counts_starts = rules.most[d, day], rules.max_starts[d] != UNLIMITED
     if t and rules.day_index[d, t - 1] != day:
-        done = 0.0
+        done, starts = 0.0, 0
     if not on:
         lawful = phase <= FREE
         phase = min(1 - rules.rest_hours[d] if phase == FREE else phase + 1, OFF)
