@@ -95,10 +95,8 @@ class Forecaster:
                 if self._is_noisy(key, series):
                     yield name, _SIMULATED
                 elif isinstance(leaf, DataSeries):
-                    yield (
-                        name,
-                        self._how(read_record(leaf, quantity, self.site.timezone, self.files)),
-                    )
+                    record = read_record(leaf, quantity, self.site.timezone, self.files)
+                    yield name, self._how(record)
                 elif key[0] in ("loads", "sources", "weather"):
                     yield name, _EXACT
 

@@ -7,7 +7,7 @@ import numpy as np
 from hres_lib.arrays import Floats
 from hres_lib.backtest.period import Period
 from hres_lib.model.audit import audit
-from hres_lib.model.commitment import state_count
+from hres_lib.model.commitment import is_switched, state_count
 from hres_lib.model.flows import Flows
 from hres_lib.model.generators import full_load_cost_per_kwh
 from hres_lib.model.plant import Plant, State
@@ -69,11 +69,7 @@ def _full_charges_kwh(period: Period, known: Flows) -> Floats:
 
 
 def _state_count(plant: Plant) -> int:
-    generators = plant.generators
-    costs = generators.min_kw + generators.no_load_cost_per_h + generators.start_cost
-    timed = generators.min_up_steps + generators.min_down_steps > 2
-    interlocked = not (plant.generator_with_grid and plant.parallel_generators)
-    return state_count(generators, (costs > 0) | timed | interlocked)
+    return state_count(plant.generators, is_switched(plant))
 
 
 def _relaxed(plant: Plant) -> Plant:

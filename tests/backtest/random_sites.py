@@ -1,8 +1,13 @@
 """Random sites on the made-up log, with the features of real plants mixed."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from tests.backtest.support import DIESEL, logged, logged_site, readings
+from hres_lib.backtest.forecasts import Forecaster
+from hres_lib.backtest.run import read_period, run_strategies
+from hres_lib.inputs.files import Files
+from tests.backtest.support import DIESEL, day, logged, logged_site, readings
 
 
 def random_site(folder, seed):
@@ -40,3 +45,13 @@ def random_site(folder, seed):
         planning={"dispatch": settings | {"unmet_cost_per_kwh": 5}},
         **keys,
     )
+
+
+def strategies(folder, seed, days):
+    """A random site's runs: by the hour, in quarters, or in quarters without set-points."""
+    site, files = random_site(folder, seed), Files()
+    period = read_period(
+        site, day(3), day(2 + days), files, step_minutes=(60, 60, 15, 15)[seed % 4]
+    )
+    period = replace(period, power_setpoints=seed % 4 < 3)
+    return run_strategies(period, Forecaster(site, period.truth, "history", 0, files, None))

@@ -1,27 +1,13 @@
 """Every strategy on plants as they are installed."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from pytest import approx
 
-from hres_lib.backtest.forecasts import Forecaster
-from hres_lib.backtest.run import backtest, read_period, run_strategies
-from hres_lib.inputs.files import Files
+from hres_lib.backtest.run import backtest
 from hres_lib.model.audit import audit
-from tests.backtest.random_sites import random_site
+from tests.backtest.random_sites import strategies
 from tests.backtest.support import DIESEL, column, day, logged_site
-
-
-def strategies(folder, seed, days):
-    """A random site's runs: by the hour, in quarters, or in quarters without set-points."""
-    site, files = random_site(folder, seed), Files()
-    period = read_period(
-        site, day(3), day(2 + days), files, step_minutes=(60, 60, 15, 15)[seed % 4]
-    )
-    period = replace(period, power_setpoints=seed % 4 < 3)
-    return run_strategies(period, Forecaster(site, period.truth, "history", 0, files, None))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -40,6 +26,15 @@ def test_days_add_up_to_the_bill(tmp_path):
         bill = import_kw @ np.tile(grid["import_price_per_kwh"], 5) + 3 * (march_kw + april_kw)
         assert column(result, strategy, "cost", "days").sum() == approx(bill)
         assert totals.priced_cost >= result.totals["perfect_foresight"].priced_cost - 1e-6
+
+
+def test_every_strategy_fills_the_battery_when_that_is_due(tmp_path):
+    battery = {"capacity_kwh": 60, "full_charge_every_days": 3}
+    site = logged_site(tmp_path, battery=battery, sources={}, grid={"import_price_per_kwh": 0.2})
+    result = backtest(site, day(0), day(7))
+    for strategy in result.totals:
+        full = np.flatnonzero(column(result, strategy, "soc") > 0.99)
+        assert np.diff([0, *full, 8 * 24]).max() <= 3 * 24 + 23, strategy
 
 
 def test_day_without_its_generator_holds_for_every_strategy(tmp_path):
