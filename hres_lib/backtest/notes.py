@@ -28,8 +28,6 @@ def comparison_notes(period: Period, runs: Mapping[str, Run]) -> Iterator[Note]:
             "With both a battery and hydrogen, perfect_foresight is the best plan found rather "
             "than a proven optimum."
         )
-    if not site.generators:
-        yield Note("The site has no generator, so plan follows each day's power_balance instead.")
     if period.steps_per_hour > 1 or not period.power_setpoints:
         yield Note(
             "perfect_foresight runs in hourly steps and with power set-points, so it is a guide "
@@ -43,6 +41,11 @@ def comparison_notes(period: Period, runs: Mapping[str, Run]) -> Iterator[Note]:
         yield Note(
             "Each month that the period touches bears its whole demand charge. None of the rules "
             "shaves peaks, so the saving on an inverter that does would be smaller."
+        )
+    if site.battery and np.ptp(period.plant.grid.import_price_per_kwh):
+        yield Note(
+            "None of the rules charges in the cheap hours, so the saving on an inverter with a "
+            "charging timetable would be smaller."
         )
     if not np.array_equal(runs["plan"].flows.load_kw, runs["load_following"].flows.load_kw):
         yield Note(

@@ -57,10 +57,8 @@ def run_strategies(
     progress: Callable[[int, int], None] | None = None,
 ) -> dict[str, Run]:
     """Every strategy's way through the period, by name."""
-    optimal, movable = (
-        within_reach(period.hourly),
-        period.site.machines or period.site.flexible_loads,
-    )
+    optimal = within_reach(period.hourly)
+    movable = period.site.machines or period.site.flexible_loads
     # Foresight needs plans of its own where there is demand to move, or no optimum to be had.
     twice = forecaster.kind != "perfect" and bool(movable or not optimal)
     done, steps = count(1), len(period.days) * (1 + twice) + 1
