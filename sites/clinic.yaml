@@ -6,10 +6,13 @@ longitude: -79.95
 weather: {sample: greensboro}
 
 pv:
-  roof: {rated_kw: 14, tilt_deg: 30}
+  roof: {rated_kw: 14, tilt_deg: 30, coupling: dc}  # through charge controllers
+
+inverter: {rated_kw: 8, charger_kw: 6}
 
 battery:
-  {capacity_kwh: 40, min_soc: 0.2, max_soc: 0.95, initial_soc: 0.5, max_charge_kw: 10, max_discharge_kw: 10}
+  {capacity_kwh: 40, min_soc: 0.2, max_soc: 0.95, initial_soc: 0.5, max_charge_kw: 10, max_discharge_kw: 10,
+   full_charge_every_days: 14}  # to balance its lithium cells
 
 generators:
   standby:

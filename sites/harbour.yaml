@@ -16,6 +16,8 @@ sources:  # renewable supply that is given directly as power
 battery:
   {capacity_kwh: 200, min_soc: 0.15, max_soc: 0.95, max_charge_kw: 80, max_discharge_kw: 80, wear_cost_per_kwh: 0.03}
 
+inverter: {rated_kw: 80, efficiency: 0.97}  # the battery's converter
+
 hydrogen:
   {tank_kg: 60, min_kg: 3, initial_kg: 20, electrolyser_kw: 30, electrolyser_efficiency: 0.65,
    fuel_cell_kw: 15, fuel_cell_efficiency: 0.5}

@@ -10,9 +10,12 @@ longitude: -80.3
 weather: {sample: miami}
 
 pv:
-  school_roof: {rated_kw: 6, tilt_deg: 25}  # it faces the equator unless azimuth_deg says otherwise
+  school_roof: {rated_kw: 6, tilt_deg: 25, coupling: dc}  # it faces the equator by default
 wind:
-  mast: {rated_kw: 1.5, hub_height_m: 15, rotor_diameter_m: 3.2}
+  mast: {rated_kw: 1.5, hub_height_m: 15, rotor_diameter_m: 3.2, coupling: dc}
+
+# The battery and the DC sources reach the loads through it, and the generator charges through it.
+inverter: {rated_kw: 5, charger_kw: 4, efficiency: 0.94}
 
 battery:
   capacity_kwh: 54.5
@@ -21,6 +24,8 @@ battery:
   charge_efficiency: 0.85
   discharge_efficiency: 1
   max_charge_kw: 8
+  charge_taper: {from_soc: 0.8, kw_at_full: 1.5}  # the absorption stage
+  full_charge_every_days: 14
 
 generators:
   diesel:

@@ -11,6 +11,8 @@ pv:
 battery:
   {capacity_kwh: 200, min_soc: 0.4, initial_soc: 0.7, charge_efficiency: 0.9, discharge_efficiency: 0.9}
 
+inverter: {rated_kw: 30}
+
 generators:
   backup:
     {rated_kw: 20, min_kw: 6, fuel_idle_l_per_h: 1.6, fuel_linear_l_per_kwh: 0.25, fuel_price_per_l: 1.5, start_cost: 1}
