@@ -21,7 +21,7 @@ from hres_lib.inputs.weather.dataset import QUANTITIES, Weather
 from hres_lib.messages import Note
 from hres_lib.model.plant import State
 from hres_lib.model.requirements import days_since_full
-from hres_lib.model.storage import HYDROGEN_KWH_PER_KG
+from hres_lib.model.storage import HYDROGEN_KWH_PER_KG, taper_limit_kw
 
 
 def day_rows(day: Day) -> dict[str, Columns]:
@@ -179,13 +179,17 @@ def _load_shifts(day: Day) -> Columns:
 
 def _states(day: Day, carried: Columns) -> Columns:
     battery, hydrogen, plant = day.site.battery, day.site.hydrogen, day.plant
+    flows = day.flows
+    taper_kw = taper_limit_kw(plant.battery, flows.battery_kwh)
+    tapered = (flows.charge_kw > 0) & np.isclose(flows.charge_kw, taper_kw, rtol=0.01)
     rests = {
         "start": day.initial.load_rests,
         "end": load_rests(day.site, day.flexible_running[:, day.today]),
     }
 
-    def stood(when: str, state: State, days_on: int) -> dict[str, Any]:
-        last_full = day.horizon.day + timedelta(days_on - days_since_full(state.hours_since_full))
+    def stood(when: str, state: State, hour: int) -> dict[str, Any]:
+        before_midnight_h = max(state.hours_since_full - hour, -1)
+        last_full = day.horizon.day - timedelta(days_since_full(before_midnight_h))
         off = rests[when]
         return {
             f"loads_on_{when}": [None if off is None else [name for name in off if not off[name]]],
@@ -201,6 +205,7 @@ def _states(day: Day, carried: Columns) -> Columns:
         "min_soc": battery and battery.min_soc,
         "max_soc": battery and battery.max_soc,
         "taper_from_soc": battery and battery.charge_taper and battery.charge_taper.from_soc,
+        "tapered_hours": [np.flatnonzero(tapered).tolist()],
         "full_charge_every_days": battery and battery.full_charge_every_days,
         "inverter_kw": plant.inverter.rated_kw if plant.inverter else None,
         "charger_kw": plant.inverter.charger_kw if plant.inverter else None,
@@ -208,7 +213,7 @@ def _states(day: Day, carried: Columns) -> Columns:
         "one_generator": not plant.parallel_generators,
         "demand_charge_per_kw": plant.demand_charge_per_kw,
         **stood("start", day.day_start, 0),
-        **stood("end", day.flows.end_state(day.plant, day.day_start), 1),
+        **stood("end", day.flows.end_state(day.plant, day.day_start), day.today.stop),
         "peak_import_start_kw": day.day_start.peak_import_kw,
         "peak_import_end_kw": max(day.day_start.peak_import_kw, float(day.flows.import_kw.max())),
         "soc_source": day.initial.midnight_source,

@@ -63,11 +63,10 @@ def battery_entries(plan: SitePlan) -> Iterator[Entry]:
             yield Entry("Below its floor", [order], f"It starts at {percent(socs[0])}.")
         if state["full_charge_every_days"]:
             yield _full_charge(plan, socs)
-        if (taper := state["taper_from_soc"]) is not None:
-            hourly = zip(socs[1:], plan.balance["charge_kw"], strict=True)
-            if spans := plan.hours.spans(soc > taper and kw > 0 for soc, kw in hourly):
-                cause = f"Above {percent(taper)} it takes less power as it fills."
-                yield Entry("Tapered charge", [f"{', '.join(spans)}."], cause)
+        if state["taper_from_soc"] is not None and len(state["tapered_hours"]):
+            spans = plan.hours.spans(hour in state["tapered_hours"] for hour in range(len(labels)))
+            cause = f"Above {percent(state['taper_from_soc'])} it takes less power as it fills."
+            yield Entry("Slow charge", [f"{', '.join(spans)}."], cause)
     ac_kw = inverter_kw(plan)
     if spans := plan.hours.spans(kw >= state["inverter_kw"] * _AT_LIMIT for kw in ac_kw):
         order = f"At its limit of {figure(state['inverter_kw'])} kW {', '.join(spans)}."
@@ -80,6 +79,8 @@ def battery_entries(plan: SitePlan) -> Iterator[Entry]:
 def _full_charge(plan: SitePlan, socs: list[float]) -> Entry:
     every, last = plan.state["full_charge_every_days"], plan.state["last_full_end"]
     rule = f"It needs one every {counted(every, 'day') if every > 1 else 'day'}."
+    if last == plan.day and max(socs[1:]) < plan.state["max_soc"] * _AT_LIMIT:
+        return Entry("Full charge", ["Done today."], rule)
     if last == plan.day:
         return Entry(
             "Full charge", [f"Today, by {plan.hours.labels[socs.index(max(socs[1:]), 1)]}."], rule

@@ -38,7 +38,9 @@ class SitePlan:
     days_off: SiteColumns
     """The devices that rest, a row for each hour."""
     rules: SiteColumns
-    """Those for the forecast net load."""
+    """The generators' levels for the forecast net load, as are the next two."""
+    outage_rules: SiteColumns
+    grid_rules: SiteColumns
     options: SiteColumns
     shifts: list[Row]
     pinch_curves: SiteColumns
@@ -107,6 +109,13 @@ def site_plans(reader: Reader, day: date) -> Iterator[SitePlan]:
         "schedules": read("schedules", "time", "device", "kind", "running", "kw"),
         "days_off": read("schedules", "kind", "device", day_off=True),
         "rules": read("generator_rules", *thresholds, expected=True),
+        "outage_rules": read("outage_rules", *thresholds, expected=True),
+        "grid_rules": BySite(
+            pa.concat_tables(
+                reader.rows(table, day, ("time", "buy_below_soc", "keep_soc"), expected=True)
+                for table in ("generator_rules", "storage_rules")
+            )
+        ),
         "options": read("production_options"),
         "pinch_curves": read("pinch_curves", "soc_usual", "soc_planned"),
         "cascade": read("target_cascade", *energies, **_SCENARIO),

@@ -31,7 +31,8 @@ def _height(name: str, notes: Sequence[str], sheet: DaySheet, width: float) -> f
     beside, table = width, 0.0
     if sheet.watched:
         beside -= _TABLE_SIDE + _TABLE_GENERATOR * len(sheet.watched)
-        table = _TABLE_HEAD + _ROW * len(sheet.hours) + _text([max(sheet.watched, key=len)], 7)
+        longest = max((watch.title for watch in sheet.watched), key=len)
+        table = _TABLE_HEAD + _ROW * len(sheet.hours) + _text([longest], 7)
     if beside < _LEAST_WORDS:
         return float("inf")
     words = _HEADING * len(sheet.sections) + sum(

@@ -8,7 +8,15 @@ from hres_lib.messages import counted
 from pipelines.report.equipment import Entry, battery_entries, grid_entries, switchgear_remark
 from pipelines.report.hours import Hours, runs
 from pipelines.report.plans import SitePlan
-from pipelines.report.thresholds import HourRow, Thresholds, early_start, hour_rows, thresholds
+from pipelines.report.thresholds import (
+    HourRow,
+    Thresholds,
+    Watch,
+    early_start,
+    hour_rows,
+    thresholds,
+    watches,
+)
 from pipelines.report.wording import figure
 
 _GRID = {"import_kw": "Buy from the grid", "export_kw": "Sell to the grid"}
@@ -22,14 +30,14 @@ class DaySheet(NamedTuple):
     """Rounded up. None at a site without generators."""
     sections: dict[str, list[Entry]]
     """By heading. None is empty."""
-    watched: list[str]
-    """The generators in the table of hours. With none, there is no table."""
+    watched: list[Watch]
+    """The columns of the table of hours. With none, there is no table."""
     hours: list[HourRow]
 
 
 def day_sheet(plan: SitePlan) -> DaySheet:
     """The sheet of a site that has a plan."""
-    limits = thresholds(plan)
+    limits = thresholds(plan, plan.rules)
     generators = list(_generators(plan, limits))
     sections = {
         "Power cuts": list(_cuts(plan)),
@@ -43,7 +51,8 @@ def day_sheet(plan: SitePlan) -> DaySheet:
     }
     litres = _rounded_up(plan.kpis["fuel_l"]) if generators else None
     filled = {heading: entries for heading, entries in sections.items() if entries}
-    return DaySheet(litres, filled, list(limits), hour_rows(plan, limits) if limits else [])
+    watched = watches(plan, limits)
+    return DaySheet(litres, filled, watched, hour_rows(plan, watched) if watched else [])
 
 
 def _rounded_up(litres: float) -> float:
@@ -62,6 +71,8 @@ def _generators(plan: SitePlan, limits: Thresholds) -> Iterator[Entry]:
     for name, kw in plan.of_kind("generator").items():
         orders = list(_generator_orders(plan.hours, kw, was_running=streaks.get(name, 0) > 0))
         remark = early_start(plan.hours, kw, limits[name]) if name in limits else ""
+        if plan.outage_rules and name in limits and not orders:
+            remark = "With the grid off, start it if the battery is below the hour's level."
         if plan.rests("generator", name):
             yield Entry(name, [*orders, "Out of service today: do not start it."])
         else:

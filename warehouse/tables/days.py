@@ -79,6 +79,9 @@ DAY_STATES = Table(
         number("min_soc", "The battery's floor."),
         number("max_soc", "The battery's ceiling."),
         number("taper_from_soc", "Where its charge begins to taper, if it does."),
+        Column(
+            "tapered_hours", "BIGINT[]", "The hours, from 0, in which that holds the charge back."
+        ),
         count("full_charge_every_days", "How often it must be filled, if it must."),
         number("inverter_kw", "The inverter's rating. NULL without one."),
         number("charger_kw", "The same of its charger."),

@@ -13,7 +13,7 @@ const FLOWS = [
   ["charge_kw", "To battery", "battery", -1],
   ["electrolyser_kw", "Electrolyser", "hydrogen", -1],
   ["export_kw", "To grid", "grid", -1],
-  ["inverter_loss_kw", "Inverter losses", "demand", -1],
+  ["inverter_loss_kw", "Losses", "demand", -1],
   ["excess_kw", "Thrown away", "pale", -1],
 ];
 const NOT_DELIVERED = ["unmet_kw", "excess_kw"];
@@ -52,10 +52,11 @@ charts.inverter = (element) => {
   const [rated, charger] = data.inverter.limits;
   const levels = [[rated, `Rating, ${amount(rated)} kW`]];
   if (data.inverter.kw.some((kw) => kw < 0)) levels.push([-charger, `Charger, ${amount(charger)} kW`]);
+  const range = [levels[1] ? -charger - 0.1 * rated : 0, 1.25 * rated];
   const color = data.inverter.kw.map((kw) => (kw > 0 ? colour("demand") : colour("pale")));
   return {
     traces: [hourlyBars("Inverter", data.inverter.kw, { color }, "kW")],
-    layout: { height: 220, ...limits(levels), xaxis: timeAxis(element), yaxis: axis("Power (kW)") },
+    layout: { height: 220, ...limits(levels), xaxis: timeAxis(element), yaxis: axis("Power (kW)", { range }) },
   };
 };
 
@@ -65,7 +66,7 @@ charts.imports = (element) => {
   const marks = limits([[peak, `The month's peak, ${amount(peak)} kW`]], outages());
   return {
     traces: [hourlyBars("From grid", kw, { color: colour("grid") }, "kW")],
-    layout: { height: 200, ...marks, xaxis: timeAxis(element), yaxis: axis("Power (kW)", { rangemode: "nonnegative" }) },
+    layout: { height: 200, ...marks, xaxis: timeAxis(element), yaxis: axis("Power (kW)", { range: [0, 1.2 * (peak || 1)] }) },
   };
 };
 

@@ -89,13 +89,16 @@ function flowGraph() {
 charts.matches = (element) => {
   const [nodes, links] = flowGraph();
   const total = (node) => Math.max(node.given, node.taken);
+  // On a phone, the store's label would run into those of the demands.
+  const label = (node) =>
+    isNarrow(element) && node.given && node.taken ? "" : `${plain(node.name, isNarrow(element) ? 14 : 36)} · ${amount(total(node))}`;
   const trace = {
     type: "sankey",
     arrangement: "fixed",
     valueformat: ",.3~r",
     valuesuffix: " kWh",
     node: {
-      label: nodes.map((node) => `${plain(node.name, isNarrow(element) ? 14 : 36)} · ${amount(total(node))}`),
+      label: nodes.map(label),
       color: nodes.map((node) => colour(node.tone)),
       ...{ pad: 16, thickness: 14, line: { width: 0 }, hoverinfo: "none" },
     },

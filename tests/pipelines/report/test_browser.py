@@ -80,9 +80,9 @@ def drawn(page):
 @pytest.mark.parametrize(
     ("site_id", "charts"),
     [
-        ("clinic", DAY_CHARTS | {"grandComposite"}),
-        ("harbour", DAY_CHARTS | {"hydrogen"}),
-        ("water-camp", DAY_CHARTS | {"front"}),
+        ("joinery", DAY_CHARTS | {"inverter", "imports", "grandComposite"}),
+        ("harbour", DAY_CHARTS | {"inverter", "hydrogen"}),
+        ("water-camp", DAY_CHARTS | {"inverter", "front"}),
         ("metered", DAY_CHARTS | {"actual", "backtest", "storage"}),
         ("broken", set()),
     ],
@@ -93,7 +93,7 @@ def test_a_page_draws_what_applies_and_fits_a_phone(visit, site_id, charts):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
-@pytest.mark.parametrize("site_id", ["clinic", "harbour"])
+@pytest.mark.parametrize("site_id", ["clinic", "joinery"])
 def test_the_day_sheet_prints_on_one_page(visit, site_id):
     page = visit(page_name(site_id))
     for paper in ("A4", "Letter"):
@@ -130,4 +130,4 @@ def test_an_option_shows_its_hours_on_hover(visit):
 def test_a_standalone_page_needs_no_other_file(visit, fleet, tmp_path):
     (path,) = write_standalone(fleet.warehouse, DAY, tmp_path, ["village"])
     assert list(tmp_path.iterdir()) == [path]
-    assert drawn(visit(path)) == DAY_CHARTS
+    assert drawn(visit(path)) == DAY_CHARTS | {"inverter"}

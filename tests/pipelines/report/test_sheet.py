@@ -93,7 +93,7 @@ def test_it_says_when_the_inverter_is_at_its_limit_and_how_the_battery_is_cared_
     text = sheet(desk)
     assert "Below its floor Back at 20% by 11:00. It starts at 0%." in text
     assert "Full charge Today, by 14:00." in text
-    assert "Tapered charge 13:00–14:00. Above 80%" in text
+    assert "Slow charge 13:00–14:00. Above 80%" in text
     assert "Inverter At its limit of 10 kW 10:00–14:00." in text
 
 
@@ -112,3 +112,24 @@ def test_it_gives_the_grids_terms_the_switchgear_and_days_off(desk):
     assert "spare Out of service today" in text
     assert "mill Day off. Grid The grid is off 08:00–11:00." in text
     assert "Draw at most 4 kW in any hour. Today raises it from 0 kW, which adds 2.00" in text
+
+
+def test_a_weak_grid_gets_the_level_to_charge_to_and_the_levels_for_an_outage(desk):
+    grid = {"import_price_per_kwh": 0.1, "outages": {"per_day": 2, "mean_hours": 3}}
+    diesel = {"diesel": DIESEL | {"start_cost": 1}}
+    site = dict(grid=grid, battery={"capacity_kwh": 30}, loads={"town": {"kw": 2}})
+    for generators, table in (({}, "storage_rules"), (diesel, "generator_rules")):
+        desk.site(**site, generators=generators)
+        desk.plan()
+        text = sheet(desk)
+        rule = f"FROM {table} WHERE expected AND hour(local_time) = 5"
+        level = re.search(r"05:00 \d+% (\d+)%", text)[1]
+        assert desk.column(f"SELECT round(100 * buy_below_soc) {rule}") == [int(level)]
+        assert ("diesel, with the grid off" in text) == bool(generators)
+
+
+def test_a_short_day_is_not_taken_for_one_with_a_full_charge(desk):
+    day = date(2027, 3, 28)
+    desk.site(battery={"capacity_kwh": 9, "full_charge_every_days": 7}, timezone="Europe/Paris")
+    desk.plan(day)
+    assert "Full charge Not today. Due by 3 April 2027." in sheet(desk, day)
