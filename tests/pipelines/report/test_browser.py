@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from pipelines.fleet.actuals import publish_actuals
+from pipelines.fleet.day import FleetDay
 from pipelines.fleet.studies import Replay, run_backtests, run_storage_curves
 from pipelines.report.folder import page_name
 from pipelines.report.writing import write_report, write_standalone
@@ -38,7 +39,8 @@ def fleet(tmp_path_factory):
     flexible = {MARKUP: {"kw": 1, "hours_per_day": 2}}
     desk.site("Índex #1", name=MARKUP, **DRAINING, **sun, flexible_loads=flexible)
     desk.plan(date(2027, 2, 28), "metered", "village")
-    publish_actuals(desk.plan())
+    desk.plan()
+    publish_actuals(FleetDay(desk.fleet(), DAY), {})
     run_backtests(desk.fleet("metered"), Replay(date(2027, 2, 27), DAY))
     run_storage_curves(desk.fleet("metered"), date(2027, 2, 21), DAY)
     write_report(desk.warehouse, DAY, desk.folder / "report")
