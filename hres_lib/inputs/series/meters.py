@@ -20,8 +20,8 @@ def added(meters: Sequence[Record], silence_is_zero: bool) -> Record:
     """The sum of some meters, each of which counts from its first reading to its last.
 
     Where some are silent, the rest are scaled up by the silent ones' usual share, or make a gap
-    if that is over half. A meter that stops within a day of the end is late, not gone. Meters that
-    take turns, as tariffs do, are simply added, and so is one at the hours when it never has rows.
+    if that is over half. A meter that misses less than a day at either end is silent, not gone.
+    Meters that take turns, as tariffs do, or that have rows only at certain hours, are just added.
     """
     if len(meters) == 1:
         return meters[0]
@@ -34,8 +34,10 @@ def added(meters: Sequence[Record], silence_is_zero: bool) -> Record:
         values = _means_over(meter, starts, step_s)
         if (known := np.isfinite(values)).any():
             first, last = starts[known][[0, -1]]
-            is_due = (starts >= first) & ((starts <= last) | (starts[-1] - last < DAY_S))
-            is_due &= (np.bincount(hours, known, 24)[hours] > 0) | (last - first < DAY_S)
+            is_due = (starts >= first) | (first - starts[0] < DAY_S)
+            is_due &= (starts <= last) | (starts[-1] - last < DAY_S)
+            if last - first >= DAY_S and known.mean() < _LEAST_COVER:
+                is_due &= np.bincount(hours, known, 24)[hours] > 0
             usual_kw = np.abs(values[known]).mean()
             total += np.nan_to_num(values)
             heard, heard_kw = heard + known, heard_kw + known * usual_kw

@@ -87,10 +87,9 @@ def named_columns(table: TextTable, names: Sequence[str], quantity: Quantity) ->
     for name in names:
         found = table.find(name)
         phases = {_PHASE.match(table.levels[n][-1]) for n in found if n < len(table.levels)}
-        is_sum = (
-            quantity.units is units.POWER and len({p[0] for p in phases if p}) == len(found) > 1
-        )
-        columns += found if is_sum else [table.position(name)]
+        is_one = len({table.levels[n][:-1] for n in found if n < len(table.levels)}) == 1
+        is_sum = is_one and len({phase[0] for phase in phases if phase}) == len(found) > 1
+        columns += found if is_sum and quantity.units is units.POWER else [table.position(name)]
     return columns
 
 

@@ -45,7 +45,7 @@ def read_document(path: Path) -> Document:
     """Parse one YAML document."""
     # Text copied from a web page has no-break spaces in its indents and after its colons.
     if "\xa0" in (text := _read_text(path)):
-        text = re.sub(r"(?m)(?:^|:)[ \xa0]+", lambda gap: gap[0].replace("\xa0", " "), text)
+        text = re.sub(r"(?m)(?:^|[:,{[])[ \xa0]+", lambda gap: gap[0].replace("\xa0", " "), text)
     try:
         return _Builder(path, _LOADER(text)).document()
     except yaml.MarkedYAMLError as error:

@@ -151,6 +151,8 @@ def _levels(
     """
     groups: list[list[str]] = []
     for higher in reversed(above[-_MAX_GROUP_ROWS:]):
+        if not (any(higher) or row[0] or groups):
+            continue
         named = [name for name in names if name]
         are_alike = not groups and len(set(named)) < len(named)
         is_stacked = not row[0] or are_alike or _ABOVE_NAMES.match(row[0])

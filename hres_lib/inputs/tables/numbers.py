@@ -54,7 +54,7 @@ def read_numbers(table: TextTable, column: int, decimal: str | None = None) -> N
     cells = table.text(column)
     values, blank = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=np.bool_)
     garbled, units = [np.zeros(0, dtype=np.int64)], dict[str, Ints]()
-    groups = list(by_shape(cells))
+    groups, settled = list(by_shape(cells)), dict[str, str]()
     for group in groups:
         match = match_number(group.shape)
         marks = _possible_marks(match["figure"]) if match else ""
@@ -65,7 +65,9 @@ def read_numbers(table: TextTable, column: int, decimal: str | None = None) -> N
             )
             continue
         if _EITHER_WAY.fullmatch(match["figure"]):
-            marks = decimal = decimal or _settle_mark(table, column, groups, group)
+            written = match["figure"][-4]
+            marks = decimal or settled.get(written) or _settle_mark(table, column, groups, group)
+            settled[written] = marks
         values[group.rows] = _parse(cells.take(group.rows), match, marks[0])
         if unit := match["unit"]:
             rows = units.get(unit, group.rows[:0])

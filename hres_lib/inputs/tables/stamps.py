@@ -217,7 +217,7 @@ def with_separators(cells: Cells, sample: Sequence[str]) -> Cells | None:
     # A few Unix times might pass for a short date and a time. Dutch meters add the season.
     apart = "[ T_]?" if len(digits) >= 12 else "[ T_]"
     for pattern, form in (
-        (rf"^([0-3]?\d)([0-3]\d)((?:19|20)\d\d)[ T_]?{clock}?$", r"\1/\2/\3 \4"),
+        (rf"^([0-3]?\d)([0-3]\d)((?:19|20)\d\d)(?:\.0|[ T_]?{clock})?$", r"\1/\2/\3 \4"),
         (rf"^(\d\d)([0-3]\d)(\d\d)(?:{apart}{clock}[SW]?)?$", r"\1/\2/\3 \4"),
         (rf"^((?:19|20)\d\d) ?([0-3]\d\d)[ T_]?{clock}$", r"\1-\2 \3"),
     ):
