@@ -10,12 +10,11 @@ from hres_lib.arrays import Columns, Floats
 from hres_lib.clock import HOUR_S, Horizon, day_horizon
 from hres_lib.day.previous_plans import PlannedHours, PreviousPlan
 from hres_lib.day.rows import with_times
-from hres_lib.day.telemetry import SocReadings
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import build_profiles
 from hres_lib.inputs.series.record import Origin
 from hres_lib.inputs.site_series import read_series
-from hres_lib.inputs.telemetry import logged_kw, soc_readings
+from hres_lib.inputs.telemetry import SocReadings, logged_kw, soc_readings
 from hres_lib.inputs.weather.dataset import Weather
 from hres_lib.inputs.weather.reading import read_weather
 from hres_lib.messages import InputError
@@ -63,7 +62,7 @@ def _logged(site: Site, horizon: Horizon, files: Files) -> Iterator[tuple[str, F
             yield name, logged_kw(site, name, horizon, files)
     if site.telemetry.soc:
         with suppress(InputError):
-            yield "soc", _soc_at_ends(site, SocReadings(*soc_readings(site, files)), horizon)
+            yield "soc", _soc_at_ends(site, soc_readings(site, files), horizon)
 
 
 def _from_data_files(

@@ -17,7 +17,7 @@ from hres_lib.day.previous_plans import (
     hours_gone_by,
     what_changed,
 )
-from hres_lib.day.telemetry import SocReadings, last_full_date, measured_soc
+from hres_lib.day.telemetry import last_full_date, measured_soc
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.telemetry import soc_readings
 from hres_lib.messages import InputError, Note
@@ -91,7 +91,7 @@ def find_initial_state(
     if site.telemetry.soc is not None and site.battery.full_charge_every_days:
         planned = _planned_full(initial, previous, horizon.day)
         with suppress(InputError):  # Reported below, with the state of charge.
-            readings = SocReadings(*soc_readings(site, files))
+            readings = soc_readings(site, files)
             last_full = last_full_date(site, readings, int(horizon.starts[hour]), planned)
             initial = _last_full_on(initial, last_full, horizon.day)
     if soc is not None:

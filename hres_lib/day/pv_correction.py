@@ -13,7 +13,6 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.clock import HOUR_S, Horizon, period_horizon
-from hres_lib.day.telemetry import SocReadings
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.history import DAYS, LEAST_DAYS
 from hres_lib.inputs.profiles import UNCORRECTED, Profiles, PvCorrection, pv_model, read_profiles
@@ -113,7 +112,7 @@ def _battery_state(site: Site, horizon: Horizon, files: Files) -> tuple[Bools, B
         return highest > 0, highest > 0
     with suppress(InputError):
         first, end = horizon.starts[0], horizon.starts[-1] + HOUR_S
-        instants, socs = SocReadings(*soc_readings(site, files)).sound(site, first, end - 1)
+        instants, socs = soc_readings(site, files).sound(site, first, end - 1)
         np.fmax.at(highest, (instants - first) // HOUR_S, socs)
         # It may have filled between the hour's last reading and the next.
         hours, nexts = np.unique((instants - first) // HOUR_S, return_index=True)
@@ -150,7 +149,7 @@ def _typical_days(measured: Floats, modelled: Floats) -> tuple[Floats, Floats]:
     days = days[got[days] / due[days] >= np.median(got[days] / due[days]) / 5]
     earlier, latest = days[:-LEAST_DAYS], days[-LEAST_DAYS:]
     (before, doubt), (now, error) = (_ratio(got[part], due[part]) for part in (earlier, latest))
-    if abs(now - before) > _LEAST_BIAS + _SIGMAS * min(doubt * np.sqrt(3), np.hypot(doubt, error)):
+    if abs(now - before) > _LEAST_BIAS + _SIGMAS * np.fmin(doubt * 3**0.5, np.hypot(doubt, error)):
         days = latest
     return measured[days], modelled[days]
 

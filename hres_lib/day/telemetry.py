@@ -3,17 +3,21 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, timedelta
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.arrays import Bools, Floats
 from hres_lib.clock import HOUR_S, Horizon, midnight_s, period_horizon
 from hres_lib.day.previous_plans import PlannedHours, PreviousPlan, PreviousPlans
 from hres_lib.inputs.files import Files
-from hres_lib.inputs.site_series import most_supply_kw, read_series
-from hres_lib.inputs.telemetry import logged_kw, soc_readings
+from hres_lib.inputs.site_series import read_series
+from hres_lib.inputs.telemetry import (
+    SCREENED_S,
+    SOC_TOLERANCE,
+    SocReadings,
+    logged_kw,
+    soc_readings,
+)
 from hres_lib.inputs.zones import DAY_S, local_time, written
 from hres_lib.messages import InputError, Note, amount, counted
 from hres_lib.model.requirements import SOC_RESOLUTION
@@ -25,74 +29,10 @@ FRESH_HOURS = 24
 
 _COVERING_READINGS = 4
 """A log with fewer in a day may well have missed a full charge."""
-_SOC_TOLERANCE = 0.05
-"""A monitor may correct itself by this much at once."""
-_POWER_MARGIN = 1.5
-"""An aged battery holds less than its rating, so the same power moves it further."""
-_UNLIMITED_C_RATE = 1.0
-_DROPOUT_C_RATE = 0.15
-"""Loggers write 0 when they lose the battery, so a fall to just that is believed only if slow."""
 _FROZEN_HOURS = 2
 _FROZEN_SOC = 0.1
 """A reading is frozen if it has stood so long while the flows would have moved it so far."""
-_SCREENED_S = 8 * DAY_S
 _DARK_HOURS = (*range(5), *range(20, 24))
-
-
-class SocReadings(NamedTuple):
-    """States of charge as they were logged, in order of time."""
-
-    instants: Ints
-    socs: Floats
-
-    def where(self, chosen: Bools) -> "SocReadings":
-        return SocReadings(self.instants[chosen], self.socs[chosen])
-
-    def between(self, first: float, last: float) -> "SocReadings":
-        """Those in a period, both ends included."""
-        return self.where((self.instants >= first) & (self.instants <= last) & ~np.isnan(self.socs))
-
-    def sound(self, site: Site, first: float, last: float) -> "SocReadings":
-        """Those in a period that are possible and, judged by the days before, within reach."""
-        known = self.between(first - _SCREENED_S, last)
-        possible = known.where((known.socs >= 0) & (known.socs <= 1))
-        return possible.where(_within_reach(site, *possible)).between(first, last)
-
-
-def _within_reach(site: Site, instants: Ints, socs: Floats) -> Bools:
-    """Which readings the battery could have reached from the last that was believed.
-
-    The log is cut into runs at each jump. A run is believed from its first reading that is within
-    reach, unless that merely repeats the jump's value, or whole if it has moved more often than
-    all the readings believed before it.
-    """
-    believed = np.ones(len(socs), dtype=np.bool_)
-    if not (battery := battery_store(site.battery)) or len(socs) < 2:
-        return believed
-    unlimited_kw = _UNLIMITED_C_RATE * battery.capacity_kwh
-    limits_kw = min(battery.max_charge_kw, most_supply_kw(site) or np.inf), battery.max_discharge_kw
-    rise, fall = (
-        _POWER_MARGIN * (unlimited_kw if kw == np.inf else kw) / battery.capacity_kwh
-        for kw in limits_kw
-    )
-
-    def reaches(before: int | slice, after: slice) -> Bools:
-        change, hours = socs[after] - socs[before], (instants[after] - instants[before]) / HOUR_S
-        rate = np.where(change > 0, rise, np.where(socs[after], fall, min(fall, _DROPOUT_C_RATE)))
-        return np.asarray(np.abs(change) <= _SOC_TOLERANCE + rate * hours)
-
-    firsts = [0, *(np.flatnonzero(~reaches(slice(-1), slice(1, None))) + 1), len(socs)]
-    last, evidence = 0, 0.0
-    for first, end in pairwise(firsts):
-        run = slice(first, end)
-        weight = np.count_nonzero(np.diff(socs[run])) + (end - first) / len(socs)
-        if weight <= evidence:
-            is_near = reaches(last, run)
-            is_near[1:] &= socs[run][1:] != socs[first]
-            believed[run] = np.maximum.accumulate(is_near)
-        if believed[end - 1]:
-            last, evidence = end - 1, evidence + weight
-    return believed
 
 
 def measured_soc(
@@ -104,7 +44,7 @@ def measured_soc(
     soc_name: str,
 ) -> tuple[float | None, list[Note]]:
     """The last fresh and sound reading, carried forward to `instant` along the stored plans."""
-    known = SocReadings(*soc_readings(site, files)).between(-np.inf, instant)
+    known = soc_readings(site, files).between(-np.inf, instant)
     if not len(known.instants):
         text = f"has no state of charge up to {_clock(site, instant)}, so it is not used."
         return None, [Note(f"{_log(site)} {text}")]
@@ -113,7 +53,7 @@ def measured_soc(
     now_s = instant if known.instants[-1] > made_at_s + fresh_s else min(made_at_s, instant)
     if known.instants[-1] < now_s - fresh_s:
         return None, [_stale(site, int(known.instants[-1]), now_s, soc_name)]
-    sound = known.sound(site, now_s - _SCREENED_S, instant)
+    sound = known.sound(site, now_s - SCREENED_S, instant)
     notes = _set_aside(site, known.between(now_s - fresh_s, instant), sound)
     if not len(sound.instants) or sound.instants[-1] < now_s - fresh_s:
         return None, notes
@@ -193,7 +133,7 @@ def _frozen(
     horizon = period_horizon(first, last, site.timezone)
     horizon = horizon[slice(*np.searchsorted(horizon.starts, [since - HOUR_S + 1, until]))]
     battery = battery_store(site.battery)
-    is_full = socs[-1] + _SOC_TOLERANCE >= battery.ceiling_kwh / battery.capacity_kwh
+    is_full = socs[-1] + SOC_TOLERANCE >= battery.ceiling_kwh / battery.capacity_kwh
     net_kw, logged = _net_charge_kw(site, horizon, planned, files, is_full)
     none_kw = np.zeros(len(horizon))
     balance = {"charge_kw": net_kw, "discharge_kw": none_kw, "excess_kw": none_kw}

@@ -102,6 +102,9 @@ def _describe_soc(site: Site, spec: DataSeries, files: Files) -> str:
     ]
     if impossible := np.count_nonzero((shares < 0) | (shares > 1)):
         parts.append(f"{impossible:,} outside 0 to 100%")
+    sound = soc_readings(site, files).sound(site, -np.inf, np.inf)
+    if unreachable := len(shares) - impossible - len(sound.socs):
+        parts.append(f"{unreachable:,} left out as the battery could not have reached them")
     return f"{readings.label}: {'; '.join(parts)}"
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from hres_lib.day.telemetry import SocReadings, drift
+from hres_lib.day.telemetry import drift
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.telemetry import soc_readings
 from hres_lib.site.model import Site
@@ -51,7 +51,7 @@ class Round:
         starts, instant = plan.hours.starts.tolist(), int(self._now.timestamp())
         # The present plan has taken every reading before its first hour into account.
         first = next(s for s in starts if _clock_hour(site, s) >= (kpis["replan_hour"] or 0))
-        off_by = drift(site, SocReadings(*soc_readings(site, self._files)), plan, first, instant)
+        off_by = drift(site, soc_readings(site, self._files), plan, first, instant)
         ahead = [start for start in starts if start >= instant]
         if not ahead or off_by is None or abs(off_by) <= site.planning.replan_soc_margin:
             return None

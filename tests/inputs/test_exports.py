@@ -12,7 +12,7 @@ from hres_lib.clock import day_horizon
 from hres_lib.inputs.checking import check_series
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.profiles import read_profiles
-from hres_lib.inputs.series.quantities import GRID_LIMIT
+from hres_lib.inputs.series.quantities import GRID_LIMIT, SOURCE
 from hres_lib.inputs.site_file.loading import load_site
 from hres_lib.messages import InputError
 from tests.inputs.support import DAY, KW, PLAIN, assert_right, read, rows, saved, times
@@ -287,6 +287,31 @@ def test_a_logger_that_drops_out_is_no_log_of_changes(tmp_path):
 def test_an_outage_written_as_two_changes(tmp_path):
     path = saved(tmp_path, "t,kw\n2027-03-01 00:00,50\n2027-03-14 18:30,0\n2027-03-14 19:10,50")
     assert_right(read(path, quantity=GRID_LIMIT, on_change=True), [50] * 18 + [0, 0] + [50] * 4)
+
+
+def test_an_inverter_that_sleeps_at_night(tmp_path):
+    sun = np.array(KW) * np.isin(range(24), range(6, 18))
+    path = saved(tmp_path, rows(lambda t, kw: f"{t},{kw}" * bool(sun[t.hour])))
+    with pytest.raises(InputError, match="add missing: zero"):
+        read(path, quantity=SOURCE)
+    assert_right(read(path, quantity=SOURCE, missing="zero"), sun)
+    totals = iter(900 + np.cumsum([0, *np.tile(sun, 3)]))
+    text = rows(lambda t, _: f"{t},{next(totals) * (6 <= t.hour <= 18):.2f}", "time,kWh")
+    hourly = read(saved(tmp_path, text), quantity=SOURCE, cumulative=True)
+    np.testing.assert_allclose(hourly.values, sun, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("above", "write"),
+    [
+        ("Time zone: UTC+2\n", lambda t: f"{t + 2 * HOUR:2059-%m-%d %H:30}"),
+        ("", lambda t: f"{2005 + t.month % 7}-{t:%m-%d %H:%M}"),
+    ],
+    ids=["PVsyst's", "months of many years"],
+)
+def test_a_generic_year_serves_any(tmp_path, above, write):
+    text = rows(lambda t, kw: f"{write(t)},{kw}", first=date(2027, 1, 1), days=365)
+    assert_right(read(saved(tmp_path, above + text)))
 
 
 def meters(without=lambda name, t: False, register=False):

@@ -31,7 +31,8 @@ def test_columns_are_the_tables_and_cover_only_the_day():
     profiles = read_profiles(made, day_horizon(date(2027, 10, 31), made.timezone, 24), Files())
     columns = profiles.columns()
     keys = {"site_id", "date", "time", "local_time"}
-    assert set(columns) == {"hour", *(column.name for column in PROFILES.columns)} - keys
+    limits = {"dc_kw", "max_import_kw"}  # They come from the plant.
+    assert set(columns) == {"hour", *(column.name for column in PROFILES.columns)} - keys - limits
     assert {len(values) for values in columns.values()} == {25}
     assert [columns[f"{name}_kw"].sum() for name in ("pv", "wind", "sources")] == [0, 100, 50]
     assert np.isnan(columns["ghi_w_m2"]).all()

@@ -218,7 +218,11 @@ class _Alignment:
         if not chosen.any():
             return
         inside = (self.hours[chosen] >= 0) & (self.hours[chosen] < len(self.means.values))
-        why = f"Nor has it any within {REACH_DAYS} days." if inside.all() else self._cover()
+        why = (
+            f"Nor has it any within {REACH_DAYS} days.{self._daily_gaps()}"
+            if inside.all()
+            else self._cover()
+        )
         raise InputError(
             f"{self.record.label} has no {self.quantity.name} for {self._spans(chosen)}"
             f"{self._causes(chosen)}. {why} Add the data, or choose dates that it covers."
@@ -249,7 +253,17 @@ class _Alignment:
         return f", where {' and '.join(causes)}" if causes else ""
 
     def _cover(self) -> str:
-        return f"It runs from {self._time(self.means.first_s)} to {self._time(self.means.end_s)}."
+        first, end = self._time(self.means.first_s), self._time(self.means.end_s)
+        return f"It runs from {first} to {end}.{self._daily_gaps()}"
+
+    def _daily_gaps(self) -> str:
+        known = np.flatnonzero(np.isfinite(self.means.values))
+        if len(self.means.values) < 24 or len(np.unique(known % 24)) == 24:
+            return ""
+        return (
+            " It lacks the same hours every day. If they are 0, add missing: zero; if a value "
+            "holds until the next row, on_change: true."
+        )
 
     def _time(self, instant_s: int) -> str:
         return written(instant_s, self.horizon.timezone)

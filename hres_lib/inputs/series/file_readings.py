@@ -8,25 +8,33 @@ from difflib import get_close_matches
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.clock import HOUR_S
 from hres_lib.inputs.series.mixed_rows import clash_error, refuse_mixed_sources, unkept_tariffs
 from hres_lib.inputs.series.quantities import STATE_OF_CHARGE, Quantity
 from hres_lib.inputs.series.record import Readings
-from hres_lib.inputs.series.typical_year import typical_year
+from hres_lib.inputs.series.typical_year import since_new_year_s, typical_year
 from hres_lib.inputs.series.values import ValueColumns, named_columns, read_values, value_column
 from hres_lib.inputs.tables.headings import side_in_name
 from hres_lib.inputs.tables.metadata import StatedZone, stated_side, unsettled_zone
 from hres_lib.inputs.tables.reshaping import one_row_per_interval, with_date
 from hres_lib.inputs.tables.table import NoRowsError, TextTable, matching
 from hres_lib.inputs.tables.time_columns import TimeReader, Timing
-from hres_lib.inputs.zones import ANY_YEAR, DAY_S, offset_name, standard_offset_s, to_instants
+from hres_lib.inputs.zones import (
+    ANY_YEAR,
+    DAY_S,
+    local_time,
+    offset_name,
+    standard_offset_s,
+    to_instants,
+)
 from hres_lib.messages import InputError, Note, did_you_mean
 from hres_lib.site.series import DataSeries
 
 _TOTAL = re.compile(r"(?i)(?:grand |site )?(?:totaa?le?|sum|summe|gesamt)|all(?: meters)?")
 _MAX_UNTIMED_SHARE = 0.1
 _MAX_CLASHING_SHARE = 0.05
-_GENERIC_YEAR_S = 7305 * DAY_S
-"""The start of 1990, the date that PVsyst gives to a year that is no particular one."""
+_GENERIC_YEARS = (1990, 2059)
+"""The dates that PVsyst gives to a year that is no particular one."""
 
 
 def file_readings(
@@ -98,16 +106,17 @@ def _undated(label: str, table: TextTable, source: ValueColumns, spec: DataSerie
         raise InputError(f"{label} has no dates, which {needs}.")
     instants = step_s * np.arange(len(values))
     readings = Readings(label, instants, values, source.unit, source.unit_is_stated, "start")
-    return _as_typical(readings, spec, "no dates")
+    return _as_typical(readings, spec, "no dates", None)
 
 
-def _as_typical(readings: Readings, spec: DataSeries, why: str) -> Readings:
-    return replace(
-        readings,
-        is_typical=True,
-        utc_offset_s=standard_offset_s(ANY_YEAR, spec.timezone) if spec.timezone else None,
-        clock=f"{why}, standard time of {spec.timezone or 'the site (assumed)'}",
-    )
+def _as_typical(
+    readings: Readings, spec: DataSeries, why: str, stated: StatedZone | None
+) -> Readings:
+    zone, offset_s = stated or StatedZone(spec.timezone)
+    if offset_s is None and zone:
+        offset_s = standard_offset_s(ANY_YEAR, zone)
+    clock = "the site's standard time (assumed)" if offset_s is None else offset_name(offset_s)
+    return replace(readings, is_typical=True, utc_offset_s=offset_s, clock=f"{why}, in {clock}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,9 +155,9 @@ class _DatedTable:
         if 2 * np.count_nonzero(np.diff(wall) < 0) > np.count_nonzero(np.diff(wall)):
             rows, wall = rows[::-1], wall[::-1]
         marks, offset_s = self._marks(), stamps.offset_s[rows]
-        is_generic = self._is_generic_year(wall)
-        if is_generic:
-            instants, skipped, zone = wall - _GENERIC_YEAR_S, np.zeros(len(rows), np.bool_), ""
+        if is_generic := self._is_generic_year(wall):
+            instants, skipped, zone = since_new_year_s(wall), np.zeros(len(rows), np.bool_), ""
+            marks = marks or ("middle" if np.all(wall % HOUR_S == HOUR_S / 2) else None)
         else:
             instants, skipped, zone = self._instants(wall, offset_s, marks == "end")
         order = np.flatnonzero(~skipped)
@@ -174,7 +183,12 @@ class _DatedTable:
             notes=(*self._unreal_times(rows[skipped], zone), *self._seems_end_stamped(wall, marks)),
             clock=", ".join(filter(None, parts)),
         )
-        return _as_typical(readings, self.spec, "the generic year 1990") if is_generic else readings
+        if not is_generic:
+            return readings
+        stated = self.timing.zone
+        if np.isfinite(offset_s).all():
+            stated = StatedZone(offset_s=int(offset_s.min()))
+        return _as_typical(readings, self.spec, "a generic year", stated)
 
     def _marks(self) -> str | None:
         """With both ends of each interval in the file, the site file has nothing to settle."""
@@ -184,9 +198,13 @@ class _DatedTable:
         return self.spec.stamp or written or side_in_name(name) or stated_side(self.table)
 
     def _is_generic_year(self, wall: Ints) -> bool:
-        if wall.min() < _GENERIC_YEAR_S or wall.max() > _GENERIC_YEAR_S + 365 * DAY_S:
-            return False
-        return bool(np.ptp(wall) > 364 * DAY_S) or "pvsyst" in " ".join(self.table.preamble).lower()
+        """Whether the year is PVsyst's, or is one year's days taken from many, as in a TMY."""
+        span_days, year = np.ptp(wall) / DAY_S, local_time(wall[len(wall) // 2], "UTC").year
+        if span_days > 2 * 365:
+            days = wall[np.diff(wall // DAY_S, prepend=0) != 0] // DAY_S
+            return len(days) < 380 and len(np.unique(since_new_year_s(days * DAY_S))) >= 365
+        is_whole = span_days > 364 or "pvsyst" in " ".join(self.table.preamble).lower()
+        return bool(year in _GENERIC_YEARS and span_days <= 365 and is_whole)
 
     def _instants(self, wall: Ints, offset_s: Floats, marks_ends: bool) -> tuple[Ints, Bools, str]:
         """Seconds since 1970 UTC, which stamps the clock never showed, and the zone in words."""

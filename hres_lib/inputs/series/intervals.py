@@ -74,13 +74,15 @@ def _to_record(readings: Readings, step_s: int, spec: DataSeries, quantity: Quan
         if unit in units.POWER and "cumulative" not in spec.model_fields_set:
             refuse_register(readings)
         record = _from_means(readings, step_s, spec, quantity)
+        record = _with_idle_hours(record) if spec.missing == "zero" else record
     if not np.isfinite(record.values).any():
         raise InputError(f"{label} has no row with both a time and a value.")
     if record.step_s > quantity.longest_step_s:
         raise InputError(
             f"{label} has a row every {duration_text(step_s)}, but {quantity.name} needs one at "
             f"least every {duration_text(quantity.longest_step_s)}. Export finer rows or, if the "
-            "time of day has a column of its own, name both with time_column."
+            "time of day has a column of its own, name both with time_column. If each value "
+            "holds until the next row, add on_change: true."
         )
     kind = " register" if spec.cumulative else " per row" if unit.per_row else ""
     assumed = "" if readings.unit_is_stated else " (assumed)"
@@ -128,6 +130,20 @@ def _from_means(readings: Readings, step_s: int, spec: DataSeries, quantity: Qua
             for cause, at in readings.discarded.items()
         },
         reading=reading,
+    )
+
+
+def _with_idle_hours(record: Record) -> Record:
+    """With zeros for a daily gap, which an inverter leaves when it sleeps at night."""
+    gaps_s = record.starts[1:] - record.ends[:-1]
+    nights = np.flatnonzero((gaps_s >= 4 * HOUR_S) & (gaps_s < DAY_S))
+    if 2 * len(nights) < np.ptp(record.starts) / DAY_S:
+        return record
+    return replace(
+        record,
+        starts=np.insert(record.starts, nights + 1, record.ends[nights]),
+        values=np.insert(record.values, nights + 1, 0),
+        lengths_s=np.insert(record.ends - record.starts, nights + 1, gaps_s[nights]),
     )
 
 

@@ -36,7 +36,7 @@ def added(meters: Sequence[Record], silence_is_zero: bool) -> Record:
             first, last = starts[known][[0, -1]]
             is_due = (starts >= first) | (first - starts[0] < DAY_S)
             is_due &= (starts <= last) | (starts[-1] - last < DAY_S)
-            if last - first >= DAY_S and known.mean() < _LEAST_COVER:
+            if starts[-1] - starts[0] >= 2 * DAY_S:
                 is_due &= np.bincount(hours, known, 24)[hours] > 0
             usual_kw = np.abs(values[known]).mean()
             total += np.nan_to_num(values)

@@ -29,7 +29,8 @@ def from_register(readings: Readings, step_s: int) -> Record:
     instants, totals = readings.instants[known], readings.values[known]
     if len(totals) < 2:
         raise InputError(f"{readings.label} has fewer than two readings, which a register needs.")
-    discarded = dict(readings.discarded)
+    discarded, asleep = dict(readings.discarded), _zeros_between(totals)
+    dropped, instants, totals = instants[asleep], instants[~asleep], totals[~asleep]
     falls, slipped = np.count_nonzero(np.diff(totals) < 0), _slips(instants, totals)
     falls_left = np.count_nonzero(np.diff(totals[~slipped]) < 0)
     is_erratic = falls > 2 + _MAX_RESET_SHARE * len(totals)
@@ -38,7 +39,7 @@ def from_register(readings: Readings, step_s: int) -> Record:
             f"{readings.label} falls {falls:,} times in {len(totals):,} rows, so it is not a "
             "register. Take out cumulative, or check the column."
         )
-    discarded["the register slipped and came back"] = instants[slipped]
+    discarded["the register slipped and came back"] = np.union1d(dropped, instants[slipped])
     instants, totals = instants[~slipped], totals[~slipped]
     stalled = _stalls(instants, totals)
     discarded["the register stood still and then caught up"] = instants[stalled]
@@ -102,6 +103,15 @@ def _daily_resets(instants: Ints, totals: Floats) -> Bools:
     if len(falls) == 1 and instants[falls[0]] - instants[0] < 28 * HOUR_S:
         resets[falls] = totals[0] <= totals[falls] / 4
     return resets
+
+
+def _zeros_between(totals: Floats) -> Bools:
+    """The zeros after which it carries on where it left off, as when an inverter sleeps."""
+    positions, is_zero = np.arange(len(totals)), totals == 0
+    before = totals[np.maximum.accumulate(np.where(is_zero, 0, positions))]
+    after = totals[np.minimum.accumulate(np.where(is_zero, len(totals) - 1, positions)[::-1])][::-1]
+    asleep = is_zero & (after >= before) & (before > (after - before) * 2)
+    return np.asarray(is_zero if 2 * asleep.sum() > is_zero.sum() else asleep)
 
 
 def _slips(instants: Ints, totals: Floats) -> Bools:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from hres_lib.arrays import Floats
+from hres_lib.arrays import Floats, Ints
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.series.values import ValueColumns
 from hres_lib.inputs.tables.headings import calendar_part
@@ -41,6 +41,14 @@ def typical_year(label: str, table: TextTable, source: ValueColumns) -> tuple[Fl
         f"{label} has {len(filled):,} values and no dates, but a typical year has 8,760, "
         f"or a whole number for each hour. {way_out}"
     )
+
+
+def since_new_year_s(clock_s: Ints) -> Ints:
+    """Where some times fall in a year of 365 days, in which 29 February is 1 March."""
+    months = clock_s.astype("datetime64[s]").astype("datetime64[M]")
+    in_1970 = (months.astype(np.int64) % 12).astype("datetime64[M]")
+    shift = in_1970.astype("datetime64[s]") - months.astype("datetime64[s]")
+    return np.asarray(clock_s + shift.astype(np.int64))
 
 
 def _ends_in_total(values: Floats) -> bool:

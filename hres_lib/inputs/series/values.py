@@ -186,7 +186,7 @@ def _units(
             abs(spec.scale) <= 2 * unit.factor < 1
         )
         return [(family[0] if is_converted else unit, slice(None))]
-    if family is units.POWER and (other := stated_unit(name)):
+    if family in (units.POWER, units.IRRADIANCE) and (other := stated_unit(name)):
         known_unit(other, quantity, f"{table.label}: {name!r} is in")
     return _units_beside(table, column, quantity) or _unit_above(table, name, quantity)
 
@@ -241,7 +241,7 @@ def _unit_above(table: TextTable, name: str, quantity: Quantity) -> list[tuple[U
     """From a line on this column, one such as `Unit: Wh`, or a title: `Consumption (kWh)`."""
     text = "\n".join(line for line in table.statements if not _NO_UNIT.match(line))
     where = f"{table.label}: {name!r} is in"
-    own = re.findall(rf"(?m)(?<!\w){re.escape(name)}(?: in |\"?: | - )([^,;\n]+)", text)
+    own = re.findall(rf"(?m)(?<!\w){re.escape(name)}(?: in |\"?: | [-=] )([^,;\n]+)", text)
     stated = [rest.strip(" ,:=") for rest in _UNIT_LINE.findall(text)]
     # A figure after the unit makes the line a rating or a total.
     titles = re.findall(r"(?m)(?:[(\[]|\bin )([^\s\d)\]]+)(?!.*[:,=] *\d)", text)

@@ -17,7 +17,7 @@ _PARTS = {
     "period": "(?:settlement |trading )?(?:period|periodo|período|interval|half hour|slot)(?: no)?",
 }
 _TIME = re.compile(
-    r"time|date|stamp|epoch|unix|datum|zeit|tijd|fecha|\b(?:ts|dt|t|utc|data|day|start|end)\b"
+    r"time|date|yymm|stamp|epoch|unix|datum|zeit|tijd|fecha|\b(?:ts|dt|t|utc|data|day|start|end)\b"
 )
 _SIDES = {
     "start": r"start\w*|begin\w*|from|van|von|anfang|début|debut|inicio|início|inizio|desde",

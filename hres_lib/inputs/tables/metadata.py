@@ -29,9 +29,11 @@ _ZONE_LINE = re.compile(
     r"(?:[ _(]+(?:hours|min|sec)\w*\)?|\b)[\s,:=\"']*(.*)"
 )
 _TIMES_LINE = re.compile(r"(?i)\b(?:times|time ?stamps?|dates|time(?= in | is ))\b(\D.*)")
-_UTC = re.compile(r"(?i)(?:coordinated )?universal time|greenwich mean time|zulu|(?<=[(\[])z\b")
+_UTC = re.compile(
+    r"(?i)(?:coordinated )?universal time|greenwich mean time|zulu|(?-i:\bUT\b)|(?<=[(\[])z\b"
+)
 _ANY_ZONE = re.compile(
-    r"\b(?:UTC|GMT|CES?T|[ECMP][SD]T)\b|(?:Standard|Daylight|Universal|Mean) Time"
+    r"\b(?:UTC?|GMT|CES?T|[ECMP][SD]T)\b|(?:Standard|Daylight|Universal|Mean) Time"
 )
 _WHEN = re.compile(
     r"\d[-./]\w+[-./]\d\d|\d \w{3,9} \d{4}|[^\W\d] \d\d?,? \d{4}|(?<![-+\d])\d\d?:\d\d|\d{8}"

@@ -24,15 +24,15 @@ from hres_lib.site.weather import TABLE_KEYS, WeatherSource
 _LIGHT = "irradiance|irradiation|radiation|insolation|irr|rad"
 _NAMES = {
     "ghi_w_m2": (
-        r"ghi|g h|glob ?hor\w*|global horiz\w*|allsky sfc sw dwn|shortwave radiation|ssrd|swgdn",
-        rf"(solar ?|global ?)?({_LIGHT})|global(strahlung)?|pyranometer|swdown|sw in|slr ?w",
+        r"ghi|g g?h|glob ?hor\w*|global horiz\w*|allsky sfc sw dwn|shortwave radiation|ssrd|swgdn",
+        rf"(solar ?|global ?)?({_LIGHT})|global(strahlung)?|pyranometer|swdown|sw in|slr ?k? ?w",
     ),
     "dni_w_m2": ("dni|gb n|direct normal|allsky sfc sw dni",),
     "dhi_w_m2": ("dhi|dif|gd h|diffuse|diff hor|allsky sfc sw diff",),
     "temp_air_c": (
         r"(air|ambient|amb|outdoor|outside) ?(temp\w*|tc?)|(temp\w*|t) ?(air|amb\w*|out\w*|2 ?m)"
         r"|dry ?bulb|tdry|lufttemperatur",
-        r"temp(erature?|eratura|érature)?",
+        r"temp(erature?|eratura|érature)?|ta",
     ),
     "relative_humidity_pct": (
         r"rel(ative)? ?hum\w*|rh(um|2m)?",

@@ -8,6 +8,7 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.series.record import Origin, Record
+from hres_lib.inputs.series.typical_year import since_new_year_s
 from hres_lib.inputs.tables.stamps import day_numbers
 from hres_lib.inputs.weather.dataset import QUANTITIES
 from hres_lib.inputs.weather.formats.rows import NO_TIME, Rows
@@ -15,7 +16,6 @@ from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError, duration_text
 
 _LEAP_YEAR = 2000
-_LEAP_DAY_S = 59 * DAY_S
 
 Marks: TypeAlias = Literal["start", "end", "instant"]
 """What a stamp is: either end of the interval that a mean is for, or the time of a reading."""
@@ -42,15 +42,9 @@ class Timeline:
     @classmethod
     def typical(cls, rows: Rows, clock_s: Ints, utc_offset_h: float) -> "Timeline":
         """Rows whose years mean nothing. They make 365 days, so 29 February is left out."""
-        days = clock_s.astype("datetime64[s]").astype("datetime64[D]")
-        months = days.astype("datetime64[M]")
-        into_year = months - months.astype("datetime64[Y]")
-        in_leap_year = np.datetime64(f"{_LEAP_YEAR}-01") + into_year
-        day = in_leap_year + (days - months) - np.datetime64(f"{_LEAP_YEAR}-01-01")
-        times_s = day.astype(np.int64) * DAY_S + clock_s % DAY_S
-        kept = times_s // DAY_S != _LEAP_DAY_S // DAY_S
-        times_s -= DAY_S * (times_s >= _LEAP_DAY_S)
-        order = _in_order(rows, times_s, kept)
+        times_s = since_new_year_s(clock_s)
+        is_leap_day = since_new_year_s(clock_s + DAY_S) == times_s
+        order = _in_order(rows, times_s, ~is_leap_day)
         step_s, offset_s = _step_s(rows, times_s[order]), zone_offset_s(rows, utc_offset_h)
         return cls(rows, order, times_s[order], step_s, Origin.TYPICAL_YEAR, offset_s)
 
