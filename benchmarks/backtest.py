@@ -59,10 +59,11 @@ _WEAK_LIMITS = {
     "weak-tariff-diesel": 8_271,
 }
 _ISLAND_SHARES = {
-    "island-solar": {"history": 0.53, "noisy": 0.72, "perfect": 0.95},
-    "island-more-solar": {"history": 0.57, "noisy": 0.74, "perfect": 0.95},
-    "island-wind": {"history": 0.32, "noisy": 0.53, "perfect": 0.92},
+    "island-solar": {"history": 0.535, "noisy": 0.731, "perfect": 0.962},
+    "island-more-solar": {"history": 0.583, "noisy": 0.755, "perfect": 0.964},
+    "island-wind": {"history": 0.324, "noisy": 0.585, "perfect": 0.933},
 }
+"""What release 5794b9c closed of the gap."""
 CASES = (
     *(Case(name, _WEAK, limit=limit, least_saving=0) for name, limit in _WEAK_LIMITS.items()),
     *(Case(name, _WEAK, "noisy", limit, 0.7) for name, limit in _WEAK_LIMITS.items()),
@@ -111,7 +112,7 @@ def misses(case: Case, cost: float, saving: float, share: float) -> Iterator[str
     if saving < case.least_saving:
         yield f"a saving of {case.least_saving:.1%}"
     if case.least_share and share < case.least_share:
-        yield f"{case.least_share:.0%} of the gap"
+        yield f"{case.least_share:.1%} of the gap"
     if case.most_cost and cost > case.most_cost:
         yield f"a cost of {case.most_cost:,.0f}"
 
@@ -123,7 +124,8 @@ def row(case: Case, files: Files, days: int | None) -> list[str]:
     last = min(end, first + timedelta(days - 1)) if days else end
     period = read_period(site, first, last, files, step_minutes=case.step_minutes)
     period = replace(period, power_setpoints=case.power_setpoints)
-    rules = {name: score(period, run.flows) for name, run in run_baselines(period).items()}
+    runs = run_baselines(period)
+    rules = {name: score(period, run.flows) for name, run in runs.items()}
     rule = min(rules, key=rules.get)
     forecaster = Forecaster(site, period.truth, case.forecast, 0, files, None)
     flows = replay_plans(period, forecaster, 24, lambda: None).flows
@@ -134,16 +136,18 @@ def row(case: Case, files: Files, days: int | None) -> list[str]:
     share = (rules[rule] - cost) / gap if gap > 1e-6 * bound else float("nan")
     missed = ", ".join(misses(case, cost, saving, share))
     verdict = "-" if last < end else f"Missed {missed}" if missed else "Met"
-    costs = (f"{value:,.{2 * (value < 100)}f}" for value in (rules[rule], cost, bound))
-    figures = (*costs, f"{saving:z.1%}", f"{share:z.0%}".replace("nan%", "-"), case.published)
-    seconds = f"{process_time() - began:.0f}"
+    unmet_kwh = (f.unmet_kw.sum() * period.plant.step_h for f in (runs[rule].flows, flows))
     return [
         f"`{case.name}`{'' if case.power_setpoints else ', no set-points'}",
         f"`{case.forecast}`",
         f"`{rule}`",
-        *figures,
+        *(f"{value:,.{2 * int(value < 100)}f}" for value in (rules[rule], cost, bound)),
+        f"{saving:z.1%}",
+        f"{share:z.0%}".replace("nan%", "-"),
+        " / ".join(f"{kwh:,.0f}" for kwh in unmet_kwh),
+        case.published,
         verdict,
-        seconds,
+        f"{process_time() - began:.0f}",
     ]
 
 
@@ -157,7 +161,8 @@ def main() -> None:
         print(f"Skipped: there is no folder {FOLDER}.")
         return
     print("| Case | Forecast | Best rule | Its cost | Plans | Bound | Saved | Gap closed", end=" ")
-    print("| Published | Target | Seconds |\n|---|---|---|--:|--:|--:|--:|--:|--:|---|--:|")
+    print("| Unmet kWh, rule / plans | Published | Target | Seconds |")
+    print("|---|---|---|--:|--:|--:|--:|--:|--:|--:|---|--:|")
     for case in CASES:
         named = any(fnmatch(case.name, pattern) for pattern in asked.cases)
         if named and asked.forecast in (None, case.forecast):

@@ -15,11 +15,14 @@ from hres_lib.inputs.files import Files
 from hres_lib.inputs.history import History, read_history
 from hres_lib.inputs.profiles import Profiles, build_profiles, read_profiles
 from hres_lib.inputs.scenarios import SUN_DEVIATION, WIND_DEVIATION_M_S, persistent_errors
+from hres_lib.inputs.series.alignment import locate
 from hres_lib.inputs.series.intervals import read_record
+from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import Origin, Record
 from hres_lib.inputs.site_series import SiteSeries, planning_series, read_series
 from hres_lib.inputs.weather.dataset import QUANTITIES, Weather
 from hres_lib.inputs.weather.sources import needed_quantities
+from hres_lib.messages import counted
 from hres_lib.model.plant import GridConnection
 from hres_lib.site.model import Site
 from hres_lib.site.series import DataSeries, Series
@@ -96,14 +99,17 @@ class Forecaster:
                     yield name, _SIMULATED
                 elif isinstance(leaf, DataSeries):
                     record = read_record(leaf, quantity, self.site.timezone, self.files)
-                    yield name, self._how(record)
+                    yield name, self._how(record, quantity)
                 elif key[0] in ("loads", "sources", "weather"):
                     yield name, _EXACT
 
-    def _how(self, record: Record) -> str:
-        if record.forecast and self.kind == "archived":
-            return _ARCHIVED
-        return _EXACT if record.known_ahead or record.is_typical else _FROM_HISTORY
+    def _how(self, record: Record, quantity: Quantity) -> str:
+        otherwise = _EXACT if record.known_ahead or record.is_typical else _FROM_HISTORY
+        if not record.forecast or self.kind != "archived":
+            return otherwise
+        means, hours = locate(record.forecast, quantity, self.truth.horizon)
+        lacking = int(np.isnan(means.at(hours)).sum())
+        return _ARCHIVED + f", but {otherwise} for {counted(lacking, 'hour')}" * bool(lacking)
 
     @property
     def _weather_series(self) -> Mapping[str, Series]:

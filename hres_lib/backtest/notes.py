@@ -33,6 +33,9 @@ def comparison_notes(period: Period, runs: Mapping[str, Run]) -> Iterator[Note]:
             "perfect_foresight runs in hourly steps and with power set-points, so it is a guide "
             "here, and no bound."
         )
+    net_kw = (period.detail.load_kw - period.detail.renewable_kw).reshape(-1, period.steps_per_hour)
+    if period.steps_per_hour > 1 and np.allclose(net_kw, net_kw[:, :1]):
+        yield Note("The files have no detail within the hour, so the net load is level in each.")
     if site.battery and site.battery.full_charge_every_days:
         yield Note("perfect_foresight makes its full charges when the best other strategy does.")
     if any(dict(settings.reserve).values()):

@@ -118,3 +118,10 @@ def test_blanks_cannot_be_zero_beside_a_forecast(tmp_path):
     loads = {"village": {"kw": FORECAST_LOAD["village"]["kw"] | {"missing": "zero"}}}
     with pytest.raises(InputError, match="hours still to come as 0"):
         logged_site(tmp_path, loads=loads)
+
+
+def test_hours_without_an_archived_forecast_are_told(tmp_path):
+    log = readings()
+    told_kw = np.where(np.arange(len(log["load"])) < NOW + 30, log["load"], np.nan)
+    site = logged_site(tmp_path, log | {"told": told_kw}, loads=FORECAST_LOAD)
+    assert "but forecast from earlier days for 18 hours" in forecaster(site, "archived").told()
