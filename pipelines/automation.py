@@ -102,6 +102,7 @@ def _replans(
                 due[replan].append(site_id)
         except InputError as error:
             context.log.warning("%s is not watched: %s", site_id, error)
+    this_round.sources.close()
     context.update_cursor(resume_at)
     if not due:
         return dg.SensorResult(skip_reason=otherwise)

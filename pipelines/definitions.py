@@ -10,7 +10,10 @@ from pipelines.resources import Plans, stage_io_manager
 def definitions(plans: Plans) -> dg.Definitions:
     """The assets, jobs, schedule and sensors, for the folders that `plans` names."""
     return dg.Definitions(
-        assets=dg.load_assets_from_modules([stages, tables, report, studies]),
+        assets=[
+            *dg.load_assets_from_modules([stages, tables, report, studies]),
+            *tables.SIDE_TABLES,
+        ],
         jobs=[automation.plan_fleet, automation.backtest, automation.target],
         schedules=[automation.daily_schedule()],
         sensors=[

@@ -9,11 +9,16 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
+from warehouse.tables import TABLES
+
 FORMAT = 1
 """Rises when older releases could no longer use the folder. A new column does not raise it."""
 
-DAY_FILES = "date=[0-9][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9]/part.parquet"
-"""The files of a table. Any other in its folder is ignored."""
+
+def day_files(table: str) -> str:
+    """The pattern of a table's files. Any other in its folder is ignored."""
+    name = "part*" if TABLES[table].appended else "part"
+    return f"date=[0-9][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9]/{name}.parquet"
 
 
 class WarehouseError(Exception):
@@ -74,6 +79,16 @@ class Warehouse:
         return self.root / ".alerts"
 
     @property
+    def cursors(self) -> Path:
+        """How far each live source has been fetched."""
+        return self.root / "measurements" / "cursors.json"
+
+    @property
+    def link(self) -> Path:
+        """What `hres link` remembers over a restart."""
+        return self.root / "link"
+
+    @property
     def reports(self) -> Path:
         """A folder of pages for each of the days last planned."""
         return self.root / "report"
@@ -93,10 +108,10 @@ class Warehouse:
     def days(self, table: str) -> list[date]:
         """The days that have a file, in order."""
         days = []
-        for file in (self.root / table).glob(DAY_FILES):
+        for file in (self.root / table).glob(day_files(table)):
             with suppress(ValueError):
                 days.append(date.fromisoformat(file.parent.name.removeprefix("date=")))
-        return sorted(days)
+        return sorted(set(days))
 
     @contextmanager
     def locked(self, wait: bool = True) -> Iterator[None]:
@@ -151,3 +166,14 @@ def replace_file(path: Path, *content: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def flush(path: Path) -> None:
+    """Have a file, or a folder's list of files, survive a power cut."""
+    if path.is_dir() and os.name == "nt":
+        return
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 from pyarrow.fs import LocalFileSystem
 
+from warehouse.appending import PARQUET, fragments, set_aside_damaged
 from warehouse.layout import Warehouse, WarehouseError
 from warehouse.reading import read_day
 from warehouse.rows import schema
@@ -38,6 +39,7 @@ def run_query(warehouse: Warehouse, sql: str) -> pa.Table:
     for table in _tables_in(sql):
         for day in warehouse.days(table):
             read_day(warehouse, table, day)
+            set_aside_damaged(warehouse, table, day)
     return _run(warehouse, sql)
 
 
@@ -78,11 +80,13 @@ def _run(warehouse: Warehouse, sql: str) -> pa.Table:
 
 
 def _dataset(warehouse: Warehouse, table: str) -> ds.Dataset:
-    root = warehouse.root.resolve()
+    root, dated = warehouse.root.resolve(), schema(table).insert(1, _DATE)
+    if TABLES[table].appended:
+        return ds.FileSystemDataset(fragments(warehouse, table), dated, PARQUET)
     return ds.dataset(
         [str(Warehouse(root).file(table, day)) for day in warehouse.days(table)],
-        schema=schema(table).insert(1, _DATE),
-        format=ds.ParquetFileFormat(page_checksum_verification=True),
+        schema=dated,
+        format=PARQUET,
         filesystem=LocalFileSystem(),
         partitioning=ds.partitioning(pa.schema([_DATE]), flavor="hive"),
         partition_base_dir=str(root / table),

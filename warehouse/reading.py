@@ -5,6 +5,7 @@ from base64 import b64decode
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -38,9 +39,23 @@ def read_batches(
     yield empty
 
 
-def set_aside(warehouse: Warehouse, table: str, day: date, cause: str, inode: int = 0) -> None:
+def verify(warehouse: Warehouse, table: str, day: date, path: Path) -> None:
+    """Read one of a day's files through, which sets it aside if it is damaged."""
+    with _checked(warehouse, table, day, path) as file:
+        for batch in file.iter_batches(_BATCH_ROWS) if file else ():
+            batch.validate(full=True)
+
+
+def set_aside(
+    warehouse: Warehouse,
+    table: str,
+    day: date,
+    cause: str,
+    inode: int = 0,
+    path: Path | None = None,
+) -> None:
     """Move a day's file out of its table, and say so. With `inode`, only if it is still that."""
-    path = warehouse.file(table, day)
+    path = path or warehouse.file(table, day)
     kept = warehouse.damaged(table, day) / f"{datetime.now(UTC):%Y%m%dT%H%M%S%fZ}.damaged"
     try:
         with warehouse.locked():
@@ -58,9 +73,11 @@ def set_aside(warehouse: Warehouse, table: str, day: date, cause: str, inode: in
 
 
 @contextmanager
-def _checked(warehouse: Warehouse, table: str, day: date) -> Iterator[pq.ParquetFile | None]:
+def _checked(
+    warehouse: Warehouse, table: str, day: date, path: Path | None = None
+) -> Iterator[pq.ParquetFile | None]:
     """The day's file, if there is one. Damage ends the `with` block without an error."""
-    path, inode, opened = warehouse.file(table, day), 0, False
+    path, inode, opened = path or warehouse.file(table, day), 0, False
     try:
         inode = path.stat().st_ino
         with pa.OSFile(str(path)) as source:
@@ -75,7 +92,7 @@ def _checked(warehouse: Warehouse, table: str, day: date) -> Iterator[pq.Parquet
     except (OSError, ValueError, pa.ArrowException) as error:
         if getattr(error, "errno", None) not in (None, errno.EIO):
             raise WarehouseError(f"{path} cannot be read: {error}") from None
-        set_aside(warehouse, table, day, str(error), inode)
+        set_aside(warehouse, table, day, str(error), inode, path)
     if not opened:
         yield None
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from warehouse.layout import DAY_FILES, Warehouse, replace_file
+from warehouse.layout import Warehouse, day_files, replace_file
 from warehouse.tables import TABLES
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def connect() -> "duckdb.DuckDBPyConnection":
 
 def view_statement(warehouse: Warehouse, table: str) -> str:
     """The SQL that defines a table's view, with absolute paths so that it works from anywhere."""
-    files = f"{glob.escape(str(warehouse.root.resolve() / table))}/**/{DAY_FILES}"
+    files = f"{glob.escape(str(warehouse.root.resolve() / table))}/**/{day_files(table)}"
     return (
         f"CREATE OR REPLACE VIEW {table} AS SELECT {select_list(table)} "
         f"FROM read_parquet({_quoted(files)}, "

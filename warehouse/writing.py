@@ -6,7 +6,6 @@ that it finds, and finishes moving a ready one.
 """
 
 import json
-import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -18,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from warehouse.layout import FORMAT, Warehouse, WriteError
+from warehouse.layout import FORMAT, Warehouse, WriteError, flush
 from warehouse.reading import read_day
 from warehouse.rows import of_sites, schema
 from warehouse.tables import TABLES
@@ -126,7 +125,7 @@ def _transaction(warehouse: Warehouse) -> Iterator[Path]:
         yield draft
         if draft.exists():
             draft.rename(ready)
-            _flush(warehouse.staging)
+            flush(warehouse.staging)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     _move_into_place(ready, warehouse.root)
@@ -139,7 +138,7 @@ def _drafting(warehouse: Warehouse, draft: Path, file: Path) -> Iterator[Path]:
     for folder in (path.parent, file.parent):
         folder.mkdir(parents=True, exist_ok=True)
     yield path
-    _flush(path)
+    flush(path)
 
 
 def _move_into_place(ready: Path, root: Path) -> None:
@@ -151,16 +150,5 @@ def _move_into_place(ready: Path, root: Path) -> None:
         (root / file).parent.mkdir(parents=True, exist_ok=True)
         (ready / file).replace(root / file)
     for folder in {(root / file).parent for file in files}:
-        _flush(folder)
+        flush(folder)
     shutil.rmtree(ready)
-
-
-def _flush(path: Path) -> None:
-    """Have a file, or a folder's list of files, survive a power cut."""
-    if path.is_dir() and os.name == "nt":
-        return
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -16,6 +16,7 @@ from hres_lib.day.inputs import planning_horizon, read_inputs
 from hres_lib.day.previous_plans import PreviousPlans
 from hres_lib.day.rows import day_rows, plan_notes
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.live.fetching import fetched
 from hres_lib.inputs.site_file.loading import load_site, site_from
 from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
 from hres_lib.messages import InputError, summarise
@@ -38,6 +39,7 @@ def plan_day(
 
 
 def _plan(site: Site, day: date, soc: float | None) -> dict[str, pd.DataFrame]:
+    site = fetched(site, planning_horizon(site, day))
     with tempfile.TemporaryDirectory() as forecasts:
         fetch_weather([(site, planning_horizon(site, day))], Path(forecasts))
         inputs = read_inputs(site, day, Files(), PreviousPlans(), Overrides(soc), Path(forecasts))

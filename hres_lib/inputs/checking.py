@@ -29,7 +29,7 @@ from hres_lib.inputs.weather.sources import (
 from hres_lib.inputs.zones import ANY_YEAR, offset_s, written
 from hres_lib.messages import InputError, Note, amount, counted, duration_text
 from hres_lib.site.model import Site
-from hres_lib.site.series import DataSeries, FileSeries
+from hres_lib.site.series import DataSeries, FileSeries, PushedSeries
 from hres_lib.site.warnings import idle_keys, site_warnings
 from hres_lib.site.weather import SERIES_KEYS, WeatherSource
 
@@ -60,12 +60,18 @@ def check_series(site: Site, files: Files) -> tuple[list[str], list[str]]:
     lines, faults = [], []
     for entry in (*planning_series(site), *telemetry_series(site)):
         for spec in leaves(entry.series):
-            if isinstance(spec, DataSeries):
+            if isinstance(spec, DataSeries) and _has_history(spec):
                 try:
                     lines.append(f"{'.'.join(entry.key)}: {_describe(site, entry, spec, files)}")
                 except InputError as error:
                     faults += entry.faults(site, error)
     return list(dict.fromkeys(lines)), list(dict.fromkeys(faults))
+
+
+def _has_history(series: object) -> bool:
+    """A broker gives only the present, which `live.checking` describes."""
+    parts = series.sub_meters if isinstance(series, DataSeries) else ()
+    return not isinstance(series, PushedSeries) and all(map(_has_history, parts))
 
 
 def _describe(site: Site, entry: SeriesEntry, spec: DataSeries, files: Files) -> str:
@@ -96,9 +102,10 @@ def _describe_soc(site: Site, spec: DataSeries, files: Files) -> str:
     """A state of charge is read at instants, so it has neither intervals nor gaps."""
     readings = dated_soc(spec, site.timezone, files)
     instants, shares = soc_readings(site, files)
+    unit = readings.unit.symbol + " (assumed)" * (not readings.unit_is_stated)
     first, last = (written(instant, site.timezone) for instant in instants[[0, -1]])
     parts = [
-        f"{readings.unit.symbol}{' (assumed)' * (not readings.unit_is_stated)}, {readings.clock}",
+        ", ".join(filter(None, [unit, readings.clock])),
         f"{counted(len(shares), 'reading')}, {first} to {last} {site.timezone}",
         f"the last is {shares[-1]:.0%}",
     ]
@@ -159,6 +166,8 @@ def _describe_quantity(
     site: Site, source: WeatherSource, dataset: Dataset, name: str, files: Files
 ) -> list[str]:
     if source.sample and name not in source.series:
+        return []
+    if name in source.series and not all(map(_has_history, leaves(source.series[name]))):
         return []
     lines = []
     for record in records_of(name, site, source, dataset, files):

@@ -11,6 +11,7 @@ from hres_lib.arrays import Floats, Ints
 from hres_lib.calendars import leaves, on
 from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.live.stored import source_faults
 from hres_lib.inputs.series import quantities
 from hres_lib.inputs.series.forms import resolve_within
 from hres_lib.inputs.series.quantities import Quantity
@@ -123,6 +124,7 @@ def read_series(
     )
     grid = GridConnection.absent(len(horizon))
     notes = [note for hourly in found.values() for note in hourly.notes]
+    notes += source_faults(site)
     if site.grid:
         grid = grid._replace(**{"max_import_kw": np.full(len(horizon), np.inf), **_values(terms)})
         if "import_price_per_kwh" not in site.grid.model_fields_set and grid.max_import_kw.any():

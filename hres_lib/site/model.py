@@ -13,7 +13,7 @@ from hres_lib.site.fields import Section, Zone, exports
 from hres_lib.site.loads import FlexibleLoad, Load
 from hres_lib.site.planning import Planning
 from hres_lib.site.production import Machine
-from hres_lib.site.series import AnyDataSeries
+from hres_lib.site.series import AnyDataSeries, LiveSeries
 from hres_lib.site.storage import Battery, Hydrogen, Inverter
 from hres_lib.site.supply import Generator, Grid, Source, Switchgear
 from hres_lib.site.weather import Pv, Turbine, WeatherSource
@@ -87,7 +87,12 @@ class Site(Section):
     @property
     def data_files(self) -> set[Path]:
         """Every file that the site file names."""
-        return set(_paths(self))
+        return {path for part in _parts(self) if isinstance(part, Path) for path in exports(part)}
+
+    @property
+    def live_series(self) -> list[LiveSeries]:
+        """Every live series that the site file names."""
+        return [part for part in _parts(self) if isinstance(part, LiveSeries)]
 
     def exclusive(self, devices: Collection[str]) -> Bools:
         """Which of these devices each group of `never_together` holds, shaped (group, device)."""
@@ -95,14 +100,14 @@ class Site(Section):
         return np.array(members, dtype=np.bool_).reshape(len(members), len(devices))
 
 
-def _paths(part: Any) -> Iterator[Path]:
-    if isinstance(part, Path):
-        yield from exports(part)
-    elif isinstance(part, tuple) and part and not isinstance(part[0], float | int):
+def _parts(part: Any) -> Iterator[Any]:
+    """A part of a site file, and all that it holds."""
+    yield part
+    if isinstance(part, tuple) and part and not isinstance(part[0], float | int):
         for value in part:
-            yield from _paths(value)
+            yield from _parts(value)
     elif isinstance(part, Calendar):
-        yield from _paths(part.groups)
+        yield from _parts(part.groups)
     elif isinstance(part, Section | dict):
         for value in (part if isinstance(part, dict) else vars(part)).values():
-            yield from _paths(value)
+            yield from _parts(value)

@@ -1,7 +1,7 @@
 """A series: a value for every hour, from a number, a pattern, a file or a live source."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from hashlib import sha256
 from textwrap import shorten
 from typing import Annotated, Any, ClassVar, Literal, Protocol, Self, TypeAlias
@@ -25,7 +25,7 @@ Names: TypeAlias = Annotated[
 VictronQuantity: TypeAlias = Literal["soc", "load_kw", "renewable_kw", "generator_kw", "grid_kw"]
 
 _TABLE_KEYS = ("where", "sum_over", "timezone", "stamp", "time_column", "day_first", "decimal")
-_NOT_FOR_VICTRON = ("unit", "cumulative", "missing", "on_change", *_TABLE_KEYS)
+_NOT_FOR_VICTRON = ("column", "unit", "cumulative", "missing", "on_change", *_TABLE_KEYS)
 _READING_KEYS = {"column", "unit", "cumulative", "scale", "missing", *_TABLE_KEYS}
 
 
@@ -110,6 +110,24 @@ class DataSeries(Section):
         """What messages call it."""
         raise NotImplementedError
 
+    @property
+    def sub_meters(self) -> list["DataSeries"]:
+        """The series of `minus`."""
+        return [self._other((part,)) if isinstance(part, str) else part for part in self.minus]
+
+    @property
+    def forecast(self) -> Self | None:
+        """The series of `forecast_column`."""
+        if not self.forecast_column:
+            return None
+        return self._other(self.forecast_column, cumulative=False, screen=False)
+
+    def _other(self, column: tuple[str, ...], **keys: bool) -> Self:
+        """Another column of the same source."""
+        return self.model_copy(
+            update={"column": column, "minus": (), "forecast_column": (), **keys}
+        )
+
 
 class FileSeries(DataSeries):
     """A column of a CSV, xlsx or Parquet file."""
@@ -124,7 +142,7 @@ class FileSeries(DataSeries):
         return str(self.file)
 
 
-class Feed(Protocol):
+class Feed(Hashable, Protocol):
     """The measurements of one site that a run may see."""
 
     @property
@@ -149,6 +167,8 @@ class LiveSeries(DataSeries):
     def _only_keys_that_apply(self) -> Self:
         if unused := [key for key in self.UNUSED_KEYS if key in self.model_fields_set]:
             raise ValueError(f"has {unused[0]}, which means nothing for {self.label}. Take it out.")
+        if "column" in self.UNUSED_KEYS and any(isinstance(part, str) for part in self.minus):
+            raise ValueError(f"has a column in minus, but {self.label} has none. Give a series.")
         return self
 
     @property
@@ -235,7 +255,7 @@ class MqttSeries(PushedSeries):
 class VenusSeries(PushedSeries):
     """A Victron GX device on the broker in `HRES_MQTT_URL`."""
 
-    UNUSED_KEYS = (*_NOT_FOR_VICTRON, "column", "forecast_column")
+    UNUSED_KEYS = (*_NOT_FOR_VICTRON, "forecast_column")
 
     venus: Annotated[str, BeforeValidator(_portal_id)] = Field(description="Its VRM portal id.")
     quantity: VictronQuantity = Field(description="What to take from it.")

@@ -35,6 +35,15 @@ def _site(site: Site) -> Row:
     return {"name": site.name, "timezone": site.timezone, "has": ", ".join(has)}
 
 
+def _measurements(site: Site) -> Row:
+    feed = site.live_series[0].feed
+    faults = dict.fromkeys(feed.faults.values() if feed else ())
+    return {
+        "sources": "; ".join(spec.label for spec in site.live_series),
+        "faults": " ".join(faults),
+    }
+
+
 def _starting_state(initial: InitialState) -> Row:
     return {
         "soc_source": initial.source,
@@ -76,6 +85,7 @@ def _timetable(day: Day, names: Iterable[str], running: Bools) -> str:
 
 _PREVIEWS: dict[str, Callable[[Any], Row]] = {
     "sites": _site,
+    "measurements": _measurements,
     "starting_state": _starting_state,
     "supply_and_demand": _supply_and_demand,
     "production": _machines,

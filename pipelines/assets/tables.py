@@ -85,6 +85,13 @@ def plan_vs_actual(context: dg.AssetExecutionContext, plans: Plans, **inputs: An
     yield dg.MaterializeResult(metadata=table_metadata(written))
 
 
+SIDE_TABLES = [
+    table_spec(TABLES["ingestions"], ["measurements"], "follow_up"),
+    table_spec(TABLES["commands"], ["generator_rules", "measurements"], "follow_up"),
+]
+"""No step of their own makes these: `measurements` writes the one, and `hres link` the other."""
+
+
 def _check_results(
     published: Published, statuses: list[dict[str, str]]
 ) -> Iterable[dg.AssetCheckResult]:

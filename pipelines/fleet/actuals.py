@@ -28,7 +28,11 @@ def publish_actuals(plans: FleetDay, outputs: Outputs) -> tuple[Written, dict[st
     """
     outputs = plans.completed(MADE_FROM, outputs)
     fleet, sites = plans.fleet, plans.sites(outputs)
-    asked = {k: (site_of(outputs, k), plans.day) for k, site in sites.items() if site.data_files}
+    asked = {
+        k: (site_of(outputs, k), plans.day)
+        for k, site in sites.items()
+        if site.data_files or site.live_series
+    }
     answers = fleet.read("actuals", tasks.has_actuals, asked, sites)
     measured = [key for key, yes in answers.items() if isinstance(yes, Pickled) and yes.load()]
     days = [day for day in fleet.warehouse.days("day_states") if day <= plans.day]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from hres_lib.inputs.checking import check_keys, check_series, check_weather
+from hres_lib.inputs.live.checking import try_sources
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
 from pipelines.fleet.runner import Fleet, SiteRunner
@@ -16,13 +17,19 @@ class SiteCheck(NamedTuple):
 
 
 def check_fleet(fleet: Fleet) -> dict[str, SiteCheck]:
-    """Each site's check. Nothing is written, and the network is not used."""
+    """Each site's check. Nothing is written, and only live sources are asked over the network."""
     runner = SiteRunner(fleet)
+    trials = try_sources(runner.sites.values())
+    runner.bind({key: trial.site for key, trial in trials.items()})
     found = runner.read("inputs", _check, {key: (site,) for key, site in runner.pickled.items()})
-    return {
+    checks = {
         key: found[key].load() if key in found else SiteCheck([], list(runner.failures[key].faults))
         for key in fleet.files
     }
+    for key, trial in trials.items():
+        checks[key].understood.extend(trial.lines)
+        checks[key].faults.extend(trial.faults)
+    return checks
 
 
 def _check(site: Site) -> SiteCheck:

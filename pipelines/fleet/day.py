@@ -4,6 +4,7 @@ The assets are built from it. A planner's output holds only what that planner ad
 puts a site's `Day` together from the outputs of the stages before.
 """
 
+import pickle
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -16,6 +17,7 @@ from hres_lib.day.inputs import planning_horizon
 from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
+from pipelines.fleet.measurements import ingest
 from pipelines.fleet.previous_plans import previous_plans
 from pipelines.fleet.renames import Renames
 from pipelines.fleet.runner import Fleet
@@ -134,11 +136,20 @@ def day_parts(outputs: Outputs, site_id: str) -> tasks.Parts:
 
 def site_of(outputs: Outputs, site_id: str) -> Pickled[Site] | None:
     """A site as the stages that read its data are to see it, if its file is valid."""
-    return parts(outputs, ["sites"], site_id).get("sites")
+    found = parts(
+        outputs, [s for s in ("sites", "measurements") if site_id in outputs.get(s, ())], site_id
+    )
+    return found.get("measurements") or found.get("sites")
 
 
 def _load_sites(plans: FleetDay, _: Sequence[str], __: Outputs, site_ids: Sequence[str]) -> Made:
     return {"sites": plans.fleet.load_sites(site_ids)}
+
+
+def _ingest(plans: FleetDay, _: Sequence[str], outputs: Outputs, site_ids: Sequence[str]) -> Made:
+    sites = plans.sites({"sites": outputs["sites"]}, site_ids)
+    bound = ingest(plans.fleet.warehouse, sites, plans.day)
+    return {"measurements": {key: Pickled(pickle.dumps(site)) for key, site in bound.items()}}
 
 
 def _read_inputs(
@@ -201,10 +212,17 @@ INPUTS = ("weather", "load", "starting_state")
 
 GRAPH = {
     "sites": Node((), _load_sites, "One validated site file per site."),
-    "weather": Node(("sites",), _read_inputs, "Sun, temperature, humidity and wind by hour."),
-    "load": Node(("sites",), _read_inputs, "Fixed demand, other supply and tariffs by hour."),
+    "measurements": Node(("sites",), _ingest, "What is new at each live source, stored."),
+    "weather": Node(
+        ("measurements",), _read_inputs, "Sun, temperature, humidity and wind by hour."
+    ),
+    "load": Node(
+        ("measurements",), _read_inputs, "Fixed demand, other supply and tariffs by hour."
+    ),
     "starting_state": Node(
-        ("sites",), _read_inputs, "The stores and generators as measured, or as last planned."
+        ("measurements",),
+        _read_inputs,
+        "The stores and generators as measured, or as last planned.",
     ),
     "supply_and_demand": Node(
         INPUTS,

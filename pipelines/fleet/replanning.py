@@ -9,14 +9,16 @@ from zoneinfo import ZoneInfo
 
 from hres_lib.day.telemetry import drift
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.live.fetching import Sources
 from hres_lib.inputs.telemetry import soc_readings
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
+from pipelines.fleet.measurements import with_recent_soc
 from pipelines.fleet.previous_plans import StoredDay
 from warehouse.layout import Warehouse
 
 _FORECAST_LASTS = timedelta(hours=1)
-"""A provider's forecast is taken to have been renewed after so long."""
+"""A provider's forecast, or a live source, is taken to have something new after so long."""
 _READ_BACK = ("day_states", "kpis", "power_balance", "schedules")
 
 
@@ -33,6 +35,7 @@ class Round:
 
     def __init__(self, warehouse: Warehouse, now: datetime) -> None:
         self._warehouse, self._now, self._files = warehouse, now, Files()
+        self.sources = Sources()
         self._days: dict[date, StoredDay] = {}
 
     def after_drift(self, site_id: str, paths: Sequence[Path]) -> Replan | None:
@@ -51,6 +54,7 @@ class Round:
         starts, instant = plan.hours.starts.tolist(), int(self._now.timestamp())
         # The present plan has taken every reading before its first hour into account.
         first = next(s for s in starts if _clock_hour(site, s) >= (kpis["replan_hour"] or 0))
+        site = with_recent_soc(self._warehouse, site, self.sources, instant)
         off_by = drift(site, soc_readings(site, self._files), plan, first, instant)
         ahead = [start for start in starts if start >= instant]
         if not ahead or off_by is None or abs(off_by) <= site.planning.replan_soc_margin:
@@ -83,7 +87,8 @@ class Round:
 
     def _has_newer_data(self, paths: Sequence[Path], planned_at: datetime) -> bool:
         site = tasks.load(paths)
-        if site.weather and site.weather.provider and self._now - planned_at > _FORECAST_LASTS:
+        is_served = site.live_series or (site.weather and site.weather.provider)
+        if is_served and self._now - planned_at > _FORECAST_LASTS:
             return True
         for path in (*paths, *site.data_files):
             with suppress(OSError):

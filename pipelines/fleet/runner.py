@@ -1,6 +1,7 @@
 """Running work over a fleet's sites."""
 
 import os
+import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -91,6 +92,11 @@ class SiteRunner:
         self.failures: dict[str, Failure] = {}
         self.pickled = self._record(fleet.load_sites(fleet.files))
         self.sites: dict[str, Site] = {key: site.load() for key, site in self.pickled.items()}
+
+    def bind(self, bound: Mapping[str, Site]) -> None:
+        """Use these sites, whose live series have a feed, in place of those that were loaded."""
+        self.sites |= bound
+        self.pickled |= {key: Pickled(pickle.dumps(site)) for key, site in bound.items()}
 
     def read(
         self,

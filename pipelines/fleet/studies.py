@@ -20,6 +20,7 @@ from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
 from hres_lib.messages import Note
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
+from pipelines.fleet.measurements import ingest_period
 from pipelines.fleet.runner import Fleet, SiteRunner
 from pipelines.workers.process import Failure, report_progress
 from warehouse.rows import of_sites, unpacked
@@ -66,7 +67,7 @@ class Study(NamedTuple):
 
 def run_backtests(fleet: Fleet, replay: Replay) -> Study:
     """Replay a period at every site. The rows replace those of the same days and forecast."""
-    runner = _with_weather(fleet, replay.first, replay.last)
+    runner = _with_data(fleet, replay.first, replay.last)
     arguments = {
         key: (site, replay, fleet.warehouse.forecasts) for key, site in runner.pickled.items()
     }
@@ -84,7 +85,7 @@ def run_backtests(fleet: Fleet, replay: Replay) -> Study:
 
 def run_storage_curves(fleet: Fleet, first: date, last: date) -> Study:
     """Find every site's curve. The rows replace those of the same period."""
-    runner = _with_weather(fleet, first, last)
+    runner = _with_data(fleet, first, last)
     arguments = {
         key: (site, first, last, fleet.warehouse.forecasts) for key, site in runner.pickled.items()
     }
@@ -95,8 +96,9 @@ def run_storage_curves(fleet: Fleet, first: date, last: date) -> Study:
     return study
 
 
-def _with_weather(fleet: Fleet, first: date, last: date) -> SiteRunner:
+def _with_data(fleet: Fleet, first: date, last: date) -> SiteRunner:
     runner = SiteRunner(fleet)
+    runner.bind(ingest_period(fleet.warehouse, runner.sites, first, last))
     served = [site for site in runner.sites.values() if site.weather and site.weather.provider]
     horizons = [(site, period_horizon(first, last, site.timezone)) for site in served]
     fetch_weather(horizons, fleet.warehouse.forecasts)

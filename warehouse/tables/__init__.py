@@ -1,6 +1,6 @@
 """One declaration for each table of the warehouse."""
 
-from warehouse.tables import backtests, days, demand, rules, supply, targets
+from warehouse.tables import backtests, days, demand, live, rules, supply, targets
 
 PLAN_TABLES = (
     days.WEATHER,
@@ -39,5 +39,8 @@ TABLES = {
         targets.STORAGE_CURVE,
         backtests.BACKTESTS,
         backtests.BACKTEST_HOURS,
+        live.MEASUREMENTS,
+        live.INGESTIONS,
+        live.COMMANDS,
     )
 }

@@ -43,6 +43,8 @@ class Table:
     description: str
     own_columns: tuple[Column, ...]
     hourly: bool = False
+    appended: bool = False
+    """Its days grow by appending, and have many files."""
 
     @property
     def columns(self) -> tuple[Column, ...]:

@@ -15,6 +15,7 @@ from hres_lib.inputs.series.values import known_unit, unstated_unit, without_err
 from hres_lib.inputs.units import PLAIN, Unit
 from hres_lib.inputs.zones import written
 from hres_lib.messages import InputError, Note
+from hres_lib.site.model import Site
 from hres_lib.site.series import Feed, LiveSeries, MqttSeries, PushedSeries, SqlSeries
 
 _MINUTE_S = 60
@@ -55,11 +56,21 @@ def stored_readings(
     rows = files.once(("measurements", feed), feed.measurements)
     rows = rows.filter(pc.equal(rows["source"], spec.source)).sort_by("time")
     if not rows.num_rows:
-        raise InputError(f"{spec.label} has no stored readings. {_way_out(spec, feed)}")
+        raise InputError(f"{spec.label} has no readings. {_way_out(spec, feed)}")
     return {
         meter: _readings(spec, rows.filter(pc.equal(rows["meter"], meter)), quantity, timezone)
         for meter in sorted(rows["meter"].unique().to_pylist())
     }
+
+
+def source_faults(site: Site) -> list[Note]:
+    """What kept the site's sources from being brought up to date."""
+    faults = (
+        fault for spec in site.live_series if spec.feed for fault in spec.feed.faults.values()
+    )
+    return [
+        Note(f"{fault} The plan rests on the readings stored before.", True) for fault in faults
+    ]
 
 
 def unit_of(spec: LiveSeries, stated: str | None, quantity: Quantity) -> Unit | None:
@@ -74,7 +85,7 @@ def unit_of(spec: LiveSeries, stated: str | None, quantity: Quantity) -> Unit | 
 def _way_out(spec: LiveSeries, feed: Feed) -> str:
     if isinstance(spec, PushedSeries):
         return "They are stored while `hres link` runs."
-    return feed.faults.get(spec.source, "Try it with `hres check`.")
+    return feed.faults.get(spec.source, "It gave none for the period that was asked for.")
 
 
 def _readings(spec: LiveSeries, rows: pa.Table, quantity: Quantity, timezone: str) -> Readings:
@@ -132,7 +143,7 @@ def _minute_means(time_s: Floats, values: Floats, hold_s: float) -> tuple[Ints, 
 
     def integral(rates: Floats) -> Floats:
         before = np.concatenate([[0], np.cumsum(rates * held_s)])
-        return np.diff(before[latest] + rates[latest] * begun_s)
+        return np.diff(np.asarray(before[latest] + rates[latest] * begun_s, np.float64))
 
     covered_s, total = integral(np.ones(len(values))), integral(np.where(known, values, 0))
     means = np.divide(total, covered_s, out=np.full(len(total), np.nan), where=covered_s > 1e-3)

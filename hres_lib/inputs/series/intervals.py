@@ -39,24 +39,14 @@ def _record(spec: DataSeries, quantity: Quantity, timezone: str, files: Files) -
     steps_s = [step_s if step_s <= HOUR_S else min(steps_s) for step_s in steps_s]
     records = [_to_record(*each, spec, quantity) for each in zip(meters, steps_s, strict=True)]
     record = added(records, spec.missing == "zero")
-    parts = [
-        part
-        if isinstance(part, DataSeries)
-        else spec.model_copy(update={"column": (part,), "minus": (), "forecast_column": ()})
-        for part in spec.minus
-    ]
-    record = subtracted(record, [read_record(part, quantity, timezone, files) for part in parts])
+    parts = [read_record(part, quantity, timezone, files) for part in spec.sub_meters]
+    record = subtracted(record, parts)
     screens = record.screens - {"blackouts"} if spec.missing == "zero" else record.screens
-    forecast = None
-    if spec.forecast_column:
-        plain = {"forecast_column": (), "minus": (), "cumulative": False, "screen": False}
-        told = spec.model_copy(update={"column": spec.forecast_column, **plain})
-        forecast = read_record(told, quantity, timezone, files)
     return replace(
         record,
         screens=screens if spec.screen else frozenset(),
         known_ahead=quantity.known_ahead if spec.known_ahead is None else spec.known_ahead,
-        forecast=forecast,
+        forecast=read_record(spec.forecast, quantity, timezone, files) if spec.forecast else None,
     )
 
 

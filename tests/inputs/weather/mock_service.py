@@ -136,7 +136,8 @@ class MockService:
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         service, address = self.server.service, urlsplit(self.path)
-        request = Request(address.path, dict(parse_qsl(address.query)), self.headers["X-Api-Key"])
+        key = self.headers["X-Api-Key"] or self.headers["X-Authorization"]
+        request = Request(address.path, dict(parse_qsl(address.query)), key)
         service.requests.append(request)
         reply = (service.faults.pop(0) if service.faults else service.usual)(request)
         service.closing.wait(reply.delay_s)
