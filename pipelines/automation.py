@@ -15,6 +15,7 @@ from hres_lib.messages import InputError
 from pipelines.fleet.replanning import Replan, Round
 from pipelines.fleet.selection import select_sites
 from pipelines.resources import Plans
+from pipelines.retention import RUN_TAG
 from pipelines.runs import alert_run, fail_dead_runs, step_failure
 from pipelines.settings import evening_time, schedule_time, schedule_zone
 from warehouse.layout import Warehouse
@@ -76,7 +77,7 @@ def replan_in_the_evening(context: dg.SensorEvaluationContext) -> dg.SensorResul
 def alert_on_failure(context: dg.RunFailureSensorContext) -> None:
     """Send an alert for a run that failed before it could send its own."""
     run, instance = context.dagster_run, context.instance
-    if run.job_name in (plan_fleet.name, backtest.name, target.name):
+    if RUN_TAG in run.tags or run.job_name in (plan_fleet.name, backtest.name, target.name):
         cause = step_failure(instance, run.run_id) or context.failure_event.message or ""
         alert_run(instance, run.run_id, _folders(context)[1], cause)
 

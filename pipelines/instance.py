@@ -1,9 +1,14 @@
 """The Dagster instance that `hres plan` records its runs in, and that `hres ui` shows."""
 
+import atexit
 import os
+import re
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -43,9 +48,19 @@ retention:
 
 def home(warehouse: Warehouse) -> Path:
     """DAGSTER_HOME, or else a folder in the warehouse."""
-    return (
-        Path(os.environ.get("DAGSTER_HOME") or warehouse.root / ".dagster").expanduser().resolve()
-    )
+    folder = Path(os.environ.get("DAGSTER_HOME") or warehouse.root / ".dagster")
+    folder = folder.expanduser().resolve()
+    return _alias(folder) if re.search("[?%]", str(folder)) else folder
+
+
+@cache
+def _alias(folder: Path) -> Path:
+    """A link that lasts as long as this process. Dagster puts its path into URLs, unescaped."""
+    folder.mkdir(parents=True, exist_ok=True)
+    link = Path(tempfile.mkdtemp(prefix="hres-")) / "dagster"
+    link.symlink_to(folder, target_is_directory=True)
+    atexit.register(shutil.rmtree, link.parent, ignore_errors=True)
+    return link
 
 
 @contextmanager

@@ -8,6 +8,7 @@ that it finds, and finishes moving a ready one.
 import json
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -78,15 +79,22 @@ def write(warehouse: Warehouse, changes: Iterable[Change]) -> dict[tuple[str, da
 
     No two changes may be to the same table's day.
     """
-    counts = {}
-    with warehouse.locked(), _transaction(warehouse) as draft:
+    counts, drafts = {}, []
+
+    def draft_file(rows: pa.Table, file: Path) -> None:
+        with _drafting(warehouse, draft, file) as path:
+            _write_file(rows, path)
+
+    with warehouse.locked(), _transaction(warehouse) as draft, ThreadPoolExecutor(4) as threads:
         for change in changes:
             stored = read_day(warehouse, change.table, change.day)
             rows = change.applied_to(stored)
             counts[change.table, change.day] = rows.num_rows
             if not rows.equals(stored):
-                with _drafting(warehouse, draft, warehouse.file(change.table, change.day)) as path:
-                    _write_file(rows, path)
+                file = warehouse.file(change.table, change.day)
+                drafts.append(threads.submit(draft_file, rows, file))
+        for drafted in drafts:
+            drafted.result()
     return counts
 
 

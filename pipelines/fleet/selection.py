@@ -25,4 +25,4 @@ def select_sites(folder: Path, site_ids: Sequence[str] = ()) -> dict[str, list[P
         if site_id not in found:
             hint = did_you_mean(site_id, found) or " A site's id is its file's name without .yaml."
             raise UsageError(f"There is no site {site_id!r} in {folder}.{hint}")
-    return {key: paths for key, paths in found.items() if not site_ids or key in site_ids}
+    return {key: found[key] for key in sorted(site_ids or found)}

@@ -7,6 +7,7 @@ breaks for good when a worker is killed while idle.
 """
 
 import faulthandler
+import gc
 import hashlib
 import os
 import pickle
@@ -199,6 +200,7 @@ def serve(limit_s: float) -> None:
         replies.flush()
 
     _send = send
+    gc.freeze()  # What the imports made is no garbage, and need not be searched again.
     with suppress(*_BROKEN_PIPE):
         send(True)  # The imports are done, so a site's time can begin.
         while True:

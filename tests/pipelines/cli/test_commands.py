@@ -85,9 +85,9 @@ def test_first_runs_at_the_same_time_all_land_and_the_folder_can_move(desk, tmp_
     ends = [(run.communicate(timeout=600)[1], run.returncode) for run in runs]
     assert [code for _, code in ends] == [0, 0, 0], ends
 
-    moved = Desk(shutil.move(desk.folder, tmp_path_factory.mktemp("elsewhere") / "moved"))
+    moved = Desk(shutil.move(desk.folder, tmp_path_factory.mktemp("elsewhere") / "moved: 100%25?"))
     assert moved.hres("plan", "--site", "b", "--date", "2027-03-02").returncode == 0
-    with duckdb.connect(moved.warehouse.database) as client:
+    with duckdb.connect(moved.warehouse.database, read_only=True) as client:
         assert client.sql("SELECT count(*) FROM kpis").fetchall() == [(4,)]
 
 
