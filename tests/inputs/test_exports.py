@@ -115,6 +115,9 @@ STATEMENTS = {
     "ends": ("Values are for the hour ending at the stamp\ntime", 1, ""),
     "ends in other words": ("Averaging Method: End of Period\ntime", 1, ""),
     "middles": ("Stamps mark the middle of each interval\ntime", 0.5, ""),
+    "ends, by an example": ("Each stamp is the end of the hour (01:00 is the first)\ntime", 1, ""),
+    "the end of a tariff": ("Peak hours end at ten\nBilling period end: March\ntime", 0, ""),
+    "a summary": ("Summary of the last 72 hours\ntime", 0, ""),
     "the end of the export": ("End of period: 2027-03-16\ntime", 0, ""),
     "the time of the export": ("Exported 2027-03-16 09:00 UTC+9\ntime", 0, ""),
 }
@@ -146,6 +149,15 @@ def test_what_cannot_be_settled_is_asked_about(tmp_path, above, message):
     with pytest.raises(InputError, match=message):
         read(path)
     assert_right(read(path, timezone="UTC", stamp="start", unit="kW"))
+
+
+def test_a_state_in_an_address_is_no_zone(tmp_path):
+    assert_right(read(saved(tmp_path, f"Address: Moab UT\n{PLAIN}"), zone="America/Phoenix"))
+
+
+def test_a_year_without_dates_keeps_the_zone_that_it_states(tmp_path):
+    path = saved(tmp_path, "Time zone: UTC+2\nload\n" + "\n".join(map(str, KW * 365)))
+    assert_right(read(path), np.roll(KW, -2))
 
 
 def test_notes_below_the_rows_count_too(tmp_path):

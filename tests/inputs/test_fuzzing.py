@@ -30,19 +30,7 @@ SITES = [
 ]
 LITTER = [
     *(b"", b"0", b"-1", b"1e308", b"9" * 20, b"NaN", b"24", b"1990", b"9999", b"\xff\xfe", b"\0"),
-    *(
-        b'"',
-        b",",
-        b";",
-        b"\t",
-        b"\n",
-        b" ",
-        b"UTC+99",
-        b"DST",
-        b"(",
-        b"kWh",
-        "\u0663\u00b2".encode(),
-    ),
+    *(b'"', b",", b";", b"\t", b"\n", b" ", b"UTC+99", b"DST", b"(", b"kWh", b"\xd9\xa3\xc2\xb2"),
 ]
 
 

@@ -15,7 +15,7 @@ from hres_lib.inputs.series.record import Readings
 from hres_lib.inputs.series.typical_year import since_new_year_s, typical_year
 from hres_lib.inputs.series.values import ValueColumns, named_columns, read_values, value_column
 from hres_lib.inputs.tables.headings import side_in_name
-from hres_lib.inputs.tables.metadata import StatedZone, stated_side, unsettled_zone
+from hres_lib.inputs.tables.metadata import StatedZone, stated_side, stated_zone, unsettled_zone
 from hres_lib.inputs.tables.reshaping import one_row_per_interval, with_date
 from hres_lib.inputs.tables.table import NoRowsError, TextTable, matching
 from hres_lib.inputs.tables.time_columns import TimeReader, Timing
@@ -49,7 +49,7 @@ def file_readings(
     names = " + ".join(table.names[n] for n in columns)
     label = f"{table.label} ({names})" if len(table.names) > 1 else table.label
     if timing is None:
-        return {"": _undated(label, table, source, spec)}
+        return {"": _undated(label, table, source, spec, timezone)}
     dated = _DatedTable(label, table, source, timing, spec, spec.timezone or timezone)
     rows = dated.timed_rows()
     refuse_mixed_sources(label, table, rows, source, spec)
@@ -99,14 +99,17 @@ def _by_meter(table: TextTable, rows: Ints, spec: DataSeries) -> Iterator[tuple[
             yield names[codes[own[0]]], own
 
 
-def _undated(label: str, table: TextTable, source: ValueColumns, spec: DataSeries) -> Readings:
+def _undated(
+    label: str, table: TextTable, source: ValueColumns, spec: DataSeries, timezone: str
+) -> Readings:
     values, step_s = typical_year(label, table, source)
     if spec.cumulative or spec.sum_over:
         needs = "a register's readings need" if spec.cumulative else "sum_over needs"
         raise InputError(f"{label} has no dates, which {needs}.")
     instants = step_s * np.arange(len(values))
     readings = Readings(label, instants, values, source.unit, source.unit_is_stated, "start")
-    return _as_typical(readings, spec, "no dates", None)
+    stated = None if spec.timezone else stated_zone(table, (), timezone)
+    return _as_typical(readings, spec, "no dates", stated)
 
 
 def _as_typical(

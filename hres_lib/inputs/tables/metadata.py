@@ -30,15 +30,18 @@ _ZONE_LINE = re.compile(
 )
 _TIMES_LINE = re.compile(r"(?i)\b(?:times|time ?stamps?|dates|time(?= in | is ))\b(\D.*)")
 _UTC = re.compile(
-    r"(?i)(?:coordinated )?universal time|greenwich mean time|zulu|(?-i:\bUT\b)|(?<=[(\[])z\b"
+    r"(?i)(?:coordinated )?universal time|greenwich mean time|zulu"
+    r"|(?-i:(?<!, )\bUT\b(?! \d{5}))|(?<=[(\[])z\b"
 )
 _ANY_ZONE = re.compile(
-    r"\b(?:UTC?|GMT|CES?T|[ECMP][SD]T)\b|(?:Standard|Daylight|Universal|Mean) Time"
+    r"\b(?:UTC|GMT|CES?T|[ECMP][SD]T)\b|(?i:time|tijd).*\bUT\b|"
+    r"(?:Standard|Daylight|Universal|Mean) Time"
 )
 _WHEN = re.compile(
     r"\d[-./]\w+[-./]\d\d|\d \w{3,9} \d{4}|[^\W\d] \d\d?,? \d{4}|(?<![-+\d])\d\d?:\d\d|\d{8}"
 )
-"""A line with a date or a time tells when the file was made, or what it covers."""
+_GENERAL = re.compile(r"(?i)stamps|\b(?:times|values|each|all)\b")
+_OTHER_PERIODS = re.compile(r"billing|peak|tariff|contract|report(?:ing)? period")
 _COVERS = re.compile(r"(?i)\W*(?:\w+ )?(?:period|range|from|start|begin)")
 _OFFSET = re.compile(
     r"(?i)(?:(?<![a-z])(?:utc|gmt|ut(?=[-+]))(?![a-z])\s?|^(?=[-+]?[\d:.]+$)"
@@ -139,16 +142,16 @@ def stated_zone(table: TextTable, columns: Sequence[int], timezone: str) -> Stat
     A statement that cannot be understood, or two that disagree, is an error.
     """
     names = [table.names[n] for n in columns if not table.names[n].isdecimal()]
-    about = "|".join(map(re.escape, names))
+    about = "|".join(map(re.escape, names)) or "time"
     own = re.compile(rf'(?<!\w)(?<!\w )(?:{about})(?: in | is |": ")([^,;"]+)')
     is_local, lines = bool(LOCAL.search(" ".join(names))), table.statements
-    undated = [line for line in lines if not _WHEN.search(line)]
+    general = _general(lines)
     for texts, must_be_zones in (
         ([text for line in lines for text in own.findall(line)], False),
         ([] if is_local else names, False),
         ([m[1] for line in lines if (m := _ZONE_LINE.search(line)) and m[1]], True),
-        ([m[1] for line in undated if (m := _TIMES_LINE.search(line))], False),
-        ([line for line in undated if _names_a_zone(line) and not is_local], False),
+        ([m[1] for line in general if (m := _TIMES_LINE.search(line))], False),
+        ([line for line in general if _names_a_zone(line) and not is_local], False),
         (re.findall(_ZONE_NAME, " ".join(table.names)), False),
     ):
         found = {zone: text for text in texts if (zone := zone_in(text, timezone)) is not None}
@@ -162,6 +165,12 @@ def stated_zone(table: TextTable, columns: Sequence[int], timezone: str) -> Stat
         if zone and zone.zone != timezone and zone.offset_s not in own_s:
             raise unsettled_zone(table, repr(line[:60]), timezone)
     return StatedZone(timezone) if is_local else None
+
+
+def _general(lines: Sequence[str]) -> list[str]:
+    """Without those that date the export or its period. A rule may end in a dated example."""
+    parts = ((line, _WHEN.split(line, maxsplit=1)[0]) for line in lines)
+    return [rule for line, rule in parts if rule == line or _GENERAL.search(rule)]
 
 
 def _names_a_zone(line: str) -> bool:
@@ -194,16 +203,17 @@ def stated_side(table: TextTable) -> str | None:
     if any(map(_END_STAMPED.search, (*table.statements, *table.names))):
         return "end"
     lines = [*table.statements, *(n for n in table.names if "(" in n or "[" in n)]
-    lines = [line.lower().replace("_", " ") for line in lines if not _WHEN.search(line)]
+    lines = [line.lower().replace("_", " ") for line in _general(lines)]
+    lines = [line for line in lines if not _OTHER_PERIODS.search(line)]
     said = {
         side: line
         for line in lines
         for side, (word, way) in _SIDES.items()
         if re.search(
-            rf"\b(?:{word})e?(?: (?:of|de[sl]?|du) (?:\S+ ){{0,4}}?(?:\d+-)?|-){_SPAN}"
-            rf"|{_SPAN}[ -]?(?:{word})(?:n?ing|e)?\b(?!.*: *\d)"
+            rf"\b(?:{word})e?(?: (?:of|de[sl]?|du) (?:\S+ ){{0,4}}?(?:\d+-)?|-){_SPAN}\b(?!:)"
+            rf"|{_SPAN}[ -]?(?:{word})(?:n?ing|e)?\b(?!:|, *\d)"
             rf"|(?:{_STAMP})[^:,=]*[:,=] *(?:{word})\b"
-            rf"|(?:averag|mean|sum|accumul|integrat).* the (?:{way}) (?:\d+ )?{_SPAN}",
+            rf"|(?:averag|mean|sums?\b|accumul|integrat).* the (?:{way}) (?:\d+ min|{_SPAN})",
             line,
         )
     }

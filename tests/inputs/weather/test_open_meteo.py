@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from hres_lib.clock import day_horizon, period_horizon
+from hres_lib.day.pv_correction import pv_correction
 from hres_lib.inputs.checking import check_weather
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.profiles import read_profiles
 from hres_lib.inputs.renewables.sun import Place
 from hres_lib.inputs.series.record import Origin
 from hres_lib.inputs.weather.open_meteo import client
@@ -339,3 +341,16 @@ def test_a_recorded_refusal(run, service):
     service.usual = mock.replay(body, 400)
     with pytest.raises(InputError, match="out of allowed range from 2016-01-01"):
         run()
+
+
+def test_the_weeks_before_come_in_the_same_request_for_a_site_that_logs_its_pv(
+    run, service, tmp_path
+):
+    weeks = period_horizon(TOMORROW - timedelta(21), TOMORROW - timedelta(1), ZONE)
+    log = tmp_path / "log.csv"
+    logged = live(pv={"roof": {"rated_kw": 10}}, telemetry={"renewable_kw": {"file": log}})
+    run(logged)
+    kw = 0.7 * read_profiles(logged, weeks, Files(), "plan", tmp_path).renewable_kw
+    log.write_text("\n".join(map("{},{}".format, ["time", *weeks.starts], ["kW", *kw])))
+    assert pv_correction(logged, HORIZON, Files(), tmp_path).derate == pytest.approx(0.7, abs=0.02)
+    assert len(service.requests) == 1

@@ -1,9 +1,11 @@
 """Where a day starts. The draining site loses 0.01 an hour, so each answer is a subtraction."""
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import pytest
 
+from hres_lib.day.initial_state import Overrides
 from tests.pipelines.desk import DIESEL, DRAINING, LOSSLESS
 from tests.support import DAY
 
@@ -43,6 +45,19 @@ def test_a_reading_is_carried_forward_along_the_plan(desk):
     desk.plan(DAY)
     desk.plan(NEXT)
     assert start(desk) == (0.5 - 0.065, "measured")
+
+
+def test_far_west_a_reading_is_carried_along_two_plans(desk, monkeypatch):
+    # At 09:00 UTC it is 22:00 in Samoa, and tomorrow is 26 hours away.
+    made_at = datetime(2027, 3, 1, 9, tzinfo=UTC)
+    monkeypatch.setattr(
+        "pipelines.fleet.day.Overrides", partial(Overrides, made_at_s=made_at.timestamp())
+    )
+    desk.site(**LOGGED, timezone="Pacific/Pago_Pago")
+    log(desk, "2027-02-28 21:00,71", "2027-02-28 22:00,70")
+    for day in (DAY - timedelta(1), DAY, NEXT):
+        desk.plan(day)
+    assert (start(desk), desk.day("site_status", NEXT)["message"]) == ((0.44, "measured"), "")
 
 
 def test_a_low_battery_catches_up_on_what_the_plan_throws_away(desk):
