@@ -176,5 +176,9 @@ def _derates(measured: Floats, modelled: Floats, is_sure: bool) -> tuple[float, 
         errors = _ratio(measured, modelled * levels[:, None])[1] * usual
         shaded = known & (ratios < (1 - _LEAST_SHADE) * usual - _SIGMAS * errors)
     ratio, error = _ratio(measured[:, ~shaded].sum(axis=1), modelled[:, ~shaded].sum(axis=1))
-    level = min(float(ratio), most) if abs(ratio - 1) > max(_LEAST_BIAS, _SIGMAS * error) else 1.0
+    level = (
+        min(float(ratio), most)
+        if abs(ratio - 1) > np.maximum(_LEAST_BIAS, _SIGMAS * error)
+        else 1.0
+    )
     return level, np.where(shaded, ratios, level)

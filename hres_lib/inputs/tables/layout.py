@@ -155,7 +155,7 @@ def _levels(
             continue
         named = [name for name in names if name]
         are_alike = not groups and len(set(named)) < len(named)
-        is_stacked = not row[0] or are_alike or _ABOVE_NAMES.match(row[0])
+        is_stacked = not row[0] or are_alike or bool(_ABOVE_NAMES.match(row[0]))
         is_stacked = is_stacked or (
             len(row) == len(higher) and is_about_time(higher[0]) and _are_units(higher)
         )

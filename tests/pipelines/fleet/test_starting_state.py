@@ -53,7 +53,7 @@ def test_far_west_a_reading_is_carried_along_two_plans(desk, monkeypatch):
     monkeypatch.setattr(
         "pipelines.fleet.day.Overrides", partial(Overrides, made_at_s=made_at.timestamp())
     )
-    desk.site(**LOGGED, timezone="Pacific/Pago_Pago")
+    desk.site(**LOGGED, timezone="Pacific/Pago_Pago", planning={"lookahead_hours": 0})
     log(desk, "2027-02-28 21:00,71", "2027-02-28 22:00,70")
     for day in (DAY - timedelta(1), DAY, NEXT):
         desk.plan(day)
