@@ -136,9 +136,7 @@ def day_parts(outputs: Outputs, site_id: str) -> tasks.Parts:
 
 def site_of(outputs: Outputs, site_id: str) -> Pickled[Site] | None:
     """A site as the stages that read its data are to see it, if its file is valid."""
-    found = parts(
-        outputs, [s for s in ("sites", "measurements") if site_id in outputs.get(s, ())], site_id
-    )
+    found = parts(outputs, [stage for stage in _SOURCES if stage in outputs], site_id)
     return found.get("measurements") or found.get("sites")
 
 
@@ -209,18 +207,15 @@ def _planners(before: str) -> Iterator[tuple[str, Node]]:
 
 
 INPUTS = ("weather", "load", "starting_state")
+_SOURCES = ("sites", "measurements")
 
 GRAPH = {
     "sites": Node((), _load_sites, "One validated site file per site."),
     "measurements": Node(("sites",), _ingest, "What is new at each live source, stored."),
-    "weather": Node(
-        ("measurements",), _read_inputs, "Sun, temperature, humidity and wind by hour."
-    ),
-    "load": Node(
-        ("measurements",), _read_inputs, "Fixed demand, other supply and tariffs by hour."
-    ),
+    "weather": Node(_SOURCES, _read_inputs, "Sun, temperature, humidity and wind by hour."),
+    "load": Node(_SOURCES, _read_inputs, "Fixed demand, other supply and tariffs by hour."),
     "starting_state": Node(
-        ("measurements",),
+        _SOURCES,
         _read_inputs,
         "The stores and generators as measured, or as last planned.",
     ),
