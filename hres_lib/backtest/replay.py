@@ -45,7 +45,8 @@ def replay_plans(
             day = _open_day(period, ahead, made_at, hours, expected, day_start, today, demand)
             told = period.as_run(day.plant, _day_of(period, hours).start)
             day = replace(day, plant=told, history=history, forecast=ahead)
-            day = planned(day, (DISPATCH, TARGETING))
+            is_timed = day.site.machines or day.site.flexible_loads
+            day = planned(day, (TARGETING,) if is_timed else (DISPATCH, TARGETING))
             _enter(day, period, hours, demand)
             controller = following(day.rules) if day.rules else load_following()
 

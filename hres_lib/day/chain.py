@@ -31,10 +31,12 @@ from hres_lib.planners.load_shifting.problem import Shifting, ShiftingProblem
 from hres_lib.planners.load_shifting.usual import usual_running
 from hres_lib.planners.machines.planner import plan_production
 from hres_lib.planners.machines.problem import Production, ProductionProblem
-from hres_lib.planners.machines.usual import expected_running
+from hres_lib.planners.machines.usual import expected_running, repeated_hours
 from hres_lib.planners.problem import SupplyProblem
 from hres_lib.planners.targeting.planner import plan_targets
 from hres_lib.planners.targeting.problem import Targeting
+from hres_lib.planners.timing.planner import hours_to_leave, plan_timing
+from hres_lib.planners.timing.problem import Timing, TimingProblem
 from hres_lib.site.model import Site
 from hres_lib.site.plant import requirements_of
 
@@ -119,6 +121,23 @@ class Day:
         return drawn_kw(self.site.flexible_loads.values(), self.flexible_running)
 
     @property
+    def production_problem(self) -> ProductionProblem:
+        """The machines, beside the fixed loads and the firm flexible ones in their usual hours."""
+        site, usual_kw = self.site, replace(self, shifting=None).flexible_kw
+        firm = [not load.sheddable for load in site.flexible_loads.values()]
+        load_kw = self.profiles.load_kw + usual_kw[firm].sum(axis=0)
+        whole = SupplyProblem(self.horizon, self.plant, self.day_start, self.requirements, load_kw)
+        return ProductionProblem(
+            *self.serving(load_kw),
+            machines=site.machines,
+            output_per_hour=self.profiles.output_per_hour[:, self.today],
+            past=self.past.machines if self.past else _no_hours(len(site.machines)),
+            settings=site.planning.production,
+            from_midnight=whole if self.ahead.start else None,
+            groups=site.exclusive(site.machines),
+        )
+
+    @property
     def shifting_problem(self) -> ShiftingProblem:
         """The flexible loads, beside the fixed loads and the machines."""
         site, loads = self.site, self.site.flexible_loads
@@ -141,6 +160,20 @@ class Day:
         load_kw = self.profiles.load_kw + self.machines_kw.sum(axis=0)
         load_kw = load_kw + self.flexible_kw.sum(axis=0)
         return DispatchProblem(*self.serving(load_kw), self.site.planning.dispatch)
+
+    @property
+    def timing_problem(self) -> TimingProblem:
+        """The first answers for the machines and the flexible loads, and the supply."""
+        site = self.site
+        repeats = [repeated_hours(machine, self.horizon) for machine in site.machines.values()]
+        return TimingProblem(
+            dispatch=_with_margin(self, self.dispatch_problem),
+            machines=self.production and (self.production_problem, self.production),
+            loads=self.shifting and (self.shifting_problem, self.shifting),
+            running=np.vstack([self.machines_running, self.flexible_running])[:, self.ahead],
+            repeats=np.array(repeats, dtype=np.int64),
+            groups=site.exclusive([*site.machines, *site.flexible_loads]),
+        )
 
     @cached_property
     def flows(self) -> Flows:
@@ -189,8 +222,8 @@ class Stage(NamedTuple):
 
     name: str
     """As its asset has it."""
-    field: str
-    """The field of `Day` that its result fills."""
+    field: str | None
+    """The field of `Day` that its result fills. With None, the result has several of them."""
     plan: Callable[[Day], Any]
     description: str
     needs: tuple[str, ...] = ()
@@ -205,33 +238,26 @@ class Stage(NamedTuple):
 
     def entered(self, day: Day, result: Any) -> Day:
         """The day with this stage's result in it."""
-        return replace(day, **{self.field: result})
+        return replace(day, **({self.field: result} if self.field else result._asdict()))
 
 
 def _schedule_machines(day: Day) -> Production:
-    """Around the fixed loads, and the flexible ones that may not be shed."""
-    site = day.site
-    firm = [not load.sheddable for load in site.flexible_loads.values()]
-    load_kw = day.profiles.load_kw + day.flexible_kw[firm].sum(axis=0)
-    whole = SupplyProblem(day.horizon, day.plant, day.day_start, day.requirements, load_kw)
-    problem = ProductionProblem(
-        *day.serving(load_kw),
-        machines=site.machines,
-        output_per_hour=day.profiles.output_per_hour[:, day.today],
-        past=day.past.machines if day.past else _no_hours(len(site.machines)),
-        settings=site.planning.production,
-        from_midnight=whole if day.ahead.start else None,
-        groups=site.exclusive(site.machines),
-    )
-    return plan_production(problem)
+    """Again, if they first take hours that a flexible load of their group cannot do without."""
+    site, problem = day.site, day.production_problem
+    day = replace(day, production=(production := plan_production(problem)))
+    if (site.exclusive(site.machines).T @ site.exclusive(site.flexible_loads)).any():
+        barred = hours_to_leave(replace(day, shifting=_shift_loads(day)).timing_problem)
+        if barred is not None:
+            return plan_production(replace(problem, barred=barred))
+    return production
 
 
 def _shift_loads(day: Day) -> Shifting:
     return plan_shifting(day.shifting_problem)
 
 
-def _dispatch(day: Day) -> Dispatch:
-    return plan_dispatch(_with_margin(day, day.dispatch_problem))
+def _dispatch(day: Day) -> Timing:
+    return plan_timing(day.timing_problem)
 
 
 def _with_margin(day: Day, problem: DispatchProblem) -> DispatchProblem:
@@ -294,9 +320,9 @@ LOAD_SHIFTING = Stage(
 )
 DISPATCH = Stage(
     "dispatch",
-    "dispatch",
+    None,
     _dispatch,
-    "Unit commitment and dispatch: who supplies the scheduled demand at the least cost.",
+    "Unit commitment and dispatch, with machines and flexible loads in their cheapest hours.",
 )
 CONTROL_RULES = Stage(
     "control_rules",

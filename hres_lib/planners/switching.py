@@ -49,14 +49,11 @@ class Switching(NamedTuple):
         """The rules of some of the devices."""
         return Switching._make(part[devices] for part in self)
 
-    def beside(self, devices: Ints | list[int], running: Bools) -> "Switching":
-        """The same, kept out of the hours in which the others of their groups are `running`."""
-        own = self.of(devices)
-        if not own.groups.any():
-            return own
-        rivals = own.groups @ self.groups.T
+    def barred(self, devices: Ints | list[int], running: Bools) -> Bools:
+        """For some of the devices, the hours in which others of their groups are `running`."""
+        rivals = self.groups[devices] @ self.groups.T
         rivals[:, devices] = False
-        return own._replace(allowed=own.allowed & ~(rivals @ running))
+        return np.asarray(rivals @ running)
 
 
 class Progress(NamedTuple):

@@ -37,8 +37,8 @@ def plan_shifting(problem: ShiftingProblem) -> Shifting:
     services, supply = unplaced(problem), supply_of(problem)
     loads, settled = open_loads(problem, services), _ahead(problem, services, "settled")
     placed = _place(problem, supply.serving(loads.kw @ settled), loads)
-    services = _running(services, settled | placed.running)
-    return described(problem, services, placed.method, placed.supply)
+    served = with_hours(problem, services, settled | placed.running)
+    return described(problem, served, placed.method, placed.supply)
 
 
 def unplaced(problem: ShiftingProblem) -> list[Service]:
@@ -66,7 +66,7 @@ def open_loads(problem: ShiftingProblem, services: Sequence[Service]) -> Loads:
     return Loads.from_requests([service.left for service in services], problem.groups, barred)
 
 
-def retimed(problem: ShiftingProblem, shifting: Shifting, running: Bools) -> list[Service]:
+def retimed(problem: ShiftingProblem, shifting: Shifting, running: Bools) -> tuple[Service, ...]:
     """The services with the firm loads `running`, by load and hour still to plan.
 
     The sheddable loads are placed again around them, and get no more than they had.
@@ -80,7 +80,16 @@ def retimed(problem: ShiftingProblem, shifting: Shifting, running: Bools) -> lis
         capped = loads._replace(switching=loads.switching._replace(most=had_hours))
         supply = supply_of(problem).serving(loads.kw @ ahead)
         ahead[sheddable] |= _place(problem, supply, capped.beside(sheddable, ahead)).running
-    return _running(services, ahead)
+    return with_hours(problem, services, ahead)
+
+
+def with_hours(
+    problem: ShiftingProblem, services: Sequence[Service], ahead: Bools
+) -> tuple[Service, ...]:
+    """The services with these hours, from the first still to plan."""
+    running, now = np.array([service.running for service in services]), problem.past.shape[1]
+    running[:, now : now + ahead.shape[1]] = ahead
+    return tuple(replace(each, running=row) for each, row in zip(services, running, strict=True))
 
 
 def described(
@@ -120,13 +129,6 @@ def _whole_days(problem: ShiftingProblem) -> Horizon:
 
 def _ahead(problem: ShiftingProblem, services: Sequence[Service], field: str) -> Bools:
     return np.array([getattr(service, field)[problem.past.shape[1] :] for service in services])
-
-
-def _running(services: Sequence[Service], ahead: Bools) -> list[Service]:
-    return [
-        replace(service, running=np.append(service.settled[: -len(row)], row))
-        for service, row in zip(services, ahead, strict=True)
-    ]
 
 
 def _finish_runs(problem: ShiftingProblem, requests: list[Request], owed: Ints) -> Ints:

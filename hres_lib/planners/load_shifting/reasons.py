@@ -77,6 +77,9 @@ class Reasons:
         new, old = np.flatnonzero(service.moved[now:]), np.flatnonzero(service.vacated[now:])
         if not len(new):
             return "by an earlier plan for today"
+        shared = self._with_generator(service, service.moved)
+        if shared.endswith("anyway"):
+            return f"to run {shared}"
         if not len(old):
             return "to make up for usual hours that have gone by"
 
@@ -84,9 +87,6 @@ class Reasons:
             margin = 1e-9 * abs(by_hour[old].mean())
             return bool(by_hour[new].mean() > by_hour[old].mean() + margin)
 
-        shared = self._with_generator(service, service.moved)
-        if shared.endswith("anyway"):
-            return f"to run {shared}"
         others = (other for other in self.services if other is not service)
         others_kw = sum(other.request.load.kw * other.today[now:] for other in others)
         spare_kw = -supply.net_load_kw[: len(service.today) - now] - others_kw

@@ -123,8 +123,10 @@ class Loads(NamedTuple):
 
     def beside(self, some: Ints | list[int], running: Bools) -> "Loads":
         """Some of the loads, while the others are `running`."""
-        own = self.kw[some], self.standing[some], self.usual[some]
-        return Loads(*own, self.switching.beside(some, running))
+        rules = self.switching.of(some)
+        if rules.groups.any():
+            rules.allowed[self.switching.barred(some, running)] = False
+        return Loads(self.kw[some], self.standing[some], self.usual[some], rules)
 
     def hours_by_day(self, running: Bools) -> Floats:
         """What a schedule gives them, shaped (load, day)."""

@@ -46,19 +46,30 @@ def expected_running(
             laid[horizon.clock_hour[known]] = values[known]
         return laid
 
-    def asked(day: date) -> tuple[tuple[int, ...], float]:
-        return on(machine.hours, day), machine.target_on(day)
-
-    running = [today]
+    repeated = repeated_hours(machine, horizon)
+    running = np.append(today, today[repeated[len(today) :]] & (repeated[len(today) :] >= 0))
     for day, hours in zip(horizon.dates[1:], horizon.days[1:], strict=True):
-        allowed, target = asked(day)
-        if (allowed, target) == asked(horizon.day):
-            pattern = by_clock(today, slice(0))
-        else:
+        allowed, target = _asked(machine, day)
+        if (allowed, target) != _asked(machine, horizon.day):
             order = np.array(sorted(allowed, key=by_clock(net_load_kw, hours).item))
             pattern = _until_made(order, by_clock(output_per_hour, hours), target, 1)
-        running.append(pattern[horizon.clock_hour[hours]])
-    return np.concatenate(running)
+            running[hours] = pattern[horizon.clock_hour[hours]]
+    return running
+
+
+def repeated_hours(machine: Machine, horizon: Horizon) -> Ints:
+    """For each hour, the hour of today that it repeats, or -1 if it repeats none."""
+    today, by_clock = horizon.day_hours, np.full(24, -1)
+    by_clock[horizon.clock_hour[:today]] = np.arange(today)
+    alike = np.array(
+        [_asked(machine, day) == _asked(machine, horizon.day) for day in horizon.dates]
+    )
+    repeats = alike[horizon.day_index] & (horizon.day_index > 0)
+    return np.where(repeats, by_clock[horizon.clock_hour], -1)
+
+
+def _asked(machine: Machine, day: date) -> tuple[tuple[int, ...], float]:
+    return on(machine.hours, day), machine.target_on(day)
 
 
 def _until_made(order: Ints, output_per_hour: Floats, target: float, min_run_hours: int) -> Bools:

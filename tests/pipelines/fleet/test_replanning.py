@@ -202,3 +202,31 @@ def test_tomorrow_is_planned_again_in_the_sites_evening_if_anything_is_newer(des
     assert due(23) is None
     desk.plan(today, from_hour=12)
     assert due(23) == Replan(tomorrow, soc=0.5)
+
+
+def test_a_re_plan_moves_what_is_left_to_the_generator_that_runs_anyway(desk):
+    keys = dict(
+        loads={"homes": {"kw": 6, "hours": "18-22"}},
+        generators={"diesel": DIESEL | {"min_kw": 6, "start_cost": 1}},
+        flexible_loads={"pump": {"kw": 2, "hours_per_day": 4}},
+        machines={"mill": {"kw": 2, "output_per_hour": 1, "target": 4, "min_run_hours": 3}},
+    )
+    desk.site(sources={"sun": {"kw": 4, "hours": "8-12"}}, **keys)
+    desk.plan()
+    desk.site(**keys)
+    desk.plan(from_hour=11)
+    # The mill's fourth hour costs 2.80 at 11:00, and a new run of three in the evening 1.80.
+    for device, left in (("pump", 1), ("mill", 3)):
+        hours = hours_on(desk, device)
+        assert (hours[:3], len(hours[3:])) == ([8, 9, 10], left)
+        assert set(hours[3:]) <= {18, 19, 20, 21}
+    assert "with the generator, which runs anyway" in desk.day("load_shifts")["reason"]
+
+
+def test_a_loads_rest_holds_through_midnight(desk):
+    sun = {"kw": {"by_date": {str(DAY): [0] * 22 + [1, 0], "default": [1] * 4 + [0] * 20}}}
+    pump = {"kw": 1, "hours_per_day": 1, "min_rest_hours": 4}
+    desk.site(sources={"sun": sun}, flexible_loads={"pump": pump})
+    desk.plan()
+    desk.plan(DAY + timedelta(1))
+    assert sorted(hours_on(desk, "pump")) == [3, 22]

@@ -1,0 +1,1 @@
+"""Joint timing: machines and flexible loads in the hours that cost least under dispatch."""
