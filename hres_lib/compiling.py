@@ -25,12 +25,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _LONGEST_WAIT_S = 60
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     """Compile on the first call, and reuse the machine code in later runs."""
-    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     cache = dispatcher._cache = _Cache(function)
     dispatcher.compile = _seldom_collecting()(cache.taking_turns()(dispatcher.compile))
     return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that makes no array, and so need not count references to any.
+
+    The equations that it calls are inlined. Where large tuples are passed around in inner loops,
+    the two halve its time.
+    """
+    return compiled(function, _nrt=False, forceinline=True)
 
 
 @contextmanager

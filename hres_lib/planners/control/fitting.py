@@ -4,16 +4,22 @@ No row can be the best at every state of charge, so each is made the best on ave
 states in which the site is likely to be. Those follow from the rows before it, hour by hour.
 """
 
-from math import inf, isnan
+from math import inf, isnan, log2
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.compiling import compiled, equation
-from hres_lib.model.balance import Bus, bus_at, terminal_charge_kw, while_generating
+from hres_lib.compiling import equation, kernel
+from hres_lib.model.balance import Bus, terminal_charge_kw, while_generating
 from hres_lib.model.commitment import CommitmentStates
-from hres_lib.model.generators import EACH_COLUMN, Generators, cost_per_h, marginal_cost_per_kwh
+from hres_lib.model.generators import (
+    EACH_COLUMN,
+    Generators,
+    cost_per_h,
+    full_load_cost_per_kwh,
+    marginal_cost_per_kwh,
+)
 from hres_lib.model.inverter import dc_input_kw
 from hres_lib.model.plant import Plant
 from hres_lib.model.storage import (
@@ -27,11 +33,12 @@ from hres_lib.model.storage import (
 )
 from hres_lib.planners.control.bands import Bands
 from hres_lib.planners.control.controller import Orders, Output, Situation, orders
-from hres_lib.planners.control.rules import GENERATOR_RULE, SITE_RULE, Records, Rules
+from hres_lib.planners.control.rules import GENERATOR_RULE, OUTAGE, SITE_RULE, Records, Rules
 from hres_lib.planners.control.value_function import (
     MarkovChain,
     Stages,
     Values,
+    bus_of,
     mix,
     position,
     supply_cost,
@@ -42,8 +49,12 @@ SURPRISE = 0.1
 """The weight spread over all states each hour, for a day that does not begin or go as expected."""
 _SAMPLE_PLACES = np.array([1, -3, 3, -1, -3, 1, -1, 3]) / 8
 """A set-point is judged in this many states, with the net load so many bands off its mean."""
-_SHARES = 6
-"""The set-points tried below full power."""
+_TARGETS = 9
+_SHARES = 4
+"""So many targets, and set-points below full power, are tried before the best is refined."""
+_LEAST_GAIN = 0.02
+"""Of the cost of a band's width of power: a smaller gain may be an accident of those states."""
+_SLIGHT_STRIDE = 5
 _PRICE_TOLERANCE = 1e-6
 """Of the dearest price. Where nothing is gained either way, the merit order stands."""
 _COST_TOLERANCE = 1e-10
@@ -64,7 +75,7 @@ class Prices(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    """The work in hand. The first axis is the node, unless said otherwise."""
+    """What is fitted, and what to. The first axis is the node, unless said otherwise."""
 
     rows: Records
     thresholds: Ints
@@ -75,14 +86,52 @@ class _Fit(NamedTuple):
     """Then what a stored kWh must be worth for each of `_fit_levels` to pay, or NaN."""
     band_kw: Floats
     """The width of the node's band."""
+    price_per_kwh: float
+    """What generated power costs, roughly."""
     socs: Floats
     """By level."""
     min_kw: Floats
     """By commitment."""
     cost_curves: Floats
     """By commitment: the generators' cost as a quadratic in the share, lowest power first."""
+
+
+class _Work(NamedTuple):
+    """The arrays that the fit works in. Weights are chances of (commitment state, level)."""
+
+    weight: Floats
+    """By condition, as the hour begins. `moved` is the same as it ends."""
+    moved: Floats
+    anywhere: Floats
+    """By condition and state: each level's weight if nothing were known of the day."""
+    ending: Floats
+    """Of one node, by the state in which it ends and the level with which it begins."""
+    costs: Floats
+    """Shaped (state, commitment, level)."""
+    best: Floats
+    """The least of those, shaped (state, whether a generator runs, level)."""
+    loss: Floats
+    sample: Ints
     largest_first: Ints
     """The generators."""
+
+    @classmethod
+    def of(cls, generators: Generators, states: CommitmentStates, weight: Floats) -> "_Work":
+        conditions, count, levels = weight.shape
+        commitments, anywhere = len(states.commitments), np.zeros((conditions, count))
+        chances = weight.sum(axis=(1, 2))[:, None]
+        anywhere[:, states.first_state[:-1]] = chances / (commitments * levels)
+        return cls(
+            weight.copy(),
+            np.empty(weight.shape),
+            anywhere,
+            np.empty((count, levels)),
+            np.empty((count, commitments, levels)),
+            np.empty((count, 2, levels)),
+            np.empty((2, levels)),
+            np.empty((len(_SAMPLE_PLACES), 2), dtype=np.int64),
+            np.argsort(-generators.rated_kw, kind="stable"),
+        )
 
 
 def fit_rules(
@@ -102,7 +151,8 @@ def fit_rules(
     generators, commitments = plant.generators, stages.states.commitments
     hours, count = len(forecast_kw), len(bands.chances)
     shape = hours, len(weight) // count, count
-    rows, nodes = np.zeros(shape, SITE_RULE), slice(hours * len(weight))
+    rows = np.zeros(shape, SITE_RULE)
+    _, dc_kw, import_kw, export_kw = stages.bus_kw[: rows.size].T.reshape(4, *shape)
     _enter_bands(rows, bands, forecast_kw)
     net_kw, socs = bands.net_load_kw[:hours], stages.levels_kwh / (plant.battery.capacity_kwh or 1)
     band_kw = np.gradient(net_kw, axis=1) if count > 1 else np.zeros(net_kw.shape)
@@ -116,16 +166,17 @@ def fit_rules(
         rows.ravel(),
         np.zeros((rows.size, len(span_kw), 2), dtype=np.int64),
         np.zeros(rows.size),
-        _enter_terms(rows, plant, stages.plant.during(nodes), prices),
+        _enter_terms(rows, plant, dc_kw, import_kw, export_kw, prices),
         band_kw.repeat(shape[1], axis=0).ravel(),
+        float(full_load_cost_per_kwh(generators).min(initial=inf)),
         socs.round(_SOC_DECIMALS),
         commitments @ generators.min_kw,
         commitments.astype(np.float64) @ np.transpose(curves),
-        np.argsort(-generators.rated_kw, kind="stable"),
     )
-    _fit(stages, chain, values, weight, fit)
-    backup_kw = stages.plant.grid.max_import_kw[nodes] + plant.tank.max_discharge_kw
-    switching = _generator_rules(plant, rows, net_kw[:, None], backup_kw.reshape(shape), socs, fit)
+    forward = chain.transitions[:hours].swapaxes(1, 2).copy()
+    _fit(stages, values, forward, fit, _Work.of(generators, stages.states, weight))
+    backup_kw = import_kw + plant.tank.max_discharge_kw
+    switching = _generator_rules(plant, rows, net_kw[:, None], backup_kw, socs, fit)
     return Rules(rows.swapaxes(0, 1).copy(), switching.swapaxes(0, 1).copy())
 
 
@@ -138,40 +189,39 @@ def _enter_bands(rows: Records, bands: Bands, forecast_kw: Floats) -> None:
     rows["expected"] = ~((forecast_kw < from_kw) | (forecast_kw >= to_kw))
 
 
-def _enter_terms(rows: Records, plant: Plant, nodes: Plant, prices: Prices) -> Floats:
+def _enter_terms(
+    rows: Records, plant: Plant, dc_kw: Floats, import_kw: Floats, export_kw: Floats, prices: Prices
+) -> Floats:
     """Fill in what follows from limits and prices alone, and return `_Fit.worth`."""
-    battery, tank, generators, grid = plant.battery, plant.tank, plant.generators, nodes.grid
-    flat, tie = rows.ravel(), _PRICE_TOLERANCE * prices.dearest_per_kwh
+    battery, tank, generators = plant.battery, plant.tank, plant.generators
+    limit_kw, _, buy, sell = (values[: len(rows), None, None] for values in plant.grid[:4])
     for name in ("grid_kw", "max_import_kw", "max_export_kw", "peak_kw", "hydrogen_value_per_kg"):
-        flat[name] = np.nan
-    efficiency, worth = plant.inverter.efficiency, np.full((len(flat), 7), np.nan)
-    surplus_efficiency = np.where(nodes.dc_kw > 0, 1 / efficiency, efficiency)
+        rows[name] = np.nan
+    worth, tie = np.full((7, *rows.shape), np.nan), _PRICE_TOLERANCE * prices.dearest_per_kwh
+    efficiency = plant.inverter.efficiency
+    surplus_efficiency = np.where(dc_kw > 0, 1 / efficiency, efficiency)
     middle_kw = (generators.min_kw + generators.rated_kw) / 2
     own = marginal_cost_per_kwh(generators, EACH_COLUMN, middle_kw).min(initial=inf)
-    buy, sell = grid.import_price_per_kwh, grid.export_price_per_kwh
     if generators:
-        worth[:, 0] = cost_to_store(battery, own / efficiency) + tie
+        worth[0] = cost_to_store(battery, own / efficiency) + tie
     if plant.grid.max_import_kw.any() or plant.grid.max_export_kw.any():
-        worth[:, 1] = cost_to_store(battery, buy / efficiency) + tie
-        worth[:, 2] = value_of_stored(battery, buy * efficiency) + tie
-        worth[:, 3] = cost_to_store(battery, sell / surplus_efficiency) - tie
-        worth[:, 4] = value_of_stored(battery, sell * efficiency) - tie
-        limit_kw = plant.grid.max_import_kw[: len(rows), None]
-        rows["max_import_kw"] = 0.0
-        rows["max_import_kw"][:, 0] = np.where(limit_kw < inf, limit_kw, np.nan)
-        flat["max_export_kw"] = grid.sellable_kw
-        flat["peak_kw"] = prices.peak_kw if prices.peak_kw < inf else np.nan
+        worth[1] = cost_to_store(battery, buy / efficiency) + tie
+        worth[2] = value_of_stored(battery, buy * efficiency) + tie
+        worth[3] = cost_to_store(battery, sell / surplus_efficiency) - tie
+        worth[4] = value_of_stored(battery, sell * efficiency) - tie
+        rows["max_import_kw"][:, :OUTAGE] = np.where(limit_kw < inf, limit_kw, np.nan)
+        rows["max_import_kw"][:, OUTAGE:], rows["max_export_kw"] = 0.0, export_kw
+        rows["peak_kw"] = prices.peak_kw if prices.peak_kw < inf else np.nan
         if generators:
-            bought_kw = np.where(buy < own, grid.max_import_kw, 0.0)
-            counted_kw = np.where(sell > own, -grid.sellable_kw, bought_kw)
-            flat["grid_kw"] = counted_kw * plant.generator_with_grid
+            counted_kw = np.where(sell > own, -export_kw, import_kw * (buy < own))
+            rows["grid_kw"] = counted_kw * plant.generator_with_grid + 0.0
     if tank:
         burnt, made = hydrogen_prices(tank, prices.hydrogen_per_kwh)
-        worth[:, 5] = value_of_stored(battery, burnt * efficiency) + tie
-        worth[:, 6] = cost_to_store(battery, made / surplus_efficiency) - tie
-        flat["hydrogen_value_per_kg"] = prices.hydrogen_per_kwh * HYDROGEN_KWH_PER_KG
-        flat["fuel_cell_first"], flat["electrolyser_first"] = burnt <= buy, made >= sell
-    return worth
+        worth[5] = value_of_stored(battery, burnt * efficiency) + tie
+        worth[6] = cost_to_store(battery, made / surplus_efficiency) - tie
+        rows["hydrogen_value_per_kg"] = prices.hydrogen_per_kwh * HYDROGEN_KWH_PER_KG
+        rows["fuel_cell_first"], rows["electrolyser_first"] = burnt <= buy, made >= sell
+    return worth.reshape(7, -1).T.copy()
 
 
 def hydrogen_prices(tank: Store, value_per_kwh: float) -> tuple[float, float]:
@@ -179,59 +229,40 @@ def hydrogen_prices(tank: Store, value_per_kwh: float) -> tuple[float, float]:
     return value_per_kwh / value_of_stored(tank, 1.0), value_per_kwh / cost_to_store(tank, 1.0)
 
 
-@compiled
-def _fit(stages: Stages, chain: MarkovChain, values: Values, weight: Floats, fit: _Fit) -> None:
-    """Fit each node's row in turn, and carry `weight` forward under the rows."""
-    states, (conditions, count, levels) = stages.states, weight.shape
-    commitments = len(states.commitments)
-    anywhere = np.zeros(conditions)
-    for condition in range(conditions):
+@kernel
+def _fit(stages: Stages, values: Values, forward: Floats, fit: _Fit, work: _Work) -> None:
+    """Fit each node's row in turn. `forward` is the chain's transitions, transposed."""
+    conditions, count, levels = work.weight.shape
+    for node in range(len(fit.rows)):
+        t, condition = divmod(node, conditions)
+        weight, moved = work.weight[condition], work.moved[condition]
         for state in range(count):
+            anywhere = work.anywhere[condition, state]
             for level in range(levels):
-                anywhere[condition] += weight[condition, state, level] / (commitments * levels)
-    moved, ending = np.empty(weight.shape), np.empty((count, levels))
-    costs, scratch = np.empty((count, commitments, levels)), np.empty((count + 1, 2, levels))
-    sample = np.empty((len(_SAMPLE_PLACES), 2), dtype=np.int64)
-
-    for t in range(len(fit.rows) // conditions):
-        for condition in range(conditions):
-            node, now = chain.nodes[t, condition], weight[condition]
-            for state in range(count):
-                settled = state == states.first_state[states.commitment[state]]
-                for level in range(levels):
-                    now[state, level] += SURPRISE * (
-                        anywhere[condition] * settled - now[state, level]
-                    )
-                    moved[condition, state, level] = ending[state, level] = 0.0
-            before, after = values.before[t, condition], values.after[t, condition]
-            _fit_thresholds(states, t, before, now, fit, node, costs, scratch, ending)
-            _fit_levels(stages.levels_kwh, fit, node, after, ending, scratch[0, 0])
-            drawn = _draw(states.commitment, ending, sample)
-            if drawn:
-                _fit_setpoint(stages, fit, node, after, sample[:drawn])
-            _advance(stages, fit, node, ending, moved[condition])
-        mix(chain.transitions[t].T.copy(), moved, weight)
+                weight[state, level] += SURPRISE * (anywhere - weight[state, level])
+                moved[state, level] = work.ending[state, level] = 0.0
+        before, after = values.before[t, condition], values.after[t, condition]
+        _fit_thresholds(stages.states, t, before, weight, fit.thresholds[node], work)
+        _fit_levels(stages.levels_kwh, fit, node, after, work.ending, work.loss[0])
+        drawn = _draw(stages.states.commitment, work.ending, work.sample)
+        if drawn:
+            _fit_setpoint(stages, fit, node, after, work.sample[:drawn])
+        _advance(stages, fit, node, work.ending, work.anywhere[condition, 0], moved)
+        if condition == conditions - 1:
+            mix(forward[t], work.moved, work.weight)
 
 
 @equation
 def _fit_thresholds(
-    states: CommitmentStates,
-    t: int,
-    before: Floats,
-    weight: Floats,
-    fit: _Fit,
-    node: int,
-    costs: Floats,
-    scratch: Floats,
-    ending: Floats,
+    states: CommitmentStates, t: int, before: Floats, weight: Floats, thresholds: Ints, work: _Work
 ) -> None:
     """Set the thresholds that cost least on average over `weight`, which is (state, level).
 
     Generators are settled one by one, the largest first, each striking out the commitments that
     its thresholds forbid. `ending` gains the weights by the state in which the hour then ends.
     """
+    costs, best, loss, ending = work.costs, work.best, work.loss, work.ending
     count, commitments, levels = costs.shape
-    best, loss = scratch[1:], scratch[0]
     tie = _COST_TOLERANCE * (abs(before[0, 0]) + abs(before[0, -1]))
     for state in range(count):
         for c in range(commitments):
@@ -239,7 +270,7 @@ def _fit_thresholds(
             for level in range(levels):
                 costs[state, c, level] = starts + before[successor, level]
 
-    for g in fit.largest_first:
+    for g in work.largest_first:
         for level in range(levels):
             loss[0, level] = loss[1, level] = 0.0
         for state in range(count):
@@ -254,7 +285,7 @@ def _fit_thresholds(
                 extra = best[state, 1, level] - best[state, 0, level] + tie
                 loss[was_on, level] += weight[state, level] * extra if abs(extra) < inf else 0.0
         start, stop = _least_loss(loss)
-        fit.thresholds[node, g, 0], fit.thresholds[node, g, 1] = start, stop
+        thresholds[g, 0], thresholds[g, 1] = start, stop
         for state in range(count):
             limit = stop if states.time_in_state[state, g] > 0 else start
             for c in range(commitments):
@@ -292,7 +323,7 @@ def _least_loss(loss: Floats) -> tuple[int, int]:
 def _fit_levels(
     levels_kwh: Floats, fit: _Fit, node: int, after: Floats, ending: Floats, value: Floats
 ) -> None:
-    """Set the levels at which the marginal value of stored energy crosses each price."""
+    """Turn each of the node's `worth` into the level at which a stored kWh is worth that much."""
     total = 0.0
     for level in range(len(value)):
         value[level] = 0.0
@@ -304,19 +335,16 @@ def _fit_levels(
             value[level] += weight * after[state, level]
         total += weight
 
-    def crossing(k: int) -> float:
-        least, soc = inf, np.nan
-        for level in range(0 if isnan(fit.worth[node, k]) else len(value)):
-            cost = value[level] + total * fit.worth[node, k] * levels_kwh[level]
+    socs, row = fit.worth[node], fit.rows[node]
+    for k in range(len(socs)):
+        price, least = total * socs[k], inf
+        for level in range(0 if isnan(price) else len(value)):
+            cost = value[level] + price * levels_kwh[level]
             if cost < least:
-                least, soc = cost, fit.socs[level]
-        return soc
-
-    row = fit.rows[node]
-    row["target_soc"] = crossing(0)
-    row["buy_below_soc"], row["keep_soc"] = crossing(1), crossing(2)
-    row["store_to_soc"], row["sell_above_soc"] = crossing(3), crossing(4)
-    row["fuel_cell_below_soc"], row["electrolyser_above_soc"] = crossing(5), crossing(6)
+                least, socs[k] = cost, fit.socs[level]
+    row["target_soc"], row["buy_below_soc"], row["keep_soc"] = socs[0], socs[1], socs[2]
+    row["store_to_soc"], row["sell_above_soc"] = socs[3], socs[4]
+    row["fuel_cell_below_soc"], row["electrolyser_above_soc"] = socs[5], socs[6]
     fit.share[node] = 1.0
 
 
@@ -344,30 +372,27 @@ def _draw(commitment: Ints, weight: Floats, sample: Ints) -> int:
 def _fit_setpoint(stages: Stages, fit: _Fit, node: int, after: Floats, sample: Ints) -> None:
     """Search for a target or a set-point that does better than the marginal price's target.
 
-    Coarse targets are tried at full power, then set-points with no target, and then what lies near
-    the best.
+    Targets are tried at full power, then set-points with no target, and then ever smaller steps
+    to either side of the best.
     """
     row, top = fit.rows[node], len(fit.socs) - 1
-    bus = while_generating(bus_at(stages.plant, node))
+    bus = while_generating(bus_of(stages.bus, stages.bus_kw, node))
     kw, cost = stages.supply_kw[node, 0], stages.supply_cost[node, 0]
-    stride = 1 + int((top / 3) ** 0.5)
-    coarse = top // stride + 2
-    best = centre = round(position(fit.socs, row["target_soc"]))
-    best_share = centre_share = 1.0
-    least = inf
-    for trial in range(-1, coarse + _SHARES + 2 * stride - 1):
-        target, share, fine = best, 1.0, trial - coarse - _SHARES - stride + 1
-        if 0 <= trial < coarse:
-            target = min(trial * stride, top)
-        elif coarse <= trial < coarse + _SHARES:
-            target, share = top, (trial - coarse) / _SHARES
+    best, best_share, least = round(position(fit.socs, row["target_soc"])), 1.0, inf
+    margin = _LEAST_GAIN * len(sample) * fit.band_kw[node] * fit.price_per_kwh
+    coarse, step = _TARGETS + _SHARES, 1.0
+    for trial in range(-1, coarse + 2 * int(log2(1 + top / (_TARGETS - 1)) + 0.5)):
+        target, share = best, best_share
+        if 0 <= trial < _TARGETS:
+            target = trial * top // (_TARGETS - 1)
+        elif _TARGETS <= trial < coarse:
+            target, share = top, (trial - _TARGETS) / _SHARES
         elif trial > 0:
-            if fine == 1 - stride:
-                centre, centre_share = best, best_share
-            if centre_share < 1:
-                share = max(centre_share + fine / (stride * _SHARES), 0.0)
+            step = -step if (trial - coarse) % 2 else abs(step) / 2
+            if share < 1:
+                share = min(max(share + step / _SHARES, 0.0), 1.0)
             else:
-                target = min(max(centre + fine, 0), top)
+                target = min(max(target + round(step * top / (_TARGETS - 1)), 0), top)
         total = 0.0
         for k in range(len(sample)):
             state, level = sample[k, 0], sample[k, 1]
@@ -383,31 +408,42 @@ def _fit_setpoint(stages: Stages, fit: _Fit, node: int, after: Floats, sample: I
             total += supply_cost(kw, cost, 0.0, order.grid_kw + order.fuel_cell_kw)
             total += value_at(after, state, position(stages.levels_kwh, kwh))
         if total < least - _COST_TOLERANCE * abs(total):
-            best, best_share, least = target, share, total
+            best, best_share, least = target, share, total - margin * (trial < 0)
     row["target_soc"], fit.share[node] = fit.socs[best], best_share
 
 
 @equation
-def _advance(stages: Stages, fit: _Fit, node: int, ending: Floats, moved: Floats) -> None:
-    """Add the weights in `ending` to `moved`, at the levels to which the row takes the battery."""
-    row, bus, levels_kwh = fit.rows[node], bus_at(stages.plant, node), stages.levels_kwh
+def _advance(
+    stages: Stages, fit: _Fit, node: int, ending: Floats, slight: float, moved: Floats
+) -> None:
+    """Add the weights in `ending` to `moved`, at the levels to which the row takes the battery.
+
+    A level whose weight is `slight` mostly borrows the move of the one beneath it.
+    """
+    row, bus, levels_kwh = (
+        fit.rows[node],
+        bus_of(stages.bus, stages.bus_kw, node),
+        stages.levels_kwh,
+    )
     net_kw, top = stages.net_load_kw[node], len(levels_kwh) - 1
     first_state, target = stages.states.first_state, row["target_soc"]
     for c in range(len(fit.min_kw)):
         if c == 1:
             bus = while_generating(bus)
         output = _output(fit.min_kw[c], stages.rated_kw[c], fit.share[node])
+        move = 0.0
         for level in range(top + 1):
-            end = -1.0
+            weight = 0.0
             for state in range(first_state[c], first_state[c + 1]):
-                weight = ending[state, level]
-                if weight:
-                    if end < 0:
-                        kwh = _followed(row, bus, net_kw, levels_kwh[level], target, output)[2]
-                        end = position(levels_kwh, kwh)
-                    below = int(end)
-                    moved[state, below] += weight * (1 + below - end)
-                    moved[state, min(below + 1, top)] += weight * (end - below)
+                weight += ending[state, level]
+            if weight > slight or level % _SLIGHT_STRIDE == 0:
+                kwh = _followed(row, bus, net_kw, levels_kwh[level], target, output)[2]
+                move = position(levels_kwh, kwh) - level
+            end = min(max(level + move, 0.0), top)
+            below = int(end)
+            for state in range(first_state[c], first_state[c + 1] if weight else 0):
+                moved[state, below] += ending[state, level] * (1 + below - end)
+                moved[state, min(below + 1, top)] += ending[state, level] * (end - below)
 
 
 @equation

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from math import ceil, exp, inf, log
 
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats
+from hres_lib.model.balance import bus_at
 from hres_lib.model.commitment import (
     CommitmentStates,
     commitment_states,
@@ -55,6 +56,10 @@ HYDROGEN_HOURS = 7 * 24
 """The tank is priced so as to last this long."""
 _TAIL_AUTONOMIES = 4
 """The days after the horizon last this many times as long as a full battery would."""
+_TAIL_BLUR = 0.05
+"""Of the battery's band."""
+_TAIL_DISCOUNT = 0.9
+"""Those days have no surprises, but a real one may bring sun for which there is then no room."""
 _HYDROGEN_DISCOUNT = 0.9
 """Hydrogen that is kept counts for a little less than what it replaces, as it takes up the tank."""
 _PEAK_HOURS = 4
@@ -135,7 +140,7 @@ class _Model:
         hours, stages = problem.horizon.day_hours, self._stages(prices)
         values = value_function(stages, self.chain, self._end_value(stages), hours)
         forecast_kw = (problem.load_kw - plant.bus_renewable_kw)[:hours]
-        weight = self.first_weight.copy()
+        weight = self.first_weight
         return fit_rules(plant, forecast_kw, self.bands, stages, prices, self.chain, values, weight)
 
     @cached_property
@@ -219,8 +224,10 @@ class _Model:
         reserve_price = _RESERVE_FACTOR * dearest if requirements.any_for(problem.load_kw) else 0.0
         # The controller drops no load that it could serve, whether to save money or for a reserve.
         unmet_price = max(self.unmet_price, 2 * dearest, 2 * reserve_price)
+        bus_kw = plant.renewable_kw, plant.dc_kw, plant.grid.max_import_kw, grid.max_export_kw
         return Stages(
-            plant,
+            bus_at(plant, 0),
+            np.array(bus_kw).T.copy(),
             self.net_load_kw,
             kw,
             cost,
@@ -258,7 +265,8 @@ class _Model:
         """The cost to come at the end of the horizon, for `value_function`.
 
         Where the site goes on, its last day is repeated in the middle band, for long enough that
-        the plain price put on the energy left after that no longer matters.
+        the plain price put on the energy left after that no longer matters. The real days will
+        differ, so the marginal worth that this gives is blurred over the neighbouring levels.
         """
         problem, levels_kwh = self.problem, self.levels_kwh
         requirements, (hours, _, bands) = problem.requirements, self.shape
@@ -273,7 +281,8 @@ class _Model:
         tail = np.tile(np.arange(hours - 24, hours), max(days, 1))
         nodes = self.chain.nodes[tail, bands // 2 :: bands].copy()
         chain = MarkovChain(tail, nodes, self.grid_transitions[tail])
-        return value_function(stages, chain, value).first.repeat(bands, axis=0)
+        value = np.diff(value_function(stages, chain, value).first) @ _blurred_sum(len(levels_kwh))
+        return value.repeat(bands, axis=0) * (_TAIL_DISCOUNT if bands > 1 else 1.0)
 
     def _expected_cost(self, prices: Prices, hours: float) -> float:
         """Of so many hours from now, if those beyond the horizon are like those in it."""
@@ -316,6 +325,14 @@ class _Model:
         most = value_of_stored(tank, max(self.unmet_price, 2 * self.dearest)) / 2
         usual, low, high = (log(value + shift) for value in (end_value, 0.0, most))
         return max(exp(_least(negative_dual, usual, low, high, _VALUE_TOLERANCE)) - shift, 0.0)
+
+
+@cache
+def _blurred_sum(levels: int) -> Floats:
+    """The matrix that smooths the differences between levels, and adds them up again from 0."""
+    places = np.linspace(0, 1, levels - 1)
+    weights = np.exp(-0.5 * ((places[:, None] - places) / _TAIL_BLUR) ** 2)
+    return np.pad(weights / weights.sum(axis=0), ((0, 0), (1, 0))).cumsum(axis=1)
 
 
 def _least(

@@ -11,18 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.arrays import Floats, Ints
-from hres_lib.compiling import compiled, equation
+from hres_lib.compiling import equation, kernel
 from hres_lib.model.balance import (
     Bus,
     battery_range_kw,
-    bus_at,
     bus_charge_kw,
     permitted_charge_kw,
     terminal_charge_kw,
     while_generating,
 )
 from hres_lib.model.commitment import CommitmentStates
-from hres_lib.model.plant import Plant
 from hres_lib.model.storage import (
     Store,
     charge_limit_kw,
@@ -39,8 +37,10 @@ _LEVEL_TOLERANCE = 1e-9
 class Stages(NamedTuple):
     """The decision problem, hour by hour."""
 
-    plant: Plant
-    """With the nodes as its steps, and imports held to the planned peak."""
+    bus: Bus
+    """That of any node, for `bus_of`."""
+    bus_kw: Floats
+    """The powers of each node's bus, shaped (node, power). Imports are held to the planned peak."""
     net_load_kw: Floats
     """By node."""
     supply_kw: Floats
@@ -88,16 +88,16 @@ def value_function(stages: Stages, chain: MarkovChain, end_value: Floats, kept: 
     """
     shape = chain.nodes.shape[1], len(stages.states.commitment), len(stages.levels_kwh)
     values = Values(np.zeros(shape) + end_value, *np.empty((2, kept + 1, *shape)))
-    _recurse(stages, chain, values)
+    _recurse(stages, chain, values, np.empty(shape[2]))
     return values
 
 
-@compiled
-def _recurse(stages: Stages, chain: MarkovChain, values: Values) -> None:
-    states, levels_kwh, battery = stages.states, stages.levels_kwh, stages.plant.battery
+@kernel
+def _recurse(stages: Stages, chain: MarkovChain, values: Values, reach: Floats) -> None:
+    """Fill in the values, and in `reach` how many levels the battery can rise from each."""
+    states, levels_kwh, battery = stages.states, stages.levels_kwh, stages.bus.battery
     value, (conditions, count, levels) = values.first, values.first.shape
     step_kwh = levels_kwh[1] - levels_kwh[0] if levels > 1 else 1.0
-    reach = np.empty(levels)
     for level in range(levels):
         limit_kw = charge_limit_kw(battery, levels_kwh[level] / battery.retention)
         reach[level] = min(gain_kwh(battery, limit_kw) / step_kwh, levels - 1 - level)
@@ -108,7 +108,7 @@ def _recurse(stages: Stages, chain: MarkovChain, values: Values) -> None:
         mix(chain.transitions[stage], value, after)
         for condition in range(conditions):
             node = chain.nodes[stage, condition]
-            bus, net_kw = bus_at(stages.plant, node), stages.net_load_kw[node]
+            bus, net_kw = bus_of(stages.bus, stages.bus_kw, node), stages.net_load_kw[node]
             for level in range(levels if stages.reserve_kwh[t] else 0):
                 missed_kwh = max(stages.reserve_kwh[t] - levels_kwh[level], 0.0)
                 for state in range(count):
@@ -137,16 +137,22 @@ def _recurse(stages: Stages, chain: MarkovChain, values: Values) -> None:
 
 
 @equation
+def bus_of(bus: Bus, kw: Floats, node: int) -> Bus:
+    """A node's bus."""
+    return Bus(*bus[:3], kw[node, 0], kw[node, 1], kw[node, 2], kw[node, 3], *bus[7:])
+
+
+@equation
 def mix(weights: Floats, parts: Floats, mixed: Floats) -> None:
     """Set `mixed` to the product of a sparse matrix and `parts`, over their first axis."""
-    flat, result = parts.reshape(len(parts), -1), mixed.reshape(len(mixed), -1)
-    for i in range(len(result)):
-        for k in range(result.shape[1]):
-            result[i, k] = 0.0
-        for j in range(len(flat)):
-            weight = weights[i, j]
-            for k in range(result.shape[1] if weight else 0):
-                result[i, k] += weight * flat[j, k]
+    for i in range(len(mixed)):
+        for state in range(mixed.shape[1]):
+            for level in range(mixed.shape[2]):
+                mixed[i, state, level] = 0.0
+            for j in range(len(parts)):
+                weight = weights[i, j]
+                for level in range(mixed.shape[2] if weight else 0):
+                    mixed[i, state, level] += weight * parts[j, state, level]
 
 
 class _Hour(NamedTuple):
