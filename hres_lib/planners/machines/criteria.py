@@ -93,8 +93,10 @@ class Criteria:
 
     def front(self, labels: Floats) -> Floats:
         """The Pareto front of the labels that meet the constraints, the one to choose first."""
+        feasible = np.ones(len(labels), dtype=np.bool_)
         for bound in self.constraints:
-            labels = labels[self.meets(bound, labels)]
+            feasible &= self.meets(bound, labels)
+        labels = labels if feasible.all() else labels[feasible]
         units = [0.0] * bool(self.goals) + [self.units[column] for column, _ in self.objectives]
         places = ranks(self.values(labels), np.array(units))
         kept, _ = undominated(places, labels[:, scoring.PENALTY].copy())

@@ -14,9 +14,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import compiled, equation
-from hres_lib.model.baselines import load_following
-from hres_lib.model.plant import State
-from hres_lib.model.simulator import simulate
+from hres_lib.model.inverter import dc_input_kw
 from hres_lib.model.storage import (
     IDLE_TOLERANCE,
     Store,
@@ -63,7 +61,6 @@ WITH_FULLER_STORES = {
 }
 """The way in which fuller stores can move a column. `_erratic` gives the exceptions."""
 
-_INEXHAUSTIBLE_KWH = 1e300
 _MAY_FALL = (scoring.BATTERY, scoring.STORED, scoring.ENERGY_COST, scoring.BACKUP_COST)
 
 _Keys: TypeAlias = dict[tuple[int, int], float]
@@ -207,7 +204,9 @@ def _dominance(space: SearchSpace, criteria: Criteria) -> Dominance:
     if signs := [sign for column, sign in asked if column == scoring.WEAR]:
         keys |= {(LEVEL_AT_RISK, MORE): -inf, (LEVEL_AT_RISK, LESS): -inf}
         keys |= {(WEAR_AT_WORST, sign): -inf for sign in signs}
-        safe_kwh, further_depth = _safe_kwh(space, criteria), _further_depth(space, overfull)
+        gains_kwh = _gains_kwh(space, busiest=True)
+        safe_kwh = _safe_kwh(space, criteria, gains_kwh)
+        further_depth = _further_depth(battery, gains_kwh, overfull)
     # Sorting first by what must be equal keeps each row near those that may dominate it.
     in_order = sorted(keys, key=lambda key: (key[0], -key[1]) not in keys)
     return Dominance(
@@ -300,14 +299,13 @@ def _gains_kwh(space: SearchSpace, busiest: bool) -> list[float]:
 
     The machines are all off or, at their `busiest`, on whenever they are allowed.
     """
-    plant, machines = space.plant, space.machines
-    untapered = plant.battery._replace(full_charge_kw=inf, taper_kw_per_kwh=0.0)
-    battery = untapered._replace(ceiling_kwh=inf)
-    plant = plant._replace(battery=battery, allowed=np.zeros_like(plant.allowed))
-    load_kw = space.inputs.load_kw[: space.hours] + busiest * machines.kw @ machines.allowed
-    start = State(_INEXHAUSTIBLE_KWH, time_in_state=(-1,) * len(plant.allowed))
-    flows = simulate(load_following(), plant, start, load_kw)
-    return list(gain_kwh(battery, flows.charge_kw - flows.discharge_kw)[1:].tolist())
+    plant, machines, hours = space.plant, space.machines, slice(1, space.hours)
+    battery, inverter, dc_kw = plant.battery, plant.inverter, plant.dc_kw[hours]
+    load_kw = space.inputs.load_kw[hours] + busiest * machines.kw @ machines.allowed[:, hours]
+    ac_kw = load_kw - (plant.renewable_kw[hours] - dc_kw)
+    over_kw = dc_kw - dc_input_kw(inverter, ac_kw.clip(-inverter.charger_kw, inverter.rated_kw))
+    charge_kw = over_kw.clip(-battery.max_discharge_kw, battery.max_charge_kw)
+    return list(gain_kwh(battery, charge_kw).tolist())
 
 
 def _needed_kwh(space: SearchSpace, end_kwh: float) -> Floats:
@@ -320,7 +318,7 @@ def _needed_kwh(space: SearchSpace, end_kwh: float) -> Floats:
     return np.array(needed[::-1])
 
 
-def _safe_kwh(space: SearchSpace, criteria: Criteria) -> Floats:
+def _safe_kwh(space: SearchSpace, criteria: Criteria, gains_kwh: list[float]) -> Floats:
     """The least at the end of each hour from which no acceptable schedule meets the floor."""
     plant, battery = space.plant, space.plant.battery
     backup = plant.allowed.any() or plant.grid.max_import_kw.any() or plant.tank
@@ -328,7 +326,7 @@ def _safe_kwh(space: SearchSpace, criteria: Criteria) -> Floats:
     if not backup and none_unmet.intersection(criteria.constraints):
         return np.full(space.hours, -inf)
     safe = [-inf]
-    for gain in reversed(_gains_kwh(space, busiest=True)):
+    for gain in reversed(gains_kwh):
         after = max(safe[-1], battery.floor_kwh) if gain < 0 else safe[-1]
         if gain > 0 and after > battery.ceiling_kwh:
             gain = 0.0
@@ -338,11 +336,10 @@ def _safe_kwh(space: SearchSpace, criteria: Criteria) -> Floats:
     return np.array(safe[::-1])
 
 
-def _further_depth(space: SearchSpace, overfull: bool) -> Floats:
+def _further_depth(battery: Store, gains_kwh: list[float], overfull: bool) -> Floats:
     """What every machine would draw from each hour's end until one that is sure to charge."""
-    battery = space.plant.battery
     depths = [0.0]
-    for gain in reversed(_gains_kwh(space, busiest=True)):
+    for gain in reversed(gains_kwh):
         share = gain / (battery.capacity_kwh or 1)
         charges = share > IDLE_TOLERANCE and not overfull
         depths.append(0.0 if charges else depths[-1] + max(-share, 0.0))

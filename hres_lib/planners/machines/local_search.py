@@ -19,7 +19,11 @@ def improved(space: SearchSpace, criteria: Criteria, front: Floats) -> Floats:
         if better[0, PENALTY] > best[0, PENALTY] - ROUNDING:
             break
         best = better
-    return front if best is chosen else criteria.front(np.concatenate([best, front]))
+    if best is chosen:
+        return front
+    if np.allclose(criteria.values(best), criteria.values(chosen), rtol=ROUNDING / 10, atol=0):
+        return np.concatenate([best, front[1:]])
+    return criteria.front(np.concatenate([best, front]))
 
 
 def _neighbours(space: SearchSpace, criteria: Criteria, labels: Floats) -> Bools:
