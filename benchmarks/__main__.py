@@ -5,7 +5,7 @@ import sys
 
 ALL = (
     *("dispatch", "dispatch_accuracy", "production", "shifting", "targeting"),
-    *("forecast", "reading", "backtest", "backtest_plants", "fleet"),
+    *("forecast", "reading", "backtest", "backtest_plants", "fleet", "link"),
 )
 
 failed = []

@@ -71,9 +71,11 @@ def upsert(
             warehouse, table, [day], same & (pc.field("time") >= pc.min(rows["time"]))
         )
         new = rows.join(overlap.select(key), key, join_type="left anti").select(schema(table).names)
-        offered = rows.filter(pc.field("corrects")).select([*key, "value"])
-        corrected = overlap.rename_columns({"value": "was"}).join(offered, key, join_type="inner")
-        corrected = corrected.filter(pc.field("was") != pc.field("value")).select(new.column_names)
+        corrected = new.slice(0, 0)
+        if "corrects" in rows.column_names:
+            offered = rows.filter(pc.field("corrects")).select([*key, "value"])
+            both = overlap.rename_columns({"value": "was"}).join(offered, key, join_type="inner")
+            corrected = both.filter(pc.field("was") != pc.field("value")).select(new.column_names)
         changed = pa.concat_tables([new, corrected])
         if corrected.num_rows:
             day_log.merge(day_log.segments, changed, key)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from pipelines.cli import check, init, plan, report, sql, studies, ui
+from pipelines.cli import check, init, link, plan, report, sql, studies, ui
 from pipelines.settings import UsageError
 from warehouse.layout import WarehouseError, WriteError
 
@@ -28,6 +28,7 @@ for command in (
     studies.target,
     report.report,
     ui.ui,
+    link.link,
 ):
     app.command()(command)
 

@@ -1,6 +1,7 @@
 """The connection to the MQTT broker in `HRES_MQTT_URL`, through paho-mqtt."""
 
 import os
+import socket
 import ssl
 import sys
 import time
@@ -57,6 +58,7 @@ class Broker:
         client.reconnect_delay_set(1, _LONGEST_RETRY_S)
         client.on_connect, client.on_disconnect = self._connected, self._disconnected
         client.on_connect_fail, client.on_message = self._unreachable, self._received
+        client.on_socket_open = _send_at_once
         client.loop_start()
 
     def events(self, wait_s: float) -> Iterator[Message | Connection]:
@@ -110,6 +112,10 @@ class Broker:
 
     def _fault(self, cause: str) -> str:
         return f"The broker in HRES_MQTT_URL {redacted(cause, *secrets_in(self._url))}."
+
+
+def _send_at_once(client: Client, data: Any, opened: Any) -> None:
+    opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _client(url: str) -> Client:

@@ -1,0 +1,1 @@
+"""`hres link`: storing what arrives over MQTT, and publishing each site's command."""
