@@ -58,7 +58,7 @@ def _finer(record: Record, quantity: Quantity, horizon: Horizon, level: Floats) 
     """The record's mean in each step, or the hour's `level` where it has none."""
     if record.is_typical:
         return level
-    record = screened(record, quantity, horizon.timezone, blackouts=False)
+    record = screened(record, quantity, horizon.timezone, "replay")
     means = step_means(
         record, quantity, int(horizon.starts[0]), len(horizon), len(level) // len(horizon)
     )

@@ -122,7 +122,7 @@ def measured(spec: DataSeries, quantity: Quantity, horizon: Horizon, files: File
     record = read_record(spec, quantity, horizon.timezone, files)
     if record.is_typical:
         return np.full(len(horizon), np.nan)
-    sound = screened(record, quantity, horizon.timezone, blackouts=False)
+    sound = screened(record, quantity, horizon.timezone, "replay")
     means, positions = locate(sound, quantity, horizon)
     return means.at(positions)
 

@@ -191,6 +191,15 @@ def test_a_register_that_counts_whole_kwh_does_not_stall(tmp_path):
     assert (hourly.values.sum(), hourly.notes) == (pytest.approx(DAY_KWH / 4, rel=0.05), ())
 
 
+def test_a_rare_peak_stands_in_the_day_that_the_file_gives(tmp_path):
+    kw, friday = village(), MONDAY - timedelta(3)
+    kw[-3, 19] = 38
+    assert forecast(tmp_path, kw, friday).values[19] == 38
+    assert_usual(forecast(tmp_path, kw), "are spikes")
+    kw[-3, 19] = 380
+    assert_usual(forecast(tmp_path, kw, friday), "are spikes")
+
+
 def test_a_mill_is_no_spike(tmp_path):
     kw = village()
     kw[:, 9] += 35

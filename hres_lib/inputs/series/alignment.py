@@ -14,7 +14,7 @@ from hres_lib.inputs.series.forecast import HISTORY_DAYS, extrapolate, history_e
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import FillPolicy, Hourly, Origin, Record
 from hres_lib.inputs.series.resampling import HourlyMeans, hourly_means
-from hres_lib.inputs.series.screening import is_judgement, screened, screened_until
+from hres_lib.inputs.series.screening import Use, is_judgement, screened, screened_until
 from hres_lib.inputs.zones import DAY_S, is_weekend, standard_offset_s, to_wall, written
 from hres_lib.messages import InputError, Note, counted
 from hres_lib.site.planning import MAX_LOOKAHEAD_HOURS
@@ -63,8 +63,12 @@ def _align(
     if fill_policy == "history":
         record = screened_until(record, quantity, horizon)
     else:
-        # A backtest replays the load that was served, so its blackouts stand.
-        record = screened(record, quantity, horizon.timezone, blackouts=fill_policy != "actual")
+        use: Use = (
+            "given" if record.starts[-1] >= horizon.starts[horizon.day_hours - 1] else "forecast"
+        )
+        record = screened(
+            record, quantity, horizon.timezone, "replay" if fill_policy == "actual" else use
+        )
     means, hours = locate(record, quantity, horizon)
     values = np.where(used, means.at(hours), 0)
     origin = np.full(len(horizon), record.origin, dtype=np.int64)

@@ -5,6 +5,7 @@ mill that runs each morning is no spike, and a closed Sunday is no blackout.
 """
 
 from dataclasses import replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -30,12 +31,16 @@ _LONGEST_SPIKE_S = 2 * HOUR_S
 _CODE_DIGITS = np.array([3.2767, 3.2768, 6.5535, 6.5536, 2.147483647, 4.294967295, 9.999, 9.9999])
 """Of the largest numbers that loggers can hold, which they write for a failed reading."""
 
+Use: TypeAlias = Literal["forecast", "given", "replay"]
+"""What the readings serve as. A rare peak that the plant could supply is left out of a forecast,
+but stands in a day that the file gives. A replay of what was served keeps its blackouts too."""
 
-def screened(record: Record, quantity: Quantity, timezone: str, blackouts: bool = True) -> Record:
+
+def screened(record: Record, quantity: Quantity, timezone: str, use: Use = "forecast") -> Record:
     """The record with gaps for its false readings, which `discarded` lists by cause. It is kept."""
     if not _is_screened(record, quantity):
         return record
-    key = "screened", quantity, timezone, blackouts
+    key = "screened", quantity, timezone, use
     return record.derived(key, lambda: _screened(record, *key[1:])) or record
 
 
@@ -63,7 +68,7 @@ def _screened_until(
         values=record.values[first:end],
         lengths_s=None if record.lengths_s is None else record.lengths_s[first:end],
     )
-    return _screened(past, quantity, timezone, blackouts=True) or past
+    return _screened(past, quantity, timezone, "forecast") or past
 
 
 def _is_screened(record: Record, quantity: Quantity) -> bool:
@@ -76,16 +81,16 @@ def is_judgement(cause: str) -> bool:
     return any(word in cause for word in ("spikes", "blackout", "stuck"))
 
 
-def _screened(record: Record, quantity: Quantity, timezone: str, blackouts: bool) -> Record | None:
+def _screened(record: Record, quantity: Quantity, timezone: str, use: Use) -> Record | None:
     known = np.isfinite(record.values)
     starts, values = record.starts[known], record.values[known]
     if not np.any(values > 0):
         return None
     hours = to_wall(starts, timezone) // HOUR_S
     found = {}
-    if (spikes := _spikes(values, hours, record.step_s, quantity.plant_kw)).any():
+    if (spikes := _spikes(values, hours, record.step_s, quantity.plant_kw, use)).any():
         found[f"readings such as {amount(values[spikes].max())} kW are spikes"] = spikes
-    if blackouts and "blackouts" in record.screens and quantity.seasonality == "weekly":
+    if use != "replay" and "blackouts" in record.screens and quantity.seasonality == "weekly":
         dark = "the register stood still" if record.is_register else "the load fell to nothing"
         found[f"{dark}, as in a blackout"] = _blackouts(
             values, hours, record.step_s, record.is_register
@@ -107,7 +112,7 @@ def _runs(chosen: Bools) -> tuple[Ints, Ints]:
     return np.repeat(first, end - first), np.repeat(end - first, end - first)
 
 
-def _spikes(values: Floats, hours: Ints, step_s: int, plant_kw: float) -> Bools:
+def _spikes(values: Floats, hours: Ints, step_s: int, plant_kw: float, use: Use) -> Bools:
     """Wild readings, and brief ones that stand apart from all ordinary readings.
 
     The ordinary ones are those that last, and all above them up to a gap of a half between one
@@ -134,6 +139,9 @@ def _spikes(values: Floats, hours: Ints, step_s: int, plant_kw: float) -> Bools:
         is_rare = (size >= 4 and share <= 0.25) or (size >= 6 and share <= 0.5)
         beyond_plant = values[rows] > max(plant_kw, 4 * ceiling)
         is_far = size >= 15 if plant_kw == np.inf else beyond_plant.mean() > 0.5
+        # Beside a flat load, as in a file that someone has typed, ten times as much is no slip.
+        if use != "forecast" and size < 15 and not (is_slip and ceiling > median):
+            continue
         false[rows] |= beyond_plant
         if (is_slip or is_far or is_rare) and (size >= 30 or days.max() >= 4):
             false[rows] |= ~_keep_to_an_hour(hours[rows], days.max() + 1)
