@@ -93,9 +93,14 @@ def _full_charge(plan: SitePlan, socs: list[float]) -> Entry:
 
 
 def grid_entries(plan: SitePlan) -> Iterator[Entry]:
-    """Known outages, and the peak to keep under."""
+    """Known outages, what to do in others, and the peak to keep under."""
     if spans := plan.hours.spans(outages(plan)):
         yield Entry("The grid is off", [f"{', '.join(spans)}."])
+    if plan.outage_rules and (floor := plan.state["min_soc"]) is not None:
+        order = f"Run on the battery down to {percent(floor)}, and switch off what can wait."
+        if plan.of_kind("generator"):
+            order = "Run on the battery until the table's level for starting a generator."
+        yield Entry("If it fails without warning", [order])
     if (added := demand_charge(plan)) is not None:
         before_kw, peak_kw = plan.state["peak_import_start_kw"], plan.state["peak_import_end_kw"]
         remark = "The month's bill already pays for that."

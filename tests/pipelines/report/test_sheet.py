@@ -133,3 +133,10 @@ def test_a_short_day_is_not_taken_for_one_with_a_full_charge(desk):
     desk.site(battery={"capacity_kwh": 9, "full_charge_every_days": 7}, timezone="Europe/Paris")
     desk.plan(day)
     assert "Full charge Not today. Due by 3 April 2027." in sheet(desk, day)
+
+
+def test_it_says_what_to_do_if_a_weak_grid_fails(desk):
+    grid = {"import_price_per_kwh": 0.1, "outages": {"per_day": 2, "mean_hours": 3}}
+    desk.site(loads={"shop": {"kw": 2}}, battery={"capacity_kwh": 20}, grid=grid)
+    desk.plan()
+    assert "If it fails without warning Run on the battery down to 20%, and" in sheet(desk)

@@ -1,11 +1,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 from hres_lib.planners.control.controller import following
+from hres_lib.site.plant import in_steps
 from tests.planners.control.support import (
     IDEAL,
     diesel,
@@ -108,3 +110,21 @@ def test_any_plant_keeps_the_physics(battery, hydrogen, grid, sets, may_charge, 
         task.plant.generators.rated_kw @ flows.running <= flows.generator_kw.sum(axis=0) + 1e-9
     )
     assert flat_out[flows.unmet_kw > 1e-7].all()
+
+
+def in_minutes(load_kw, power_setpoints=True):
+    """A day of a 3 kW load's rules, followed every five minutes under another load."""
+    keys = dict(battery={"capacity_kwh": 30}, generators={"diesel": diesel(min_kw=2, start_cost=1)})
+    task = problem([3] * 48, settings={"end_soc": "valued"}, **keys)
+    rules = rules_for(task, wandering_errors_kw(task) / 3)
+    plant = in_steps(site(**keys), task.plant, 12)._replace(power_setpoints=power_setpoints)
+    return followed(replace(task, plant=plant, load_kw=load_kw), following(rules))
+
+
+@pytest.mark.parametrize("power_setpoints", [True, False])
+def test_noisy_readings_make_no_chatter(power_setpoints):
+    flows = in_minutes(np.random.default_rng(0).uniform(0, 6, 288), power_setpoints)
+    switches = np.flatnonzero(np.diff(flows.running[0]))
+    assert 2 <= len(switches) <= 12
+    assert np.diff(switches).min() >= 6
+    assert flows.unmet_kw.sum() == 0

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from hres_lib import InputError, plan_day
 from hres_lib.planners.control.planner import outage_margin_kwh
 from hres_lib.planners.control.rules import OUTAGE
 from tests.planners.control.support import (
@@ -13,6 +14,7 @@ from tests.planners.control.support import (
     rules_for,
     with_grid,
 )
+from tests.support import DAY, site
 
 CLOSE = dict(abs=0.05)
 FOR_AN_HOUR = 1.0
@@ -73,3 +75,20 @@ def test_only_a_site_at_risk_has_rules_for_an_outage():
     rules = rules_for(task, outages=(0.1, 0.5))
     assert list(rules.tables([])) == ["storage_rules", "outage_rules"]
     assert not rules.site["max_import_kw"][OUTAGE].any()
+
+
+def test_timetable_keeps_the_margin_of_a_site_that_states_its_outages():
+    keys = dict(timezone="UTC", loads={"shop": {"kw": 2}}, battery={"capacity_kwh": 20})
+    grid = {"import_price_per_kwh": 0.1}
+    firm = plan_day(keys | {"grid": grid}, DAY)
+    weak = plan_day(keys | {"grid": grid | {"outages": {"per_day": 2, "mean_hours": 3}}}, DAY)
+    assert "outage_rules" not in firm or firm["outage_rules"].empty
+    assert firm["power_balance"]["soc"].max() <= 0.5
+    kept = weak["storage_rules"].query("expected")["keep_soc"].to_numpy()
+    assert kept.min() > 0.9
+    assert (weak["power_balance"]["soc"].to_numpy() >= kept - 1e-3).all()
+
+
+def test_outages_that_fill_the_day_are_refused():
+    with pytest.raises(InputError, match="would never be up"):
+        site(grid={"outages": {"per_day": 2, "mean_hours": 180}})

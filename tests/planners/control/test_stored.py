@@ -86,6 +86,7 @@ def decide():
         (1, 0.70, 2, 10, True, "The minimum run of diesel is not over."),
         (1, 0.31, 2, -10, False, "The minimum rest of diesel is not over."),
         (1, 0.11, 2, -10, True, "The load of 2 kW needs diesel."),
+        (1.5, 0.31, 2, -600, True, "The battery is at 31%, below 36%."),
         (1.5, 0.65, 2, 60, True, "The battery is at 65%, and diesel is finishing its run."),
         (1.5, 0.71, 2, 60, False, "The battery is at 71%, which is enough."),
         (22, 0.31, 2, 60, False, "It is outside the hours of diesel."),
