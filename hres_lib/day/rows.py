@@ -149,7 +149,7 @@ def _schedules(day: Day) -> Columns:
     date = day.horizon.day
     day_off = [not machine.target_on(date) for machine in site.machines.values()]
     day_off += [not load.on(date).hours_per_day for load in site.flexible_loads.values()]
-    day_off += list(~day.plant.allowed[:, today].any(axis=1))
+    day_off += [not allowed.any() for allowed in day.plant.allowed[:, today]]
     hour, device = np.indices(running.T.shape).reshape(2, -1)
     kind, name = devices.reshape(-1, 2)[device].T
     return {
