@@ -146,7 +146,7 @@ def _inverter(p: Programme) -> Iterator[Term]:
     supply = dc_kw + p.battery.discharge + p.rectified * efficiency
     yield supply == p.battery.charge + p.inverted / efficiency + p.dc_excess
     yield from (p.inverted <= rated_kw, p.rectified <= charger_kw)
-    if p.problem.paid_to_import:
+    if p.plant.grid.pays_to_import:
         inverting = p.binary("inverting")
         yield from (p.inverted <= rated_kw * inverting, p.rectified <= charger_kw * (1 - inverting))
 
@@ -199,7 +199,7 @@ def _storage(p: Programme) -> Iterator[Term]:
         yield energy == energy_after(store, _before(energy, start), charge, discharge)
         lowest, highest = _reach(store, start, p.plant.steps)
         may_stray = lowest[-1] < store.floor_kwh or highest[0] > store.ceiling_kwh
-        if may_stray or (p.problem.paid_to_import and store):
+        if may_stray or (p.plant.grid.pays_to_import and store):
             drawing = p.binary(f"{name} drawing")
             yield charge <= store.max_charge_kw * (1 - drawing)
             yield discharge <= store.max_discharge_kw * drawing
@@ -217,7 +217,7 @@ def _curtailment_last(p: Programme) -> Iterator[Term]:
 
     It is needed only where a negative price would pay for keeping a store empty.
     """
-    if not p.problem.paid_to_import:
+    if not p.plant.grid.pays_to_import:
         return
     plant, curtailing = p.plant, p.binary("curtailing")
     most_excess = plant.renewable_kw + plant.generators.min_kw.sum()

@@ -54,12 +54,6 @@ class PerUnit(NamedTuple):
     end_value: StoredValue
 
     @property
-    def paid_to_import(self) -> bool:
-        """Whether some price is negative. Only then can a fuller store be a worse one."""
-        grid = self.plant.grid
-        return bool((grid.import_price_per_kwh[grid.max_import_kw > 0] < 0).any())
-
-    @property
     def must_choose_trade(self) -> bool:
         """Whether buying and selling at once, which one meter cannot do, might seem to pay."""
         grid = self.plant.grid
@@ -98,8 +92,7 @@ def per_unit(plant: Plant, start: State, requirements: Requirements, load_kw: Fl
 
     stores = battery.max_discharge_kw + tank.max_discharge_kw
     most_supply = renewable + generators.rated_kw.sum() + stores
-    paid_to_import = (grid.import_price_per_kwh[grid.max_import_kw > 0] < 0).any()
-    worth_selling = paid_to_import | (grid.export_price_per_kwh > 0)
+    worth_selling = grid.pays_to_import | (grid.export_price_per_kwh > 0)
     grid = grid._replace(
         max_import_kw=grid.max_import_kw / base_kw,
         max_export_kw=np.minimum(grid.max_export_kw / base_kw, most_supply) * worth_selling,

@@ -27,6 +27,11 @@ class GridConnection(NamedTuple):
         return cls(*np.zeros((len(cls._fields), steps)))
 
     @property
+    def pays_to_import(self) -> bool:
+        """Whether some price is negative. Only then can a fuller store be a worse one."""
+        return bool((self.import_price_per_kwh[self.max_import_kw > 0] < 0).any())
+
+    @property
     def sellable_kw(self) -> Floats:
         """What a rule may export, by step."""
         return np.asarray(sellable_kw(self.max_export_kw, self.export_price_per_kwh))

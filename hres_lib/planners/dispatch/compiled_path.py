@@ -9,6 +9,14 @@ from hres_lib.planners.dispatch.search import Path, Search, refined
 
 def cheapest(search: Search) -> tuple[Search, Path]:
     """The cheapest path, and the search with what it takes to find that again."""
+    if not search.problem.plant.tank:
+        return _with_one_store(search)
+    from hres_lib.planners.dispatch.hydrogen import HydrogenSearch  # HiGHS is slow to import.
+
+    return HydrogenSearch(search, _with_one_store).run()
+
+
+def _with_one_store(search: Search) -> tuple[Search, Path]:
     if search.problem.plant.demand_charge_per_kw:
         return with_best_peaks(search.relaxed())
     if (path := search.run()).cost < np.inf:  # Most days miss nothing, which is quicker to search.

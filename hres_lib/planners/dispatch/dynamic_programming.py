@@ -55,12 +55,14 @@ def cheapest_path(
     tolerance: float,
     commitment: Ints,
     charge: Floats,
+    stored: Floats,
     taken: Floats,
 ) -> float:
     """The least cost, which is infinite if there is no path. An hour's may err by `tolerance`.
 
     `choices` are those of load, and the stages have every commitment for each action in turn.
-    It fills in each hour's `commitment`, its net `charge`, and what is `taken` from each source.
+    It fills in each hour's `commitment`, its net `charge`, the energy `stored` at its end, and
+    what is `taken` from each source.
     """
     (hours, count, options), (first_node, next_node) = graph.transition_cost.shape, choices
     battery, nothing, first = terms.battery, np.empty((0, 4)), np.empty((1, 4))
@@ -140,7 +142,7 @@ def cheapest_path(
         if least == np.inf:
             return np.inf
         place, c, m, source = best
-        commitment[t] = c
+        commitment[t], stored[t] = c, energy
         gain, energy = energy - source, source / battery.retention
         charge[t] = max(charge_for(battery, gain), discharge_for(battery, gain))
         stage_cost(stages[t, c], blocks[t, c], moves[m], terms, charge[t], steps[c, m], taken[t])

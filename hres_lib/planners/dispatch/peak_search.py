@@ -59,7 +59,7 @@ def _best_peak(search: Search, month: BillingMonth) -> _Trial:
     free = search.run()
     top = max(free.taken[month.steps, IMPORT].max() + _MARGIN, month.paid_kw)
     trials = [_Trial(free.cost + month.price_per_kw * (top - month.paid_kw), top, free)]
-    if top <= month.paid_kw + _MARGIN:
+    if top <= month.paid_kw + _MARGIN or free.cost == np.inf:
         return trials[0]
     if search.running.shape[1] == 1:
         return polished(trials[0])
@@ -93,6 +93,8 @@ def _convex_minimum(trial: Callable[[float], _Trial], low: float, high: float) -
 
     def cut(limit: float) -> tuple[_Trial, float]:
         at = trial(limit)
+        if at.total == np.inf:  # A load that is held needs more.
+            return at, -np.inf
         return at, (trial(limit + _NUDGE).total - at.total) / _NUDGE
 
     left, fall = cut(low)
@@ -101,7 +103,7 @@ def _convex_minimum(trial: Callable[[float], _Trial], low: float, high: float) -
         width = right.limit - left.limit
         if rise <= 0 or width < _NUDGE:
             break
-        step = (left.total - right.total + rise * width) / (rise - fall)
+        step = (left.total - right.total + rise * width) / (rise - fall) if fall > -np.inf else 0
         if step > width - _NUDGE and trial(right.limit - _NUDGE).total >= right.total:
             break
         new, slope = cut(left.limit + (step if 0 < step < width - _NUDGE else width / 2) + _MARGIN)

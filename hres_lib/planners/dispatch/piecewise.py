@@ -40,6 +40,8 @@ def lower_envelope(first: Floats, second: Floats, extra: float) -> Floats:
     """The lesser of `first` and `second` plus `extra`, wherever either has a piece."""
     if not len(second):
         return first
+    if not (len(first) or extra):
+        return second
     out = np.empty((4 * (len(first) + len(second)), 4))
     count = i = j = 0
     at = -np.inf

@@ -8,6 +8,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.model.commitment import (
+    CommitmentStates,
     commitment_states,
     every_commitment,
     is_switched,
@@ -39,10 +40,19 @@ _REFINEMENTS = 3
 
 
 def has_compiled_path(problem: SupplyProblem) -> bool:
-    """Whether the site has no hydrogen, and few enough generator states."""
+    """Whether the generators have few enough states, and any hydrogen is in a plain setting.
+
+    That is one with no operating reserve and no negative price, and a tank not under its floor.
+    """
     plant = problem.plant
+    if plant.tank and (
+        problem.requirements.reserve_kw(problem.load_kw).any()
+        or plant.grid.pays_to_import
+        or problem.start.hydrogen_kwh < plant.tank.floor_kwh * (1 - 1e-9)
+    ):
+        return False
     states = state_count(plant.generators, is_switched(plant))
-    return len(plant.allowed) <= _MOST_GENERATORS and states <= _MOST_STATES and not plant.tank
+    return len(plant.allowed) <= _MOST_GENERATORS and states <= _MOST_STATES
 
 
 class Path(NamedTuple):
@@ -51,6 +61,8 @@ class Path(NamedTuple):
     cost: float
     commitment: Ints
     charge: Floats
+    energy: Floats
+    """The battery's, at the hour's end."""
     taken: Floats
     """From the supply curve, shaped (hour, source)."""
 
@@ -62,12 +74,15 @@ class Search:
     problem: PerUnit
     running: Bools
     """The commitments on offer, shaped (hour, commitment, generator)."""
+    states: CommitmentStates
     graph: StateGraph
     breakpoints: Floats
     stages: Records
     blocks: Records
     moves: Records
     terms: Terms
+    hydrogen: Floats | float = 0.0
+    """What the tank is held to give in each hour."""
     tolerance: float = _SEARCH_TOLERANCE
     choices: Graph | None = None
     """The ways in which more load may be timed."""
@@ -89,14 +104,14 @@ class Search:
             inverter=plant.inverter,
             generator_may_charge=plant.generator_may_charge,
             grid_may_charge=plant.grid_may_charge,
-            fuller_is_better=not problem.paid_to_import,
+            fuller_is_better=not problem.plant.grid.pays_to_import,
             start=float(problem.start.battery_kwh),
             end_energy=float(problem.soft.end_battery_kwh),
             end_value=float(problem.end_value.battery_per_kwh),
             shortfall_price=np.inf,
         )
         stages = stages_of(problem, running, breakpoints, _unmet_price(problem))
-        return cls(problem, running, graph, breakpoints, *stages, moves_of(problem), terms)
+        return cls(problem, running, states, graph, breakpoints, *stages, moves_of(problem), terms)
 
     def relaxed(self) -> "Search":
         """With unmet load and shortfalls allowed, at prices that rank them."""
@@ -135,18 +150,38 @@ class Search:
         """With only this commitment in each hour."""
         problem, one = self.problem, np.zeros(1, np.int64)
         chosen = np.arange(len(commitment))[:, None], commitment[:, None]
-        started = starts(self.running[chosen][:, 0].T, problem.start.time_in_state)
-        start_cost = (problem.plant.generators.start_cost @ started).reshape(-1, 1, 1)
+        costs = start_cost(problem, self.running[chosen]).reshape(-1, 1, 1)
         return replace(
             self,
             running=self.running[chosen],
-            graph=_graph(problem, 0, one, one.reshape(1, 1), start_cost),
+            graph=_graph(problem, 0, one, one.reshape(1, 1), costs),
             stages=self.stages[chosen],
             blocks=self.blocks[chosen],
             tolerance=_FINAL_TOLERANCE,
             choices=None,
             chosen_load=np.broadcast_to(self.chosen_load, self.stages.shape)[chosen],
         )
+
+    def holding_hydrogen(self, hydrogen: Floats) -> "Search":
+        """With the fuel cell's output given, or below zero what the electrolyser draws."""
+        stages = self.stages.copy()
+        stages["load"] -= hydrogen[:, None]
+        return replace(self, stages=stages, hydrogen=hydrogen)
+
+    def pricing_hydrogen(self, price: Floats) -> "Search":
+        """With a tank of no limits, whose energy is bought and sold at each hour's price."""
+        given = self.problem, self.running, self.breakpoints, _unmet_price(self.problem)
+        stages, blocks = stages_of(*given, price)
+        return replace(self, stages=stages, blocks=blocks)
+
+    def allows(self, commitment: Ints) -> bool:
+        """Whether the generators' hours and minimum times allow this commitment in each hour."""
+        state, costs = self.graph.first, self.states.transition_cost
+        for hour, chosen in enumerate(commitment.tolist()):
+            if costs[hour, state, chosen] == np.inf:
+                return False
+            state = self.states.successor[state, chosen]
+        return True
 
     def capped(self, hours: slice, max_import: float) -> "Search":
         """With the imports in these hours held to a limit, as well as the grid's own."""
@@ -162,6 +197,7 @@ class Search:
         found = (
             np.zeros(hours, np.int64),
             np.zeros(hours),
+            np.zeros(hours),
             np.zeros((hours, GENERATOR + generators)),
         )
         given = stages, self.blocks, self.moves, self.graph, self.choices or no_choice(hours)
@@ -176,7 +212,7 @@ class Search:
             running=running,
             output=self.problem.plant.generators.min_kw[:, None] * running + taken[GENERATOR:],
             battery=-path.charge,
-            hydrogen=np.zeros(len(path.charge)),
+            hydrogen=np.zeros(len(path.charge)) + self.hydrogen,
             grid=taken[IMPORT] + taken[EXPORT_FORGONE] - sellable,
             unmet=taken[UNMET],
         )
@@ -196,6 +232,12 @@ def refined(held: Search, found: Decisions) -> Decisions:
         if (path := held.run()).cost < np.inf:
             found = held.decisions(path)
     return found
+
+
+def start_cost(problem: PerUnit, running: Bools) -> Floats:
+    """By hour, of the one commitment in `running`, which is shaped as a search's."""
+    started = starts(running[:, 0].T, problem.start.time_in_state)
+    return np.asarray(problem.plant.generators.start_cost @ started)
 
 
 def _graph(

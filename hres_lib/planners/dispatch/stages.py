@@ -25,6 +25,7 @@ from hres_lib.model.storage import (
 from hres_lib.model.supply_curve import (
     CURTAILMENT_AVOIDED,
     EXPORT_FORGONE,
+    FUEL_CELL,
     GENERATOR,
     IMPORT,
     UNMET,
@@ -83,19 +84,32 @@ class Terms(NamedTuple):
 
 
 def stages_of(
-    problem: PerUnit, running: Bools, breakpoints: Floats, unmet_price: Floats
+    problem: PerUnit,
+    running: Bools,
+    breakpoints: Floats,
+    unmet_price: Floats,
+    hydrogen_price: Floats | None = None,
 ) -> tuple[Records, Records]:
     """The stages, shaped (hour, commitment), and their supply curves' blocks on a third axis.
 
     `running` and `breakpoints` are those of `supply_curve`. Here its curves begin with all
-    renewable power curtailed and the generators' minimum loads dumped.
+    renewable power curtailed and the generators' minimum loads dumped. With a price on the tank's
+    energy, they begin with the electrolyser at full power too.
     """
     plant = problem.plant
     min_output = running @ plant.generators.min_kw
     curtailed = Block(
         CURTAILMENT_AVOIDED, (plant.renewable_kw - plant.dc_kw)[:, None] + min_output, 0.0
     )
-    others = curtailed, Block(UNMET, 0.0, unmet_price[:, None])
+    others, tank = [curtailed, Block(UNMET, 0.0, unmet_price[:, None])], plant.tank
+    if hydrogen_price is not None:
+        worth = (hydrogen_price / problem.discount)[:, None]
+        others += [
+            Block(FUEL_CELL, tank.max_charge_kw, stored_kwh(tank, worth)),
+            Block(
+                FUEL_CELL, tank.max_discharge_kw, drawn_kwh(tank, worth) + tank.wear_cost_per_kwh
+            ),
+        ]
     curve = supply_curve(plant, running, breakpoints, others)
     if problem.must_choose_trade:
         curve = curve.in_merit_order()
@@ -108,6 +122,9 @@ def stages_of(
     stages["renewable"], stages["dc"] = plant.renewable_kw[:, None], plant.dc_kw[:, None]
     stages["min_supply"] = curve.min_kw - min_output
     stages["min_cost"] = curve.min_cost_per_h * problem.discount[:, None]
+    if hydrogen_price is not None:
+        stages["min_supply"] -= tank.max_charge_kw
+        stages["min_cost"] -= stored_kwh(tank, tank.max_charge_kw) * hydrogen_price[:, None]
     stages["min_energy"] = problem.soft.battery_kwh[:, None]
     stages["max_import"] = stages["max_backup"] = np.inf
     set_load(stages, problem, running)
@@ -165,7 +182,11 @@ def moves_of(problem: PerUnit) -> Records:
 def _moves(problem: PerUnit) -> Iterator[tuple[bool, bool, float, float, float, float]]:
     battery, start = problem.plant.battery, problem.start.battery_kwh
     floor, ceiling = battery.floor_kwh, battery.ceiling_kwh
-    down, up, paid = -battery.max_discharge_kw, battery.max_charge_kw, problem.paid_to_import
+    down, up, paid = (
+        -battery.max_discharge_kw,
+        battery.max_charge_kw,
+        problem.plant.grid.pays_to_import,
+    )
     yield not paid, False, down, up, floor, ceiling
     if start < floor or battery.retention < 1:
         yield not paid, False, 0, up, -np.inf, floor

@@ -1,0 +1,149 @@
+"""Hydrogen in the compiled path: Lagrangian relaxation of the tank's limits, and local search.
+
+Dynamic programming carries one store, so the other is either priced or held to given flows. Each
+run proposes a commitment, for which economic dispatch finds the best use of both stores, and new
+prices. With the tank priced, the run's cost also bounds the optimum, which often ends the search
+at once.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from hres_lib.arrays import Floats, Ints
+from hres_lib.model.inverter import Converter
+from hres_lib.model.storage import cost_to_store
+from hres_lib.model.valuation import StoredValue
+from hres_lib.planners.dispatch.economic_dispatch import EconomicDispatch, Solution
+from hres_lib.planners.dispatch.search import Path, Search
+
+_ROUNDS = 8
+_MOST_DESCENTS = 40
+"""How many commitments the local search may go on from."""
+_GAP = 3e-3
+"""The search ends once its plan is within this share of the bound."""
+_IMPROVEMENT_TOLERANCE = 1e-6
+
+
+class HydrogenSearch:
+    """`cheapest` solves a search for one store, and gives it back with its path."""
+
+    def __init__(self, search: Search, cheapest: Callable[[Search], tuple[Search, Path]]) -> None:
+        self._search, self._cheapest, self._problem = search, cheapest, search.problem
+        self._programme = EconomicDispatch(search.relaxed())
+        self._found, self._explored = dict[Solution, Path](), set[Solution]()
+        self._bound = -np.inf
+
+    def run(self) -> tuple[Search, Path]:
+        """The search with the best use of the tank held, and its path with the whole cost."""
+        self._price_the_tank()
+        if not self._found:
+            return self._cheapest(self._search)
+        while not self._is_proven() and len(self._explored) < _MOST_DESCENTS:
+            best = self._best
+            if unexplored := [each for each in self._found if each not in self._explored]:
+                self._explore(min(unexplored, key=_cost))
+                continue
+            for commitment in filter(
+                self._search.allows, _neighbours(self._found[best].commitment)
+            ):
+                self._offer(self._found[best]._replace(commitment=commitment), best.cost)
+            if self._best is best:
+                break
+        search, path = self._cheapest(self._search.holding_hydrogen(self._best.tank.flow))
+        return search, path._replace(cost=self._best.cost)
+
+    def _price_the_tank(self) -> None:
+        """Begin at its end value, and move part of the way to each solution's own prices."""
+        problem = self._problem
+        price = np.full(len(problem.load), problem.end_value.hydrogen_per_kwh)
+        dearest = cost_to_store(problem.plant.tank, problem.dearest)
+        for n in range(_ROUNDS):
+            path = self._cheapest(self._search.pricing_hydrogen(price))[1]
+            self._bound = max(self._bound, path.cost + self._least_worth(price))
+            found = self._offer(path)
+            if self._found and self._is_proven():
+                return
+            target = found.tank.price.clip(0, dearest) if found else dearest
+            price = price + (target - price) / min(n + 1, 3)
+
+    def _offer(self, path: Path, ceiling: float = np.inf) -> Solution | None:
+        """Solve for a proposal, and keep it if it costs less than the ceiling."""
+        found = self._programme.solve(path)
+        if found and found.cost < ceiling - _IMPROVEMENT_TOLERANCE:
+            self._found.setdefault(found, path)
+        return found
+
+    def _explore(self, solution: Solution) -> None:
+        """Offer the commitments that suit its use of either store, and its battery's prices."""
+        self._explored.add(solution)
+        held = self._search.holding_hydrogen(solution.tank.flow)
+        self._offer(self._cheapest(held)[1], solution.cost)
+        if self._search.running.shape[1] > 1 and not self._is_proven():
+            flow, price = (
+                solution.battery.flow,
+                solution.battery.price.clip(0, self._problem.dearest),
+            )
+            for swapped in (
+                self._swapped.holding_hydrogen(flow),
+                self._swapped.pricing_hydrogen(price),
+            ):
+                commitment = self._cheapest(swapped)[1].commitment
+                self._offer(self._found[solution]._replace(commitment=commitment), solution.cost)
+
+    @property
+    def _best(self) -> Solution:
+        return min(self._found, key=_cost)
+
+    @cached_property
+    def _swapped(self) -> Search:
+        """The search with the stores' roles exchanged. It only proposes, so it may be rough."""
+        problem = self._problem
+        plant, soft, none = problem.plant, problem.soft, np.zeros(len(problem.load))
+        plant = plant._replace(
+            battery=plant.tank,
+            tank=plant.battery,
+            inverter=Converter(),
+            renewable_kw=plant.bus_renewable_kw,
+            dc_kw=none,
+            generator_may_charge=True,
+            grid_may_charge=True,
+        )
+        soft = soft._replace(
+            battery_kwh=none, full_charge_kwh=none, end_battery_kwh=soft.end_hydrogen_kwh
+        )
+        start = replace(problem.start, battery_kwh=problem.start.hydrogen_kwh)
+        value = StoredValue(*problem.end_value[::-1])
+        return Search.of(problem._replace(plant=plant, start=start, soft=soft, end_value=value))
+
+    def _is_proven(self) -> bool:
+        return bool(self._best.cost - self._bound <= _GAP * abs(self._best.cost))
+
+    def _least_worth(self, price: Floats) -> float:
+        """The least that the tank's gains can be worth at these prices, beyond their end value."""
+        problem, tank = self._problem, self._problem.plant.tank
+        fall = -np.diff(price, append=problem.end_value.hydrogen_per_kwh)
+        lowest = np.full(len(price), tank.floor_kwh)
+        lowest[-1] = max(tank.floor_kwh, problem.soft.end_hydrogen_kwh)
+        levels = np.where(fall > 0, lowest, tank.ceiling_kwh)
+        return float(fall @ (levels - problem.start.hydrogen_kwh))
+
+
+def _cost(solution: Solution) -> float:
+    return solution.cost
+
+
+def _neighbours(commitment: Ints) -> Iterator[Ints]:
+    """The commitments with one end of a spell moved by an hour, or a whole spell by one or two."""
+    hours = len(commitment)
+    padded = np.pad(commitment, 1)
+    for first, end in pairwise([0, *(np.flatnonzero(np.diff(commitment)) + 1), hours]):
+        shifts = [(by, by) for by in (-2, -1, 1, 2)] if commitment[first] else []
+        for later_start, later_end in [(1, 0), (0, -1), *shifts]:
+            moved = commitment.copy()
+            moved[first:end] = padded[first] if later_start > 0 else padded[end + 1]
+            moved[max(first + later_start, 0) : max(end + later_end, 0)] = commitment[first]
+            yield moved
