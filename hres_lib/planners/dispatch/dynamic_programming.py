@@ -64,6 +64,28 @@ def cheapest_path(
     It fills in each hour's `commitment`, its net `charge`, the energy `stored` at its end, and
     what is `taken` from each source.
     """
+    # numba compiles an equation twice if both this function and another equation call it.
+    steps = np.empty((stages.shape[1], len(moves), 2 * blocks.shape[2] + 16, 4))
+    pieces = np.empty((stages.shape[1], len(moves)), np.int64)
+    given = stages, blocks, moves, graph, choices, terms, steps, pieces
+    curves = _forward(*given, tolerance, taken[0])
+    return _trace_back(*given, curves, commitment, charge, stored, taken)
+
+
+@equation
+def _forward(
+    stages: Records,
+    blocks: Records,
+    moves: Records,
+    graph: StateGraph,
+    choices: Graph,
+    terms: Terms,
+    steps: Floats,
+    pieces: Ints,
+    tolerance: float,
+    taken: Floats,
+) -> list[Floats]:
+    """The least cost of every energy in every state. `steps`, `pieces` and `taken` are scratch."""
     (hours, count, options), (first_node, next_node) = graph.transition_cost.shape, choices
     battery, nothing, first = terms.battery, np.empty((0, 4)), np.empty((1, 4))
     put(first, 0, terms.start, terms.start + POINT, 0.0, 0.0)
@@ -72,8 +94,6 @@ def cheapest_path(
         curves.append(nothing)
     curves[graph.first], spare = first, first_node[-1] * count
     actions, per_action = next_node.shape[1], stages.shape[1] // next_node.shape[1]
-    steps = np.empty((stages.shape[1], len(moves), 2 * blocks.shape[2] + 16, 4))
-    pieces = np.empty((stages.shape[1], len(moves)), np.int64)
 
     for t in range(hours):
         discount = stages[t, 0]["discount"]
@@ -98,7 +118,7 @@ def cheapest_path(
                         stage, step, piece_counts = stages[t, c], steps[c], pieces[c]
                         if piece_counts[0] < 0:
                             given = stage, blocks[t, c], moves, terms
-                            _cost_moves(*given, step, piece_counts, taken[t])
+                            _cost_moves(*given, step, piece_counts, taken)
                         curve = _after_hour(curve, stage, moves, step, piece_counts, terms)
                         if len(curves[then + state]):
                             curve = lower_envelope(curves[then + state], curve, 0.0)
@@ -109,9 +129,31 @@ def cheapest_path(
                 curve = with_shortfall(curves[place], 0.0, least, terms.shortfall_price)
                 curve = undominated(curve) if terms.fuller_is_better else curve
                 curves[place] = simplified(curve, tolerance)
+    return curves
 
+
+@equation
+def _trace_back(
+    stages: Records,
+    blocks: Records,
+    moves: Records,
+    graph: StateGraph,
+    choices: Graph,
+    terms: Terms,
+    steps: Floats,
+    pieces: Ints,
+    curves: list[Floats],
+    commitment: Ints,
+    charge: Floats,
+    stored: Floats,
+    taken: Floats,
+) -> float:
+    """Find the cheapest end, and the way to it."""
+    (hours, count, options), (first_node, next_node) = graph.transition_cost.shape, choices
+    battery, actions = terms.battery, next_node.shape[1]
+    per_action = stages.shape[1] // actions
     cost, place, energy = np.inf, 0, 0.0
-    for last in range(first_node[hours] * count, spare):
+    for last in range(first_node[hours] * count, first_node[-1] * count):
         curve = with_shortfall(curves[last], 0.0, terms.end_energy, terms.shortfall_price)
         for piece in range(len(curve)):
             end = curve[piece, RIGHT if curve[piece, SLOPE] <= terms.end_value else LEFT]
