@@ -54,7 +54,7 @@ def random_problem(
     extra = np.random.default_rng([seed, 1])
     for feature in features:
         FEATURES[feature](extra, keys, size_kw, money)
-    if _ON_GRID.intersection(features):
+    if ON_GRID.intersection(features):
         grid = _grid(extra, horizon.clock_hour, size_kw, money)
     site = site_from({"timezone": "UTC", **keys})
     times = rng.choice([-99, -99, -99, -2, -1, 1, 2, 9], count).tolist()
@@ -127,7 +127,13 @@ FEATURES = {
     "hydrogen": _hydrogen,
 }
 """Equipment and terms beyond one ideal bus. Each adds random keys to those of a site file."""
-_ON_GRID = {"changeover", "no charge from the grid", "renewable exports only", "demand charge"}
+ON_GRID = {"changeover", "no charge from the grid", "renewable exports only", "demand charge"}
+
+
+def any_mix(seed: int) -> list[str]:
+    """Some of the features, but not hydrogen."""
+    rng = np.random.default_rng([seed, 7])
+    return [name for name in FEATURES if rng.random() < 0.45 and name != "hydrogen"]
 
 
 def random_profiles(rng: Random, clock_hour: np.ndarray, size_kw: float) -> np.ndarray:
@@ -262,7 +268,7 @@ class Comparison(NamedTuple):
 
 def compare(problem: DispatchProblem) -> Comparison:
     """Plan both ways."""
-    settings = problem.settings.model_copy(update={"method": "solver"})
+    settings = problem.settings.model_copy(update={"method": "solver", "time_limit_s": 10})
     exactly = replace(problem, settings=settings)
     auto, exact = plan_dispatch(problem), plan_dispatch(exactly, solver_gap=0)
     ours, best = score(problem, auto.flows), score(problem, exact.flows)
@@ -275,12 +281,12 @@ def compare(problem: DispatchProblem) -> Comparison:
     )
 
 
-def row(generators: int, found: list[Comparison]) -> str:
+def row(name: str, found: list[Comparison]) -> str:
     proven = [each for each in found if each.proven]
     extra = np.array([each.extra_cost for each in proven])
     fast = sum(each.method == "recursion" for each in found)
     return (
-        f"| {generators} | {len(found)} | {fast} | {len(proven)} | {(extra <= 0.005).sum()} "
+        f"| {name} | {len(found)} | {fast} | {len(proven)} | {(extra <= 0.005).sum()} "
         f"| {extra.max(initial=0):.3%} | {max([0, *(each.extra_missed for each in proven)]):.0e} "
         f"| {sum(each.breaches for each in found)} |"
     )
@@ -288,21 +294,23 @@ def row(generators: int, found: list[Comparison]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sites", type=int, default=200)
+    parser.add_argument("--sites", type=int, default=300, help="a third as many in the other rows")
     parser.add_argument("--hours", type=int, default=24)
     parser.add_argument("--first", type=int, default=0, help="the first site's seed")
     given = parser.parse_args()
-    by_generators: dict[int, list[Comparison]] = {}
-    for seed in range(given.first, given.first + given.sites):
-        problem = random_problem(seed, given.hours)
-        by_generators.setdefault(len(problem.plant.generators), []).append(compare(problem))
     print(
-        "| Generators | Sites | By recursion | Optimum proven | Within 0.5% of it "
+        "| Plant | Sites | Compiled | Optimum proven | Within 0.5% of it "
         "| Most extra cost | Most extra missed, of the load | Breaches of the physics |"
     )
     print("|---|---|---|---|---|---|---|---|")
-    for generators, found in sorted(by_generators.items()):
-        print(row(generators, found))
+    for name, sites, features in (
+        ("One bus", given.sites // 3, lambda seed: []),
+        ("Any mix of features", given.sites, any_mix),
+        ("Hydrogen", given.sites // 3, lambda seed: ["hydrogen"]),
+    ):
+        seeds = range(given.first, given.first + sites)
+        problems = (random_problem(seed, given.hours, features=features(seed)) for seed in seeds)
+        print(row(name, [compare(problem) for problem in problems]), flush=True)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ vectors. Another commitment changes only bounds and prices, and starts from the 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -63,7 +63,7 @@ class EconomicDispatch:
         self._source = np.sort(search.blocks["source"][0, 0])
         self._months = billing_months(plant, search.problem.start)
         self._solved = dict[bytes, Solution | None]()
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # Its stubs lack the methods that take arrays.
         for option, value in (("output_flag", False), ("presolve", "off")):
             self._highs.setOptionValue(option, value)
 

@@ -21,11 +21,12 @@ from hres_lib.planners.dispatch.economic_dispatch import EconomicDispatch, Solut
 from hres_lib.planners.dispatch.search import Path, Search
 
 _ROUNDS = 8
-_MOST_DESCENTS = 40
-"""How many commitments the local search may go on from."""
+_WIDE_STEPS, _MOST_STEPS = 12, 24
+"""The local search goes on from any solution at first, and then from the best alone."""
 _GAP = 3e-3
 """The search ends once its plan is within this share of the bound."""
 _IMPROVEMENT_TOLERANCE = 1e-6
+_ROUGH_TOLERANCE = 5e-4
 
 
 class HydrogenSearch:
@@ -42,15 +43,16 @@ class HydrogenSearch:
         self._price_the_tank()
         if not self._found:
             return self._cheapest(self._search)
-        while not self._is_proven() and len(self._explored) < _MOST_DESCENTS:
-            best = self._best
-            if unexplored := [each for each in self._found if each not in self._explored]:
+        for n in range(_MOST_STEPS):
+            best, unexplored = self._best, [s for s in self._found if s not in self._explored]
+            if self._is_proven():
+                break
+            if best in unexplored or (unexplored and n < _WIDE_STEPS):
                 self._explore(min(unexplored, key=_cost))
                 continue
-            for commitment in filter(
-                self._search.allows, _neighbours(self._found[best].commitment)
-            ):
-                self._offer(self._found[best]._replace(commitment=commitment), best.cost)
+            path = self._found[best]
+            for commitment in filter(self._search.allows, _neighbours(path.commitment)):
+                self._offer(path._replace(commitment=commitment), best.cost)
             if self._best is best:
                 break
         search, path = self._cheapest(self._search.holding_hydrogen(self._best.tank.flow))
@@ -82,17 +84,15 @@ class HydrogenSearch:
         self._explored.add(solution)
         held = self._search.holding_hydrogen(solution.tank.flow)
         self._offer(self._cheapest(held)[1], solution.cost)
-        if self._search.running.shape[1] > 1 and not self._is_proven():
-            flow, price = (
-                solution.battery.flow,
-                solution.battery.price.clip(0, self._problem.dearest),
-            )
-            for swapped in (
-                self._swapped.holding_hydrogen(flow),
-                self._swapped.pricing_hydrogen(price),
-            ):
-                commitment = self._cheapest(swapped)[1].commitment
-                self._offer(self._found[solution]._replace(commitment=commitment), solution.cost)
+        if self._search.running.shape[1] == 1 or self._is_proven():
+            return
+        price = solution.battery.price.clip(0, self._problem.dearest)
+        swapped = [self._swapped.pricing_hydrogen(price)]
+        if solution is self._best:  # A large tank makes this one slow.
+            swapped.append(self._swapped.holding_hydrogen(solution.battery.flow))
+        for search in swapped:
+            commitment = self._cheapest(search)[1].commitment
+            self._offer(self._found[solution]._replace(commitment=commitment), solution.cost)
 
     @property
     def _best(self) -> Solution:
@@ -117,7 +117,8 @@ class HydrogenSearch:
         )
         start = replace(problem.start, battery_kwh=problem.start.hydrogen_kwh)
         value = StoredValue(*problem.end_value[::-1])
-        return Search.of(problem._replace(plant=plant, start=start, soft=soft, end_value=value))
+        search = Search.of(problem._replace(plant=plant, start=start, soft=soft, end_value=value))
+        return replace(search, tolerance=_ROUGH_TOLERANCE)
 
     def _is_proven(self) -> bool:
         return bool(self._best.cost - self._bound <= _GAP * abs(self._best.cost))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.dispatch_accuracy import compare, random_problem
+from benchmarks.dispatch_accuracy import any_mix, compare, random_problem
 from hres_lib.model.storage import charge_limit_kw
 from hres_lib.planners.dispatch.piecewise import convolved, lower_envelope, simplified, undominated
 from tests.planners.dispatch.problems import DIESEL, planned
@@ -26,7 +26,9 @@ def at_negative_prices(seed):
 @pytest.mark.parametrize(
     ("case", "seed"),
     [
-        *((lambda seed: random_problem(seed, 14), seed) for seed in range(10)),
+        *((lambda seed: random_problem(seed, 14), seed) for seed in range(5)),
+        *((lambda seed: random_problem(seed, 9, features=any_mix(seed)), s) for s in range(7)),
+        *((lambda seed: random_problem(seed, 24, features=["hydrogen"]), s) for s in (15, 139)),
         *((at_negative_prices, seed) for seed in range(3)),
     ],
 )
@@ -48,6 +50,26 @@ def test_random_sites_obey_the_physics_and_waste_nothing():
                 room_kw = min(room_kw, flows.renewable_kw[hour] + flows.import_kw[hour])
             assert flows.charge_kw[hour] == approx(room_kw, abs=slack), seed
             assert flows.discharge_kw[hour] == flows.unmet_kw[hour] == 0, seed
+
+
+def test_random_real_plants_keep_the_compiled_path():
+    for seed in range(200, 240):
+        case = random_problem(seed, 30, features=any_mix(seed))
+        if not case.requirements.load_reserve:
+            planned(case, ran="recursion")
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"grid": {"import_price_per_kwh": -1}},
+        {"settings": {"reserve": {"load": 0.1}}},
+        {"hydrogen": dict(tank_kg=1, min_kg=0.5, initial_kg=0, fuel_cell_kw=1)},
+    ],
+)
+def test_hydrogen_in_a_setting_without_a_compiled_path_goes_to_the_programme(setting):
+    case = supply_problem([1], **{"hydrogen": dict(tank_kg=1, fuel_cell_kw=1)} | setting)
+    assert planned(case).method in ("lp", "milp")
 
 
 def test_too_many_states_go_to_the_programme():

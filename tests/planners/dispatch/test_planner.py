@@ -25,7 +25,7 @@ def test_villages_match_the_reference_programme(name, method):
     [
         ("village-weekend", "recursion", "qp"),
         ("village-two-generators", "recursion", "milp"),
-        ("village-grid-hydrogen", "milp", "milp"),
+        ("village-grid-hydrogen", "recursion", "milp"),
     ],
 )
 def test_method_is_recorded(name, auto, solver):
