@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 ALL = (
-    *("dispatch", "dispatch_accuracy", "production", "shifting", "targeting"),
+    *("dispatch", "dispatch_accuracy", "production", "shifting", "timing", "targeting"),
     *("forecast", "reading", "backtest", "backtest_plants", "fleet", "link"),
 )
 

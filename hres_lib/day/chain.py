@@ -168,8 +168,8 @@ class Day:
         repeats = [repeated_hours(machine, self.horizon) for machine in site.machines.values()]
         return TimingProblem(
             dispatch=_with_margin(self, self.dispatch_problem),
-            machines=self.production and (self.production_problem, self.production),
-            loads=self.shifting and (self.shifting_problem, self.shifting),
+            machines=(self.production_problem, self.production) if self.production else None,
+            loads=(self.shifting_problem, self.shifting) if self.shifting else None,
             running=np.vstack([self.machines_running, self.flexible_running])[:, self.ahead],
             repeats=np.array(repeats, dtype=np.int64),
             groups=site.exclusive([*site.machines, *site.flexible_loads]),

@@ -1,6 +1,6 @@
 """Machines and flexible loads alike, as devices that owe an amount and keep to switching rules."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,7 +79,7 @@ class Devices(NamedTuple):
 def devices_of(problem: TimingProblem) -> Devices:
     """Each is owed what the first answers gave it. A site's own `objectives` hold its machines."""
     devices = as_asked(problem)
-    held = ~devices.chosen(problem.running).any(axis=1)
+    held = devices.chosen(problem.running).sum(axis=1) == 0
     if problem.machines and problem.machines[0].settings.objectives:
         held[: len(problem.repeats)] = True
     return devices.holding(held, problem.running).owed(problem.running)
@@ -104,12 +104,12 @@ def _machines(problem: TimingProblem) -> Devices:
         for field in (scoring.MADE, scoring.STARTS, scoring.ON, scoring.OWED)
     )
 
-    def today(by_hour: Floats | Bools | Ints) -> Floats:
+    def today(by_hour: Any) -> Any:
         laid = np.zeros(running.shape, dtype=by_hour.dtype)
         laid[:, : horizon.day_hours] = by_hour[:, now:]
         return laid
 
-    allowed, output = today(machines.allowed) > 0, today(machines.output)
+    allowed, output = today(machines.allowed), today(machines.output)
     amounts = np.zeros((count, len(horizon.dates)))
     amounts[:, 0] = np.minimum(asked.targets - made, (output * running).sum(axis=1)).clip(0)
     amounts *= 1 - ROUNDING / 2
@@ -118,7 +118,7 @@ def _machines(problem: TimingProblem) -> Devices:
     switching = Switching(
         day_index=np.tile(horizon.day_index, (count, 1)),
         allowed=allowed,
-        run_hours=(today(machines.may_start) > 0) * np.maximum(machines.min_run_hours, 1)[:, None],
+        run_hours=today(machines.may_start) * np.maximum(machines.min_run_hours, 1)[:, None],
         may_extend=allowed,
         output=output,
         least=amounts,

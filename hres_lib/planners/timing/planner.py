@@ -48,7 +48,7 @@ class _Answer(NamedTuple):
 
 def plan_timing(problem: TimingProblem, solver_gap: float = SOLVER_GAP) -> Timing:
     """The cheapest timing of what the first answers serve, and its dispatch."""
-    production, placed = (pair and pair[1] for pair in (problem.machines, problem.loads))
+    production, placed = problem.production, problem.shifting
     first = Timing(production, placed, plan_dispatch(problem.dispatch, solver_gap))
     if not ((production or placed) and _uses_backup(problem.dispatch, first.dispatch.flows)):
         return first
@@ -59,9 +59,10 @@ def plan_timing(problem: TimingProblem, solver_gap: float = SOLVER_GAP) -> Timin
         cheaper = plan_dispatch(served, solver_gap)
         if _does_better(served, cheaper.flows, problem.dispatch, dispatch.flows):
             answer, dispatch = found, cheaper
-    generation = retiming.generation(answer.running, dispatch.flows)
-    if placed and (generation.running.any() or answer.running is not problem.running):
+    generating = dispatch.flows.running.any(axis=0)
+    if placed and (answer is found or (answer.running & generating).any()):
         asked = retiming.shifting_problem(answer.running)
+        generation = retiming.generation(answer.running, dispatch.flows)
         placed = shifting.described(asked, answer.services, placed.method, generation=generation)
     return Timing(answer.production, placed, dispatch)
 
@@ -155,7 +156,7 @@ class _Retiming:
             return found
         services = found.services if found else problem.loads[1].services
         services = shifting.with_hours(problem.loads[0], services, running[count:])
-        production = found.production if found else problem.machines and problem.machines[1]
+        production = found.production if found else problem.production
         return _Answer(running, production, services)
 
     def _firm_cost(self, running: Bools) -> float:
@@ -169,7 +170,7 @@ class _Retiming:
         running = self._optimum(devices, start)
         if (running == start).all():
             return None
-        production = problem.machines and problem.machines[1]
+        production = problem.production
         if problem.machines and (running != start)[:count].any():
             asked, planned = problem.machines
             today = running[:count, : problem.dispatch.horizon.day_hours]
@@ -178,51 +179,73 @@ class _Retiming:
                 return self._answer(devices.holding(np.arange(len(start)) < count, start))
         if problem.loads is None:
             return _Answer(running, production, ())
-        asked, now = self.shifting_problem(running), problem.loads[0].past.shape[1]
-        services = shifting.retimed(asked, problem.loads[1], running[count:])
+        services = shifting.retimed(
+            self.shifting_problem(running), problem.loads[1], running[count:]
+        )
+        now = problem.loads[0].past.shape[1]
         hours = [service.running[now : now + running.shape[1]] for service in services]
         return _Answer(np.vstack([running[:count], *hours]), production, services)
 
+    @cached_property
+    def _search(self) -> Search | None:
+        """Dispatch's compiled path for all but the devices, if the plant has one.
+
+        It leaves out dispatch's preference for waiting, which would move loads for no gain.
+        """
+        problem = _tank_held(self.problem.dispatch, self.first.flows)
+        if not has_compiled_path(problem):
+            return None
+        scaled = problem.per_unit()._replace(discount=np.ones(len(problem.load_kw)))
+        devices_kw = self.devices.kw @ self.problem.running
+        return Search.of(scaled).serving((problem.load_kw - devices_kw).clip(0) / scaled.base_kw)
+
     def _optimum(self, devices: Devices, running: Bools) -> Bools:
-        """By the compiled path where the plant has one, and else by the programme."""
-        problem, flows = self.serving(np.zeros_like(running)), self.first.flows
+        """By the compiled path unless the site asks for the programme, or has no such path."""
+        problem = self.serving(np.zeros_like(running))
         if not devices.movable.any():
             return running
         methods = [problem.settings.method]
         methods += [self.problem.loads[0].settings.method] if self.problem.loads else []
-        if "solver" not in methods and has_compiled_path(one_store := _tank_held(problem, flows)):
-            return search_timing(one_store, devices, running, _is_mispriced(problem, flows))
+        if "solver" not in methods and (search := self._search):
+            return search_timing(search, devices, running, _is_mispriced(problem, self.first.flows))
         from hres_lib.planners.timing.programme import solve_timing
 
         with suppress(NoPlanError):
             return solve_timing(problem, devices, running, self.solver_gap)
         return running
 
+    def _commitment(self, running: Bools) -> Bools:
+        """Which generators would run beside this schedule, shaped (generator, hour)."""
+        if self._search is None:
+            return plan_dispatch(self.serving(running), self.solver_gap).flows.running
+        scaled = self._search.problem
+        load = scaled.load + self.devices.kw @ running / scaled.base_kw
+        search, path = cheapest(self._search.serving(load))
+        return search.decisions(path).running
+
     def generation(self, running: Bools, flows: Flows) -> Generation:
-        """A generator runs anyway if it would start as often today without the load."""
-        problem, count, generating = self.problem, self.machine_count, flows.running.any(axis=0)
-        names = np.array(list(problem.loads[0].loads) if problem.loads else [], dtype=object)
+        """The facts for the reasons.
+
+        A generator runs anyway if, without the load, it would start as often today and would still
+        run in some of the hours that they share.
+        """
+        problem, count, generating = self.problem, self.machine_count, flows.running.sum(axis=0) > 0
+        assert problem.loads is not None
         today, start = problem.dispatch.horizon.day_index == 0, problem.dispatch.start
-
-        def starts_today(generators: Bools) -> int:
-            return int(starts(generators, start.time_in_state)[:, today].sum())
-
-        anyway = []
-        for d, name in enumerate(names.tolist(), count):
-            shared = running[d] & generating & today
-            if not self.devices.sheddable[d] and 2 * shared.sum() >= max(
-                running[d, today].sum(), 1
-            ):
-                without = self.serving(running).with_more(-self.devices.kw[d] * running[d] * today)
-                others = _commitment(_tank_held(without, flows), self.solver_gap)
-                saved_hours = generating[today].sum() - others.any(axis=0)[today].sum()
-                if (
-                    starts_today(others) >= starts_today(flows.running)
-                    and saved_hours < shared.sum()
-                ):
+        anyway, retimed = [], []
+        for d, name in enumerate(problem.loads[0].loads, count):
+            if (running[d] != problem.running[d])[today].any():
+                retimed.append(name)
+            shared = int((running[d] & generating)[today].sum())
+            if shared and 2 * shared >= running[d, today].sum() and not self.devices.sheddable[d]:
+                without = running.copy()
+                without[d, today] = False
+                both = np.array([flows.running, self._commitment(without)])
+                hours = both[..., today].any(axis=1).sum(axis=1)
+                begun = [starts(each, start.time_in_state)[:, today].sum() for each in both]
+                if begun[1] >= begun[0] and hours[0] - hours[1] < shared:
                     anyway.append(name)
-        moved = (running != problem.running)[count:].any(axis=1)
-        return Generation(generating, anyway, names[moved].tolist())
+        return Generation(generating, anyway, retimed)
 
 
 def _uses_backup(problem: DispatchProblem, flows: Flows) -> bool:
@@ -256,14 +279,6 @@ def _tank_held(problem: DispatchProblem, flows: Flows) -> DispatchProblem:
         start=replace(problem.start, hydrogen_kwh=0.0),
         requirements=replace(problem.requirements, end_hydrogen_kwh=0.0),
     )
-
-
-def _commitment(problem: DispatchProblem, gap: float) -> Bools:
-    """Which generators run, shaped (generator, hour)."""
-    if not has_compiled_path(problem):
-        return plan_dispatch(problem, gap).flows.running
-    search, path = cheapest(Search.of(problem.per_unit()))
-    return search.decisions(path).running
 
 
 def _does_better(new: DispatchProblem, flows: Flows, old: DispatchProblem, before: Flows) -> bool:

@@ -24,6 +24,14 @@ class TimingProblem:
     groups: Bools
     """Shaped (group, device)."""
 
+    @property
+    def production(self) -> Production | None:
+        return self.machines[1] if self.machines else None
+
+    @property
+    def shifting(self) -> Shifting | None:
+        return self.loads[1] if self.loads else None
+
 
 class Timing(NamedTuple):
     """The final timing, and the dispatch that serves it."""

@@ -21,7 +21,9 @@ def solve_timing(problem: DispatchProblem, devices: Devices, running: Bools, gap
     most_kw = devices.kw @ devices.running(devices.switching.allowed & devices.movable[:, None])
     scaled = problem.with_more(most_kw).per_unit()
     scaled = scaled._replace(discount=np.ones(len(most_kw)))
-    chosen = {d: cp.Variable(len(most_kw), boolean=True) for d in np.flatnonzero(devices.movable)}
+    chosen = {
+        d: cp.Variable(len(most_kw), boolean=True) for d in np.flatnonzero(devices.movable).tolist()
+    }
     on = [fixed * 1.0 for fixed in devices.fixed]
     for d, variable in chosen.items():
         on[d] = on[d] + variable[devices.source[d]]
@@ -35,7 +37,7 @@ def solve_timing(problem: DispatchProblem, devices: Devices, running: Bools, gap
     solve_in_turn(programme, problem.settings.time_limit_s, gap)
     found = np.zeros_like(running)
     for d, variable in chosen.items():
-        found[d] = variable.value > 0.5
+        found[d] = np.asarray(variable.value) > 0.5
     return devices.running(found)
 
 

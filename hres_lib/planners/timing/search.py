@@ -14,27 +14,24 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Ints
 from hres_lib.planners.dispatch.compiled_path import cheapest
-from hres_lib.planners.dispatch.problem import DispatchProblem
 from hres_lib.planners.dispatch.search import Search
 from hres_lib.planners.switching import OFF, Switching, actions_of, graph_of, progress_of
 from hres_lib.planners.timing.devices import MOVE_PRICE, Devices
 
 BLOCK_WORK = 1_500
 """The most for a run with several devices, in states and hours. Each takes a few microseconds."""
-TOTAL_WORK = 7_000
-"""No turn begins beyond this. Counting work, not seconds, gives the same plan on any machine."""
+DAY_WORK = 7_000
+"""No turn begins beyond this, for 24 hours. Work, unlike seconds, is the same on any machine."""
 MOST_UNITS = 32
 """Where a machine's output varies by the hour, its target is counted in no more parts than this."""
-_NOTICEABLE = 1e-4
+_NOTICEABLE = 5e-4
 """The least gain that is worth a move, as a share of the cost."""
 
 Block: TypeAlias = Sequence[int]
 
 
-def search_timing(
-    problem: DispatchProblem, devices: Devices, running: Bools, thorough: bool
-) -> Bools:
-    """A schedule, beside the problem's load, that is no dearer than `running`.
+def search_timing(search: Search, devices: Devices, running: Bools, thorough: bool) -> Bools:
+    """A schedule that is no dearer than `running`. The search's load is all but the devices'.
 
     Unless the search is `thorough`, each device has one turn, and moves within today only.
     """
@@ -42,19 +39,21 @@ def search_timing(
     by_energy = sorted(np.flatnonzero(devices.movable).tolist(), key=(-devices.kw * hours).item)
     singles = [[device] for device in by_energy]
     if not thorough:
-        timer = _Timer(problem, devices.within(running | (problem.horizon.day_index == 0)), running)
+        timer = _Timer(
+            search, devices.within(running | (devices.switching.day_index == 0)), running
+        )
         for block in singles:
             timer.improve(block, days_apart=False)
         return timer.best
 
-    timer = _Timer(problem, devices, running)
+    timer = _Timer(search, devices, running)
     if timer.improve(by_energy) is None or devices.copies[by_energy].any():
         timer.descend(singles)
         # Devices that share a generator run for their own sake gain nothing by leaving it alone.
         room = devices.switching.allowed.sum(axis=1) / np.maximum(hours, 1)
         orders = [sorted(by_energy, key=key.item) for key in (room, -devices.kw)]
         for order in dict.fromkeys(map(tuple, orders + [order[::-1] for order in orders])):
-            if timer.work < TOTAL_WORK and timer.rebuild(order):
+            if timer.has_time and timer.rebuild(order):
                 timer.descend(singles)
         timer.descend(list(combinations(by_energy, 2)))
     return timer.best
@@ -63,17 +62,19 @@ def search_timing(
 class _Timer:
     """The best schedule so far, and the moves that may better it. Costs are per unit."""
 
-    def __init__(self, problem: DispatchProblem, devices: Devices, running: Bools) -> None:
-        scaled = problem.with_more(devices.kw @ running).per_unit()
-        self._search = Search.of(scaled._replace(discount=np.ones(len(scaled.load))))
-        self._load, self._kw = problem.load_kw / scaled.base_kw, devices.kw / scaled.base_kw
+    def __init__(self, search: Search, devices: Devices, running: Bools) -> None:
+        self._search, self._load = search, search.problem.load
+        self._kw = devices.kw / search.problem.base_kw
         self._devices, self._first, self.best, self.work = devices, running, running, 0.0
         self._costs: dict[bytes, float] = {}
-        self._placements: dict[tuple[object, ...], list[Bools] | None] = {}
+        self._placements: dict[tuple[object, ...], list[Bools]] = {}
         # Without a battery, each state's curve is a single point.
-        self._work_per_node = len(self._search.graph.commitment) * (
-            1 if scaled.plant.battery else 0.4
-        )
+        self._work_per_node = len(search.graph.commitment) * (1 if search.terms.battery else 0.4)
+        self._most_work = DAY_WORK * max(len(self._load) / 24, 1) ** 0.5
+
+    @property
+    def has_time(self) -> bool:
+        return bool(self.work < self._most_work)
 
     def improve(self, block: Block, days_apart: bool = True) -> bool | None:
         """Place a block again, and say whether that paid. None if it has too many states."""
@@ -88,7 +89,7 @@ class _Timer:
     def descend(self, blocks: Sequence[Block]) -> None:
         """Give the blocks turns until none gains."""
         turn = settled = 0
-        while settled < len(blocks) and self.work < TOTAL_WORK:
+        while settled < len(blocks) and self.has_time:
             better = self.improve(blocks[turn % len(blocks)])
             turn, settled = turn + 1, 1 if better else settled + 1
 
@@ -132,21 +133,21 @@ class _Timer:
         others = running.copy()
         others[rows] = devices.fixed[rows] | (running[rows] & devices.copies[rows] & ~apart)
         key = *rows, others.tobytes(), apart.any()
-        if key not in self._placements:
-            self._placements[key] = []
-            for more_units in range(3):
-                found = self._run(rows, _freed(_in_units(rules, more_units), source, apart), others)
-                if found is None:
-                    self._placements[key] = None
-                    break
-                for chosen in _each_day(found, rules, source, apart):
-                    if ((chosen * rules.output).sum(axis=1) >= rules.least.sum(axis=1)).all():
-                        placed = others.copy()
-                        placed[rows] = devices.fixed[rows] | np.take_along_axis(chosen, source, 1)
-                        self._placements[key].append(placed)
-                if self._placements[key] or not found.any():
-                    break
-        return self._placements[key]
+        if key in self._placements:
+            return self._placements[key]
+        schedules: list[Bools] = []
+        for more_units in range(3):
+            found = self._run(rows, _freed(_in_units(rules, more_units), source, apart), others)
+            if found is None:
+                return None
+            for chosen in _each_day(found, rules, source, apart):
+                if ((chosen * rules.output).sum(axis=1) >= rules.least.sum(axis=1)).all():
+                    schedules.append(placed := others.copy())
+                    placed[rows] = devices.fixed[rows] | np.take_along_axis(chosen, source, axis=1)
+            if schedules or not found.any():
+                break
+        self._placements[key] = schedules
+        return schedules
 
     def _run(self, rows: list[int], rules: Switching, others: Bools) -> Bools | None:
         """The best hours under these rules: none if there is no way, and None if it is too slow."""
