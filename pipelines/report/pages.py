@@ -2,12 +2,13 @@
 
 import gzip
 from base64 import b64encode
+from contextlib import suppress
 from datetime import date
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
 
 from hres_lib.messages import counted
 from pipelines.report import wording
@@ -94,6 +95,8 @@ def _templates() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
+    with suppress(OSError, RuntimeError):  # Compiling them takes as long as a hundred pages do.
+        templates.bytecode_cache = FileSystemBytecodeCache()
     templates.filters |= {function.__name__: function for function in _FILTERS}
     templates.globals = {"MARK": MARK, "INDEX": INDEX}
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
