@@ -76,8 +76,8 @@ PLAIN = (Unit("per hour", "per hour"),)
 
 _OTHERS = (
     "[km]? ?va(?: ?r)?h?|[va](?:[ad]c)?|volts?|m ?a|amps?|ah|hz|therms?|ccf"
-    "|(?:lit(?:er|re)s?|gal(?:lons)?|kg|m3)(?: hr?)?|l h|[kmg]j|joules?|w ?min|%|°c|eur|usd|€"
-    "|k?lux|(?:ly|langleys?|[uμ]mol|btu)(?: .*)?"
+    "|(?:lit(?:er|re)s?|gal(?:lons)?|kg|m3)(?: hr?)?|l h|[kmg]?j|joules?|w ?(?:min|s)"
+    "|%|°c|eur|usd|€|b?hp|k?cal|k?lux|(?:ly|langleys?|[uμ]mol|btu)(?: .*)?"
 )
 _ANY = re.compile(
     "|".join(

@@ -184,7 +184,14 @@ def test_a_unit_wherever_it_is_stated(tmp_path, header, cells):
 
 @pytest.mark.parametrize(
     ("header", "message"),
-    [("Time (SGT),kW", "settle their zone"), ("t,E (0.1 kWh)", "scale"), ("t,P (mW)", "scale")],
+    [
+        ("Time (SGT),kW", "settle their zone"),
+        ("t,E (0.1 kWh)", "scale"),
+        ("t,P (mW)", "scale"),
+        ("t,Pump (hp)", "is in 'hp'"),
+        ("t,E [J]", "is in 'J'"),
+        ("t,E (Ws)", "is in 'Ws'"),
+    ],
 )
 def test_a_name_that_cannot_be_settled_is_asked_about(tmp_path, header, message):
     with pytest.raises(InputError, match=message):
