@@ -68,7 +68,8 @@ class SupplyCurve(NamedTuple):
 
 def breakpoints_kw(generators: Generators, chords: int) -> Floats:
     """Evenly spaced outputs from minimum load to the rating, shaped (generator, breakpoint)."""
-    return np.linspace(generators.min_kw, generators.rated_kw, chords + 1).T
+    share = np.arange(chords + 1) / chords
+    return generators.min_kw[:, None] * (1 - share) + generators.rated_kw[:, None] * share
 
 
 def supply_curve(
