@@ -129,8 +129,8 @@ def _to_keep(problem: ShiftingProblem) -> tuple[Floats, Floats]:
     reserve_kw = np.clip(dc_input_kw(plant.inverter, reserve_kw), 0, battery.max_discharge_kw)
     keep_kwh = battery.floor_kwh * (reserve_kw[1] > 0) + drawn_kwh(battery, reserve_kw)
     keep_kwh[:, -1] = np.maximum(keep_kwh[:, -1], requirements.end_battery_kwh)
-    held_kwh = np.maximum(requirements.min_battery_kwh, problem.storm_reserve_kwh)
-    none_kwh, all_kwh = np.minimum(np.maximum(keep_kwh, held_kwh), battery.ceiling_kwh)
+    keep_kwh = np.maximum(keep_kwh, requirements.min_battery_kwh)
+    none_kwh, all_kwh = np.minimum(keep_kwh, battery.ceiling_kwh)
     return none_kwh, (all_kwh - none_kwh) / np.where(flexible_kw[1] > 0, flexible_kw[1], 1)
 
 
@@ -177,20 +177,26 @@ def guarded(
     Dispatch fills the battery from backup when a full charge is due and, with `end_soc: valued`,
     wherever that comes cheap. It buys only what will not be spilt later, so a load that lowers the
     battery's next peak is served by that backup. So is one that takes the surplus from which
-    hydrogen would have been made for the hours ahead.
+    hydrogen would have been made for the hours ahead. Nor may they spend the storm reserve that an
+    outage frees.
     """
     firm = supply.serving(firm_kw)
-    without, keep_kwh = _unaided(firm), np.zeros(len(firm.load_kw))
+    without = _unaided(firm)
+    freed = problem.storm_reserve_kwh > firm.keep_kwh
+    keep_kwh = np.minimum(problem.storm_reserve_kwh, without.level_kwh) * freed
     windows = [problem.requirements.full_charge_hours, _since_last_bargain(problem, firm, without)]
-    electrolyser_kw = _electrolysis_needed_kw(problem, without.surplus_kw)
-    if not (np.any(windows) or electrolyser_kw.any()):
+    electrolyser_kw = _electrolysis_needed_kw(problem, firm, without.surplus_kw)
+    if not (freed.any() or np.any(windows) or electrolyser_kw.any()):
         return None
-    placed, rounding = _unaided(firm.serving(sheddable_kw)), 1e-9 * sheddable_kw.max()
-    harmed = (np.maximum(placed.surplus_kw, 0) < electrolyser_kw - rounding).any()
+    placed = _unaided(firm.serving(sheddable_kw)._replace(ac_kw=firm.ac_kw - electrolyser_kw))
+    level_kwh = placed.level_kwh + 1e-9 * firm.battery.capacity_kwh
+    more_backup_kwh = (without.surplus_kw.clip(max=0) - placed.surplus_kw.clip(max=0)).sum()
+    harmed = (level_kwh < keep_kwh).any()
+    harmed |= electrolyser_kw.any() and more_backup_kwh > 1e-9 * sheddable_kw.max()
     for hours in (np.flatnonzero(window) for window in windows if window.any()):
         peak = hours[::-1][without.level_kwh[hours[::-1]].argmax()]
         keep_kwh[peak] = without.level_kwh[peak]
-        harmed |= placed.level_kwh[hours].max() < keep_kwh[peak] - 1e-9 * firm.battery.capacity_kwh
+        harmed |= level_kwh[hours].max() < keep_kwh[peak]
     if not harmed:
         return None
     return supply._replace(
@@ -232,16 +238,29 @@ def _since_last_bargain(problem: ShiftingProblem, supply: Supply, unaided: _Unai
     return np.arange(plant.steps) >= max(np.flatnonzero(bargains), default=plant.steps)
 
 
-def _electrolysis_needed_kw(problem: ShiftingProblem, surplus_kw: Floats) -> Floats:
+def _electrolysis_needed_kw(problem: ShiftingProblem, supply: Supply, surplus_kw: Floats) -> Floats:
     """The surplus that must become hydrogen, as late as it can, for the shortages that follow."""
     tank, needed_kw = problem.plant.tank, np.zeros(len(surplus_kw))
     if not tank:
         return needed_kw
-    wanted_kwh = drawn_kwh(tank, np.clip(-surplus_kw, 0, tank.max_discharge_kw))
+    net_load_kw = supply.net_load_kw
+    fuel_cell_kw = _begun_early(supply, -surplus_kw, net_load_kw.clip(0, tank.max_discharge_kw))
+    spare_kw = _begun_early(supply, surplus_kw, (-net_load_kw).clip(0, tank.max_charge_kw))
+    wanted_kwh = drawn_kwh(tank, fuel_cell_kw)
     stock_kwh = np.maximum(problem.start.hydrogen_kwh - wanted_kwh.cumsum(), tank.floor_kwh)
     kwh = max(problem.requirements.end_hydrogen_kwh, tank.floor_kwh)
     for t in reversed(range(len(surplus_kw))):
-        lacking_kw = charge_for(tank, kwh - stock_kwh[t])
-        needed_kw[t] = max(0.0, min(surplus_kw[t], tank.max_charge_kw, lacking_kw))
+        needed_kw[t] = max(0.0, min(spare_kw[t], charge_for(tank, kwh - stock_kwh[t])))
         kwh = min(kwh - stored_kwh(tank, needed_kw[t]) + wanted_kwh[t], tank.ceiling_kwh)
     return needed_kw
+
+
+def _begun_early(supply: Supply, asked_kw: Floats, most_kw: Floats) -> Floats:
+    """A flow held to a limit. A battery lets it do the rest earlier, back to the last reversal."""
+    flow_kw, left_kw = np.zeros(len(asked_kw)), 0.0
+    for t in reversed(range(len(asked_kw))):
+        carries = supply.battery and asked_kw[t] > -1e-9 * supply.battery.capacity_kwh
+        left_kw = max(asked_kw[t], 0.0) + (left_kw if carries else 0.0)
+        flow_kw[t] = min(left_kw, most_kw[t])
+        left_kw -= flow_kw[t]
+    return flow_kw

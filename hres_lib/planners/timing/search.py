@@ -24,6 +24,8 @@ DAY_WORK = 7_000
 """No turn begins beyond this, for 24 hours. Work, unlike seconds, is the same on any machine."""
 MOST_UNITS = 32
 """Where a machine's output varies by the hour, its target is counted in no more parts than this."""
+_PEAK_WORK = 2
+"""What a run counts for under a demand charge, where it tries several limits on imports."""
 _NOTICEABLE = 5e-4
 """The least gain that is worth a move, as a share of the cost."""
 
@@ -70,6 +72,8 @@ class _Timer:
         self._placements: dict[tuple[object, ...], list[Bools]] = {}
         # Without a battery, each state's curve is a single point.
         self._work_per_node = len(search.graph.commitment) * (1 if search.terms.battery else 0.4)
+        if search.problem.plant.demand_charge_per_kw:
+            self._work_per_node *= _PEAK_WORK
         self._most_work = DAY_WORK * max(len(self._load) / 24, 1) ** 0.5
 
     @property

@@ -198,3 +198,20 @@ def test_the_same_demand_is_served_lawfully_and_for_no_more_than_at_first(seed):
         assert row[:24].sum() == before[:24].sum()
     made = (day.machines_running * day.profiles.output_per_hour)[:, :24].sum(axis=1)
     assert (made >= [machine.target - 1e-9 for machine in day.site.machines.values()]).all()
+
+
+def test_a_sheddable_load_gets_no_sun_that_refills_a_spent_storm_reserve():
+    # The outage takes 4 of the 6 kWh held. The sun's 8 fill the battery, and the evening needs it.
+    battery = {"capacity_kwh": 10, "min_soc": 0, "initial_soc": 0.6}
+    battery |= {"charge_efficiency": 1, "discharge_efficiency": 1}
+    day = dispatched(
+        dict(
+            grid={"max_import_kw": [5] + [0] * 11 + [5] * 12, "import_price_per_kwh": 0.2},
+            battery=battery,
+            sources={"sun": {"kw": 4, "hours": "10-12"}},
+            loads={"homes": {"kw": 1, "hours": "1-5, 18-24"}},
+            flexible_loads={"ice": {"kw": 1, "hours_per_day": 2, "sheddable": True}},
+            planning={"lookahead_hours": 0, "dispatch": {"reserve_soc": 0.6, "end_soc": "free"}},
+        )
+    )
+    assert (day.flexible_running.any(), day.flows.import_kw.sum()) == (False, pytest.approx(2))
