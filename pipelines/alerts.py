@@ -15,7 +15,7 @@ from typing import Any
 
 from hres_lib.messages import counted
 from pipelines.settings import alert_urls
-from warehouse.layout import Warehouse, replace_file
+from warehouse.layout import Warehouse, WarehouseError, replace_file
 
 _TIMEOUT_S = 10
 _ATTEMPTS = 3
@@ -83,8 +83,7 @@ class _SentAlerts:
     """What has been sent about a day, by site. If it cannot be kept, alerts are repeated."""
 
     def __init__(self, warehouse: Warehouse, day: date | None) -> None:
-        self._path = warehouse.alerts / f"{day}.json"
-        self._is_kept = day is not None and warehouse.root.is_dir()
+        self._warehouse, self._day, self._path = warehouse, day, warehouse.alerts / f"{day}.json"
 
     def holds(self, site_id: str, gist: Collection[str]) -> bool:
         return set(gist) <= set(self._sent.get(site_id, ()))
@@ -108,8 +107,8 @@ class _SentAlerts:
         return {}
 
     def _write(self, sent: Mapping[str, list[str]]) -> None:
-        if self._is_kept:
-            with suppress(OSError):
+        with suppress(OSError, WarehouseError):
+            if self._day and self._warehouse.exists():
                 replace_file(self._path, json.dumps(sent).encode())
 
 

@@ -1,14 +1,18 @@
 """`hres plan`."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from datetime import date, timedelta
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from hres_lib.messages import counted
 from pipelines import settings
+from pipelines.alerts import alert_failure
 from pipelines.cli import options
 from pipelines.settings import UsageError
 from warehouse.layout import Warehouse
@@ -51,7 +55,8 @@ def plan(
     last = last or first
     options.check_period(first, last)
     settings.check_settings()
-    files = select_sites(sites, site or ())
+    with nullcontext() if site else _alerting(warehouse, first):  # Its disk may not be mounted.
+        files = select_sites(sites, site or ())
     _check_soc(soc, named=bool(site) or len(files) == 1)
     days = [first + timedelta(n) for n in range((last - first).days + 1)]
     count = workers or worker_count(len(files) * len(days))
@@ -62,32 +67,36 @@ def plan(
         "workers": workers,
         "scheduler": scheduler,
     }
-    day = first
-    try:
-        with working_on(files, Warehouse(warehouse), count, scheduler) as working:
-            fleet, shown = replace(working[0], is_whole=not site), working[1]
+    with ExitStack() as stack:
+        with _alerting(warehouse, first):
+            working = working_on(files, Warehouse(warehouse), count, scheduler)
+            fleet, shown = stack.enter_context(working)
             shown.say(f"Planning {counted(len(files), 'site')} for {options.period(first, last)}")
             fleet.compile_ahead(first)
             from pipelines.cli.summary import Summary
             from pipelines.fleet.day import FleetDay
             from pipelines.launching import launcher
 
-            summary = Summary(fleet.warehouse, files)
-            with launcher(fleet.warehouse) as launch:
-                for day in days:
-                    given: dict[str, Any] = (
-                        {"soc": soc, "from_hour": from_hour} if day == first else {}
-                    )
-                    launch(FleetDay(fleet, day, **given), config | given)
-                    shown.say(f"{day}: {summary.add(day)}")
-    except Exception as error:
-        from pipelines.alerts import alert_failure
-
-        alert_failure(Warehouse(warehouse), day, None, str(error) or repr(error))
-        raise
+            launch = stack.enter_context(launcher(fleet.warehouse))
+        fleet, summary = replace(fleet, is_whole=not site), Summary(fleet.warehouse, files)
+        for day in days:
+            given: dict[str, Any] = {"soc": soc, "from_hour": from_hour} if day == first else {}
+            with _alerting(warehouse, day):
+                launch(FleetDay(fleet, day, **given), config | given)
+            shown.say(f"{day}: {summary.add(day)}")
     print(file=sys.stderr)
     summary.show(options.period(first, last), from_hour)
     raise typer.Exit(1 if summary.any_failed else 0)
+
+
+@contextmanager
+def _alerting(warehouse: Path, day: date) -> Iterator[None]:
+    """Send word of an error that leaves a day without plans, since cron may be the only reader."""
+    try:
+        yield
+    except Exception as error:
+        alert_failure(Warehouse(warehouse), day, None, str(error) or repr(error))
+        raise
 
 
 def _check_soc(soc: float | None, named: bool) -> None:

@@ -7,7 +7,7 @@ puts a site's `Day` together from the outputs of the stages before.
 import pickle
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from functools import cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,6 +15,7 @@ from hres_lib.day.chain import STAGES, Stage
 from hres_lib.day.initial_state import Overrides
 from hres_lib.day.inputs import planning_horizon
 from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
+from hres_lib.messages import Note
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
 from pipelines.fleet.measurements import ingest
@@ -175,6 +176,12 @@ def _starts(plans: FleetDay, sites: Mapping[str, Site]) -> dict[str, tasks.Start
     renames, replan = Renames(plans.fleet, sites), plans.from_hour is not None
     previous = previous_plans(plans.fleet.warehouse, plans.day, sites, renames.former, replan)
     notes = renames.notes(plans.day, previous, plans.in_backfill)
+    yesterday = plans.day - timedelta(1)
+    if plans.fleet.warehouse.damaged("day_states", yesterday).exists():
+        lost = f"The state in which {yesterday} ended was in a damaged file. Plan that day again."
+        for key, stored in previous.items():
+            if not replan and (stored.earlier is None or stored.earlier.day < yesterday):
+                notes[key] += (Note(lost, degrades=True),)
     return {key: tasks.Start(previous[key], overrides, notes[key]) for key in sites}
 
 

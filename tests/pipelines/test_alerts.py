@@ -12,13 +12,14 @@ import pytest
 from pipelines import alerts
 from pipelines.alerts import alert_failure, alert_troubles
 from tests.support import DAY
+from warehouse.writing import prepare
 
 MARKUP = "<!channel> @everyone [click](http://127.0.0.1) & go"
 
 
 @pytest.fixture
 def alert(desk):
-    desk.warehouse.root.mkdir()
+    prepare(desk.warehouse)
 
     def send(message, status="degraded"):
         row = {"site_id": "a", "status": status, "message": message}

@@ -110,6 +110,17 @@ def test_a_name_stays_text_in_a_spreadsheet_and_on_a_terminal(desk, hres):
     assert '=HYPERLINK("x"), [red]\\x1b[2J    -1.5' in hres("sql", query)[1]
 
 
+def test_a_plan_that_cannot_begin_sends_an_alert(desk, hres, webhook):
+    bodies, answers = webhook
+    answers += [200, 200]
+    hres("plan")
+    desk.site()
+    hres("plan", "--site", "typo")
+    desk.warehouse.root.touch()
+    hres("plan")
+    assert [body["error"][:18] for body in bodies] == ["There is no folder", "data is a file, bu"]
+
+
 def test_csv_stays_text_in_a_spreadsheet_that_splits_at_semicolons(desk, hres):
     prepare(desk.warehouse)
     out = hres("sql", "SELECT 'a;=1+1' AS x, 'b;=2;c' AS y", "--format", "csv")[1]

@@ -29,7 +29,8 @@ def test_yesterdays_states_are_set_aside_and_the_day_before_serves(desk):
     damage(desk, "day_states", NEXT)
     desk.plan(THIRD)
     assert start(desk, THIRD) == pytest.approx(0.66)
-    assert "2 days old" in desk.day("site_status", THIRD)["message"]
+    status = desk.day("site_status", THIRD)
+    assert (status["status"], "damaged file" in status["message"]) == ("degraded", True)
     assert ["set aside" in warning for warning in desk.warnings] == [True]
 
 
