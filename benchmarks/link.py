@@ -11,7 +11,7 @@ import tempfile
 import time
 from collections import deque
 from contextlib import closing
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -99,16 +99,18 @@ class Sites:
         self.listen(began_s + EVERY_S)
 
 
-def serve_fleet(folder: Path, count: int) -> None:
-    ratings, warehouse = write_sites(folder / "sites", count), Warehouse(folder / "data")
-    places = ["--sites", folder / "sites", "--warehouse", warehouse.root]
-    for day in sorted({datetime.now(ZoneInfo(zone)).date() for *_, zone in PLACES.values()}):
-        subprocess.run(
-            [*HRES, "plan", "--date", str(day), *places], check=True, capture_output=True
-        )
+def plan_fleet(folder: Path) -> None:
+    """Today and tomorrow, as the link holds them in the evening."""
+    today = [datetime.now(ZoneInfo(zone)).date() for *_, zone in PLACES.values()]
+    days = ["--date", str(min(today)), "--to", str(max(today) + timedelta(1))]
+    subprocess.run([*HRES, "plan", *days], cwd=folder, check=True, capture_output=True)
+
+
+def serve_fleet(folder: Path, ratings: dict[str, float]) -> None:
+    count, warehouse = len(ratings), Warehouse(folder / "data")
     with closing(Broker()) as broker:
         sites, began_s = Sites(broker, ratings), time.time()
-        link = psutil.Popen([*HRES, "link", *places], stderr=subprocess.DEVNULL)
+        link = psutil.Popen([*HRES, "link"], cwd=folder, stderr=subprocess.DEVNULL)
         try:
             link.cpu_affinity(link.cpu_affinity()[-1:])
             while len(sites.planned) < count and link.poll() is None:
@@ -145,8 +147,13 @@ if __name__ == "__main__":
         print("Skipped: Mosquitto is not installed.")
         sys.exit()
     with Mosquitto() as server, tempfile.TemporaryDirectory() as scratch:
-        os.environ["HRES_MQTT_URL"] = server.url
-        serve_fleet(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 1000)
+        folders = {"HRES_SITES": "sites", "HRES_WAREHOUSE": "data"}
+        os.environ.update(
+            folders, HRES_MQTT_URL=server.url, PYTHONPATH=str(Path(__file__).parents[1])
+        )
+        ratings = write_sites(Path(scratch, "sites"), int(sys.argv[1]) if sys.argv[1:] else 1000)
+        plan_fleet(Path(scratch))
+        serve_fleet(Path(scratch), ratings)
         print("\n| Week | Through the broker, l | Backtest, l | Difference |\n|---|--:|--:|--:|")
         for seed in range(3):
             live_l, backtest_l = demonstrate(7, lambda *_: None, seed)

@@ -1,6 +1,7 @@
 """The fleet as the link sees it: site files and stored plans, read again when they change."""
 
 import logging
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
@@ -22,6 +23,9 @@ from pipelines.settings import UsageError
 from warehouse.layout import Warehouse
 from warehouse.reading import read_day
 from warehouse.rows import by_site
+
+_PAUSE_S = 0.003
+"""After each new plan, so that loading a fleet's leaves the processor free for answers."""
 
 logger = logging.getLogger(__name__)
 
@@ -123,6 +127,7 @@ class Watcher:
             if planned and planned.hours and not stored.lost_schedules(sites[key], key):
                 controller = self._controller(sites[key], rules.get(key, {}))
                 kept[key] = Plan(sites[key], statuses[key], planned.hours, controller)
+            time.sleep(_PAUSE_S if self._days else 0)
         return version, kept
 
     def _controller(self, site: Site, rules: Mapping[str, Columns]) -> SiteController | None:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
+from itertools import islice
 from math import inf, isfinite
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,8 @@ REPEAT_S = 30
 _SETTLE_S = 0.25
 """A site's readings may come as several messages. It is answered when all are in, or after this."""
 _TICK_S = 0.05
+_REPEATS_A_TICK = 20
+"""The whole fleet falls due at once, but must not keep a new reading waiting."""
 _STORE_S = 1.0
 _WATCH_S = 2.0
 _SAVE_S = 10.0
@@ -132,10 +135,10 @@ class Link:
             for request in self._listener.keepalives(now_s):
                 self._broker.publish(*request)
             ready |= {key for sample in self._listener.samples(now_s) for key in self._take(sample)}
-            for key, linked in self._sites.items():
-                # A clock that was put back must not put off the next command.
-                if turn_s >= linked.settled_s or not 0 < linked.due_s - now_s <= REPEAT_S:
-                    ready.add(key)
+            ready |= {key for key, linked in self._sites.items() if turn_s >= linked.settled_s}
+            # A clock that was put back must not put off the next command.
+            due = (k for k, one in self._sites.items() if not 0 < one.due_s - now_s <= REPEAT_S)
+            ready.update(islice(due, _REPEATS_A_TICK))
         if has_plans:
             self._answer(sorted(ready), now_s)
 
