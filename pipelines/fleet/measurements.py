@@ -43,7 +43,8 @@ class StoredFeed:
 
     root: Path
     """Of the warehouse."""
-    site_id: str
+    site_ids: tuple[str, ...]
+    """Its id, and any that it had before."""
     days: tuple[date, date]
     as_of: datetime
     current_at_s: float
@@ -53,7 +54,7 @@ class StoredFeed:
 
     def measurements(self) -> pa.Table:
         warehouse, (first, last) = Warehouse(self.root), self.days
-        own = (pc.field("site_id") == self.site_id) & (pc.field("stored_at") <= self.as_of)
+        own = of_sites(self.site_ids) & (pc.field("stored_at") <= self.as_of)
         days = (first + timedelta(n) for n in range((last - first).days + 1))
         rows = read_rows(warehouse, "measurements", days, own)
         if not self.held:
@@ -234,7 +235,7 @@ def _bound(
     first, last = (datetime.fromtimestamp(end_s, UTC).date() for end_s in needed_span(horizon))
     feed = StoredFeed(
         warehouse.root.resolve(),
-        site.id,
+        tuple(filter(None, (site.id, site.renamed_from))),
         (first - timedelta(1), last + timedelta(1)),
         as_of,
         min(as_of.timestamp(), float(horizon.starts[0])),

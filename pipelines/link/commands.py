@@ -57,7 +57,7 @@ def command_for(watched: WatchedSite, meters: Meters, now_s: float) -> Command:
     reading = _reading(plan, hour, meters, now_s)
     if plan.controller and plan.controller.covers(now_s):
         decision = plan.controller.decide(now_s, reading)
-    elif site.generators or site.grid or site.hydrogen:
+    elif site.generators or site.hydrogen or (site.battery and site.grid):
         raise UnknownError("Today's plan has no rules for this equipment. Plan the day again.")
     else:
         decision = Decision({}, {}, None, 0.0, None, "The loads follow the plan.")
@@ -85,8 +85,7 @@ def _reading(plan: Plan, hour: int, meters: Meters, now_s: float) -> Reading:
     rated_kw = sum(generator.rated_kw for generator in site.generators.values())
     plant_kw = max(rated_kw, planned["load_kw"].max(), planned["renewable_kw"].max(), 1.0)
     if meters.generator:
-        total_kw = meters.power_kw(meters.generator, plant_kw)
-        meters.memory.measure(site, total_kw, meters.generator_since_s())
+        meters.power_kw(meters.generator, rated_kw)
     else:
         meters.memory.expire(now_s)
     load_kw, renewable_kw = planned["load_kw"][hour], planned["renewable_kw"][hour]

@@ -1,6 +1,7 @@
 """A site's present state from its latest readings, or why it is not known."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf, isfinite, nan
 
@@ -94,6 +95,8 @@ class Meters:
             except InputError as error:
                 meter.fault = str(error).removeprefix(f"{sample.channel.spec.label} ").rstrip(".")
             meter.before_s, meter.time_s = meter.time_s, sample.time_s if is_dated else 0
+        if sample.channel in self.generator:
+            self._follow_generators(meter)
         return True
 
     @property
@@ -139,11 +142,13 @@ class Meters:
             raise _unknown(channels[0], f"reads {kw:.4g} kW, which is absurd. Check its unit")
         return max(kw, 0.0)
 
-    def generator_since_s(self) -> float:
-        """From when the generators' reading holds: the one before, if it is a mean since then."""
-        meter = self._meters[self.generator[0]]
+    def _follow_generators(self, meter: _Meter) -> None:
+        """Runs count whether or not the site is being commanded. A mean holds from its start."""
+        rated_kw = sum(generator.rated_kw for generator in self.site.generators.values())
         is_mean = meter.channel.spec.stamp == "end" and meter.time_s - meter.before_s <= HOUR_S / 4
-        return meter.before_s if is_mean else meter.time_s
+        with suppress(UnknownError):
+            total_kw = self.power_kw(self.generator, rated_kw)
+            self.memory.measure(self.site, total_kw, meter.before_s if is_mean else meter.time_s)
 
     def _sum(self, channels: Sequence[Channel]) -> float:
         return sum(

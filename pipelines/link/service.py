@@ -81,6 +81,7 @@ class Link:
         self._listener = Listener([])
         self._retained: dict[str, str] = {}
         self._memories: dict[str, Memory] = {}
+        self._saved: dict[str, object] = {}
         self._saved_s = self._ticked_s = -inf
         self._fault: str | None = None
 
@@ -224,9 +225,8 @@ class Link:
 
     def _answer(self, site_ids: Sequence[str], now_s: float) -> None:
         """No start or stop is published until it has been saved."""
-        before = {key: self._switching(key) for key in site_ids}
         answers = {key: self._decide(key, now_s) for key in site_ids}
-        has_switched = any(self._switching(key) != before[key] for key in site_ids)
+        has_switched = any(self._switching(key) != self._saved.get(key) for key in site_ids)
         is_due = site_ids and (has_switched or time.monotonic() > self._saved_s + _SAVE_S)
         if is_due and (fault := self._save()):
             answers = dict.fromkeys(answers, fault)
@@ -257,8 +257,8 @@ class Link:
         try:
             save_memories(path, self._memories)
         except OSError as error:
-            self._saved_s = -inf
             return f"{path} cannot be written: {error.strerror}."
+        self._saved = {key: self._switching(key) for key in self._memories}
         self._saved_s = time.monotonic()
         return None
 

@@ -191,6 +191,16 @@ def test_minimum_runs_and_rests_outlast_a_restart(desk, bench, measured):
         assert bench.runs(123, soc=EMPTY, generator_kw=0)
 
 
+def test_a_run_while_the_link_is_silent_is_followed_by_its_rest(desk, bench, client):
+    desk.site(**village("generator_kw", generator={"min_rest_hours": 1}))
+    desk.plan()
+    with bench.running():
+        for soc, generator_kw in ((200, 8), (300, 0)):
+            client.send(soc=soc, generator_kw=generator_kw)
+            client.silence(f"reads {soc}%")
+        assert not bench.runs(50, soc=EMPTY, generator_kw=0)
+
+
 def test_an_unmeasured_run_ends_with_its_last_command(desk, bench):
     desk.site(**village(generator={"min_run_hours": 2, "min_rest_hours": 1}))
     desk.plan()

@@ -196,6 +196,20 @@ def test_uneven_readings_are_weighed_by_time():
     assert series.loads_kw["homes"] == pytest.approx([1.4, 1.4])
 
 
+def test_a_site_may_report_only_every_quarter_of_an_hour():
+    assert hourly(range(0, 7200, 900), [1, 3] * 4).loads_kw["homes"] == pytest.approx([2, 2])
+
+
+def test_each_stored_reading_keeps_the_unit_that_it_came_in():
+    described = loaded(mqtt="meter")
+    (channel,) = channels_of(described)
+    after_s, ones = NOW_S + np.arange(0, 3600, 60), np.ones(60)
+    parts = Measurements(after_s, 2000 * ones, "W"), Measurements(after_s + 3600, 3 * ones, "kW")
+    feed = Fetched([channel.labelled(part.rows()) for part in parts], {})
+    series = read_series(bound(described, feed), hours(2), Files(), "actual")
+    assert series.loads_kw["homes"] == pytest.approx([2, 3])
+
+
 def test_a_register_and_energies_become_power():
     after_s = np.arange(0, 7201, 20)
     assert hourly(after_s, 50 + after_s / 1800, cumulative=True).loads_kw["homes"] == pytest.approx(

@@ -10,6 +10,7 @@ import pytest
 from hres_lib import InputError, plan_day
 from hres_lib.inputs.live import sql
 from pipelines.fleet.checking import check_fleet
+from pipelines.fleet.replanning import Replan, Round
 from pipelines.fleet.studies import Replay, run_backtests
 from tests.pipelines.desk import DRAINING
 from tests.support import DAY
@@ -119,11 +120,24 @@ def test_a_day_that_is_over_is_planned_again_as_it_was(desk, database, monkeypat
     monkeypatch.setattr(time, "time", lambda: MIDNIGHT.replace(tzinfo=UTC).timestamp() - 3600)
     desk.plan()
     before = load_kwh(desk)
-    database.add([(site, at, 5) for site, at, _ in hourly(0, 48)])
+    database.add([(site, at, 2 * kw) for site, at, kw in hourly(0, 48)])
     monkeypatch.setattr(time, "time", lambda: MIDNIGHT.replace(tzinfo=UTC).timestamp() + 2e5)
     desk.plan(DAY + timedelta(1))
     desk.plan()
-    assert (load_kwh(desk), load_kwh(desk, DAY + timedelta(1))) == (before, 120)
+    assert (load_kwh(desk), load_kwh(desk, DAY + timedelta(1))) == (before, pytest.approx(103.2))
+
+
+def test_the_sensor_sees_a_live_state_of_charge_leave_the_plan(desk, database):
+    desk.site(**DRAINING, telemetry={"soc": {"sql": "SELECT time, kw AS soc_pct FROM meter"}})
+    database.add([("a", "2027-03-01 00:00:00", 90)])
+    desk.plan()
+    found = []
+    for reading in (("a", "2027-03-01 05:00:00", 85), ("a", "2027-03-01 10:00:00", 50)):
+        database.add([reading])
+        look = Round(desk.warehouse, datetime(2027, 3, 1, 10, 30, tzinfo=UTC))
+        with look.sources:
+            found.append(look.after_drift("a", [desk.sites / "a.yaml"]))
+    assert found == [None, Replan(DAY, 11)]
 
 
 def test_a_sites_id_is_a_value_and_never_a_part_of_the_query(desk, database):

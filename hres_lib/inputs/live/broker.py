@@ -14,7 +14,7 @@ from urllib.parse import unquote, urlsplit
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
-from hres_lib.inputs.live.secrets import redacted, secrets_in
+from hres_lib.inputs.secrets import redacted, secrets_in
 from hres_lib.messages import InputError
 
 _PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}

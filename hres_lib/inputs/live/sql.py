@@ -16,8 +16,8 @@ import sqlalchemy as sa
 
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.live.channels import Channel
-from hres_lib.inputs.live.secrets import redacted, secrets_in
 from hres_lib.inputs.live.stored import Measurements
+from hres_lib.inputs.secrets import redacted, secrets_in
 from hres_lib.inputs.series.file_readings import file_readings
 from hres_lib.inputs.tables.table import NoRowsError, TextTable, check_size, named
 from hres_lib.inputs.zones import DAY_S

@@ -51,8 +51,8 @@ def stored_readings(
     spec: LiveSeries, quantity: Quantity, timezone: str, files: Files
 ) -> dict[str, Readings]:
     """A series' readings by meter, as `read_readings` gives them."""
-    feed = spec.feed
-    assert feed is not None, "A site's live series are bound to a feed before they are read."
+    if (feed := spec.feed) is None:
+        raise InputError(f"{spec.label} has not been ingested.")
     rows = files.once(("measurements", feed), feed.measurements)
     rows = rows.filter(pc.equal(rows["source"], spec.source)).sort_by("time")
     if not rows.num_rows:
@@ -74,12 +74,10 @@ def source_faults(site: Site) -> list[Note]:
 
 
 def unit_of(spec: LiveSeries, stated: str | None, quantity: Quantity) -> Unit | None:
-    """The unit that the site file or else the source states, if either does."""
-    if not isinstance(spec, SqlSeries):  # A query's values were converted as they were read.
-        stated = spec.unit or stated
-    if stated is None or quantity.units is PLAIN:
+    """The unit that a reading came with or, failing that, the site file's. Both may be absent."""
+    if (name := stated or spec.unit) is None or quantity.units is PLAIN:
         return None
-    return known_unit(stated, quantity, f"{spec.label} is in")
+    return known_unit(name, quantity, f"{spec.label} is in")
 
 
 def _way_out(spec: LiveSeries, feed: Feed) -> str:
@@ -91,11 +89,8 @@ def _way_out(spec: LiveSeries, feed: Feed) -> str:
 def _readings(spec: LiveSeries, rows: pa.Table, quantity: Quantity, timezone: str) -> Readings:
     microseconds = rows["time"].cast(pa.int64()).to_numpy()
     distinct = np.diff(microseconds, prepend=microseconds[0] - 1) > 0
-    time_s, values = microseconds[distinct] / 1e6, rows["value"].to_numpy()[distinct]
-    stated = unit_of(spec, rows["unit"][-1].as_py(), quantity)
-    unit = stated or unstated_unit(values * spec.scale, spec, quantity)
-    if not isinstance(spec, SqlSeries):
-        values = unit.convert(without_error_codes(values, spec.cumulative)) * spec.scale
+    values, unit, is_stated = _converted(spec, rows, quantity)
+    time_s, values = microseconds[distinct] / 1e6, values[distinct]
     marks, notes = spec.stamp or rows["stamp"][-1].as_py(), list[Note]()
     instants = np.floor(time_s).astype(np.int64)
     if isinstance(spec, PushedSeries):
@@ -105,14 +100,42 @@ def _readings(spec: LiveSeries, rows: pa.Table, quantity: Quantity, timezone: st
             instants, values = instants[lasts], values[lasts]
         elif unit.per_row:
             instants, values, marks = *_summed(instants, values), marks or "end"
-        elif not (marks or spec.on_change):
+        elif not (marks or spec.on_change) and _is_dense(time_s):
             stale_s = spec.stale_after_minutes * 60 if isinstance(spec, MqttSeries) else None
             instants, values = _minute_means(time_s, values, stale_s or _LONGEST_HOLD_S)
             marks = "start"
         else:
             lasts = np.diff(instants, append=np.inf) > 0
             instants, values = instants[lasts], values[lasts]
-    return Readings(spec.label, instants, values, unit, bool(stated), marks, notes=tuple(notes))
+    return Readings(spec.label, instants, values, unit, is_stated, marks, notes=tuple(notes))
+
+
+def _converted(spec: LiveSeries, rows: pa.Table, quantity: Quantity) -> tuple[Floats, Unit, bool]:
+    """The values, their commonest unit, and whether that is stated. Each row has its own unit.
+
+    Energies among powers, or powers among energies, are gaps.
+    """
+    names = rows["unit"].combine_chunks().dictionary_encode(null_encoding="encode")
+    codes, given = names.indices.to_numpy(), rows["value"].to_numpy()
+    stated = [unit_of(spec, name, quantity) for name in names.dictionary.to_pylist()]
+    units = [
+        unit or unstated_unit(given[codes == code] * spec.scale, spec, quantity)
+        for code, unit in enumerate(stated)
+    ]
+    usual, values = int(np.bincount(codes).argmax()), np.full(len(given), np.nan)
+    for code, unit in enumerate(units):
+        if unit.per_row == units[usual].per_row:
+            own = codes == code
+            values[own] = unit.convert(without_error_codes(given[own], spec.cumulative))
+    scale = (
+        1 if isinstance(spec, SqlSeries) else spec.scale
+    )  # A query's was applied as it was read.
+    return values * scale, units[usual], bool(stated[usual])
+
+
+def _is_dense(time_s: Floats) -> bool:
+    """Sparser readings are read as a file's rows are."""
+    return len(time_s) > 1 and bool(np.median(np.diff(time_s)) < 2 * _MINUTE_S)
 
 
 def _silence(spec: PushedSeries, last_s: float, timezone: str) -> list[Note]:

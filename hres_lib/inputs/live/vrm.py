@@ -18,8 +18,8 @@ from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_at
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.live.channels import Span
-from hres_lib.inputs.live.secrets import redacted, secrets_in
 from hres_lib.inputs.live.stored import Measurements
+from hres_lib.inputs.secrets import redacted, secrets_in
 from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError
 from hres_lib.site.series import VrmSeries

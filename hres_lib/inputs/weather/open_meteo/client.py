@@ -13,6 +13,7 @@ import httpx
 from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_attempt
 
 from hres_lib.inputs.renewables.sun import Place
+from hres_lib.inputs.secrets import redacted
 from hres_lib.inputs.weather.open_meteo.query import Query, Service
 
 TIMEOUT_S = 10.0
@@ -130,10 +131,10 @@ class Client:
         except httpx.TimeoutException:
             raise ServiceError("did not answer in time", "service", attempts=2) from None
         except httpx.HTTPError as error:
-            cause = f"could not be reached ({_shown(str(error), key)})"
+            cause = f"could not be reached ({redacted(str(error), key)})"
             raise ServiceError(cause, "service", attempts=4) from None
         if response.status_code != HTTPStatus.OK:
-            raise _refusal(response, _shown(_reason(body) or response.reason_phrase, key))
+            raise _refusal(response, redacted(_reason(body) or response.reason_phrase, key))
         # A short key could be a part of any number, and is no secret.
         return _parts(body.replace(key, "***") if len(key) >= 8 else body, len(places))
 
@@ -195,11 +196,6 @@ def _reason(body: str) -> str:
         return str(json.loads(body)["reason"])
     except (ValueError, KeyError, TypeError):
         return ""
-
-
-def _shown(text: str, key: str) -> str:
-    """Others' words as a message may carry them: on one line, short, and without the key."""
-    return " ".join((text.replace(key, "***") if key else text).split())[:300].rstrip(".")
 
 
 def _parts(body: str, count: int) -> list[str]:
