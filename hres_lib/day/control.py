@@ -150,14 +150,11 @@ def stored_controller(
     horizon = day_horizon(day, site.timezone, 24)
     horizon = horizon[int(np.searchsorted(horizon.starts, first_s)) :]
     rows = np.resize(rules.site[NORMAL], (len(horizon), rules.site.shape[2]))
-    grid = GridConnection.absent(len(horizon))
-    if site.grid:
-        grid = grid._replace(
-            max_import_kw=np.where(np.isnan(rows["max_import_kw"]), np.inf, rows["max_import_kw"])[
-                :, 0
-            ],
-            max_export_kw=np.nan_to_num(rows["max_export_kw"]).max(axis=1),
-        )
+    limit_kw = np.nan_to_num(rows["max_import_kw"][:, 0], nan=np.inf)
+    grid = GridConnection.absent(len(horizon))._replace(
+        max_import_kw=np.where(np.isnan(rows["keep_soc"][:, 0]), 0.0, limit_kw),
+        max_export_kw=np.nan_to_num(rows["max_export_kw"]).max(axis=1),
+    )
     plant = plant_of(site, horizon, grid.max_export_kw, grid)
     return SiteController(site, rules, in_steps(site, plant, 60 // step_minutes), first_s)
 

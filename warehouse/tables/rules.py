@@ -26,7 +26,6 @@ _STORES = (
         "fuel_cell_below_soc",
         "Below this, a deficit comes from the fuel cell first. NULL without hydrogen.",
     ),
-    number("electrolyser_above_soc", "Above this, a surplus goes to the electrolyser first."),
     flag("fuel_cell_first", "The fuel cell is cheaper than an import."),
     flag("electrolyser_first", "The electrolyser earns more than an export."),
     number("hydrogen_value_per_kg", "What the rules take hydrogen in the tank to be worth."),

@@ -197,7 +197,7 @@ def orders(row: Any, now: Situation, target_soc: float, output: Output) -> Order
     """Apply a row, once it is settled which generators run.
 
     They make for `target_soc`, and pass their set-points only for load that would be unmet. The
-    battery takes up the rest, but gives way to the grid and the hydrogen at the row's levels.
+    battery takes up the rest, but gives way to the grid and the fuel cell at the row's levels.
     """
     min_kw, setpoint_kw, rated_kw = output
     bus, net_kw = now.bus, now.net_load_kw
@@ -225,18 +225,18 @@ def orders(row: Any, now: Situation, target_soc: float, output: Output) -> Order
 
     electrolyser_kw = min(charge_limit_kw(bus.tank, now.hydrogen_kwh), max(-left_kw, 0.0))
     fuel_cell_kw = min(fuel_cell_kw, max(left_kw, 0.0))
-    buy_kw = sell_kw = keep_kw = store_kw = -inf
+    buy_kw, keep_kw, sell_kw = -inf, -inf, inf
     if not isnan(row["keep_soc"]):
         buy_kw = min(_towards_kw(now, row["keep_soc"]), 0.0)
         buy_kw = max(_towards_kw(now, row["buy_below_soc"]), buy_kw)
-        sell_kw = min(-_towards_kw(now, row["store_to_soc"]), 0.0)
-        sell_kw = max(-_towards_kw(now, row["sell_above_soc"]), sell_kw)
+        sell_kw = max(_towards_kw(now, row["store_to_soc"]), 0.0)
+        sell_kw = min(_towards_kw(now, row["sell_above_soc"]), sell_kw)
     if not isnan(row["fuel_cell_below_soc"]):
         keep_kw = min(_towards_kw(now, row["fuel_cell_below_soc"]), 0.0)
-    if not isnan(row["electrolyser_above_soc"]):
-        store_kw = min(-_towards_kw(now, row["electrolyser_above_soc"]), 0.0)
-    least_kw = _supported_kw(buy_kw, import_kw, keep_kw, fuel_cell_kw, left_kw)
-    most_kw = -_supported_kw(sell_kw, export_kw, store_kw, electrolyser_kw, -left_kw)
+    # Each of the two supplies holds the battery up to its own level, as far as its power goes.
+    least_kw = max(min(buy_kw, import_kw - left_kw), min(keep_kw, fuel_cell_kw - left_kw))
+    least_kw = max(least_kw, min(buy_kw, keep_kw, import_kw + fuel_cell_kw - left_kw))
+    most_kw = max(sell_kw, -export_kw - left_kw)
     battery_kw = min(max(min(alone_kw, most_kw), least_kw, -give_kw), take_kw)
 
     needed_kw = left_kw + battery_kw
@@ -263,16 +263,3 @@ def _towards_kw(now: Situation, soc: float) -> float:
     battery = now.bus.battery
     gap_kwh = soc * battery.capacity_kwh - now.battery_kwh * battery.retention
     return bus_charge_kw(now.bus, net_charge_for(battery, gap_kwh / now.steps_left))
-
-
-@equation
-def _supported_kw(
-    one_kw: float, one_gives_kw: float, other_kw: float, other_gives_kw: float, left_kw: float
-) -> float:
-    """The charge up to which two supplies hold the battery, beside a load of `left_kw`.
-
-    Each pays up to a charge of its own, and can give so much. With the signs turned, it is the
-    discharge down to which two uses take from the battery.
-    """
-    alone_kw = max(min(one_kw, one_gives_kw - left_kw), min(other_kw, other_gives_kw - left_kw))
-    return max(alone_kw, min(one_kw, other_kw, one_gives_kw + other_gives_kw - left_kw))

@@ -197,7 +197,7 @@ def _enter_terms(
     limit_kw, _, buy, sell = (values[: len(rows), None, None] for values in plant.grid[:4])
     for name in ("grid_kw", "max_import_kw", "max_export_kw", "peak_kw", "hydrogen_value_per_kg"):
         rows[name] = np.nan
-    worth, tie = np.full((7, *rows.shape), np.nan), _PRICE_TOLERANCE * prices.dearest_per_kwh
+    worth, tie = np.full((6, *rows.shape), np.nan), _PRICE_TOLERANCE * prices.dearest_per_kwh
     efficiency = plant.inverter.efficiency
     surplus_efficiency = np.where(dc_kw > 0, 1 / efficiency, efficiency)
     middle_kw = (generators.min_kw + generators.rated_kw) / 2
@@ -218,10 +218,9 @@ def _enter_terms(
     if tank:
         burnt, made = hydrogen_prices(tank, prices.hydrogen_per_kwh)
         worth[5] = value_of_stored(battery, burnt * efficiency) + tie
-        worth[6] = cost_to_store(battery, made / surplus_efficiency) - tie
         rows["hydrogen_value_per_kg"] = prices.hydrogen_per_kwh * HYDROGEN_KWH_PER_KG
         rows["fuel_cell_first"], rows["electrolyser_first"] = burnt <= buy, made >= sell
-    return worth.reshape(7, -1).T.copy()
+    return worth.reshape(6, -1).T.copy()
 
 
 def hydrogen_prices(tank: Store, value_per_kwh: float) -> tuple[float, float]:
@@ -344,7 +343,7 @@ def _fit_levels(
                 least, socs[k] = cost, fit.socs[level]
     row["target_soc"], row["buy_below_soc"], row["keep_soc"] = socs[0], socs[1], socs[2]
     row["store_to_soc"], row["sell_above_soc"] = socs[3], socs[4]
-    row["fuel_cell_below_soc"], row["electrolyser_above_soc"] = socs[5], socs[6]
+    row["fuel_cell_below_soc"] = socs[5]
     fit.share[node] = 1.0
 
 
@@ -400,7 +399,7 @@ def _fit_setpoint(stages: Stages, fit: _Fit, node: int, after: Floats, sample: I
             output = _output(fit.min_kw[c], stages.rated_kw[c], share)
             net_kw = stages.net_load_kw[node] + _SAMPLE_PLACES[k] * fit.band_kw[node]
             kwh, soc = stages.levels_kwh[level], fit.socs[target]
-            order, discharge_kw, kwh = _followed(row, bus, net_kw, kwh, soc, output)
+            order, discharge_kw, kwh = hour_under(row, bus, net_kw, kwh, soc, output)
             span_kw = output.rated_kw - output.min_kw
             loading = (order.generator_kw - output.min_kw) / span_kw if span_kw else 0.0
             slope = fit.cost_curves[c, 1] + fit.cost_curves[c, 2] * loading
@@ -437,7 +436,7 @@ def _advance(
             for state in range(first_state[c], first_state[c + 1]):
                 weight += ending[state, level]
             if weight > slight or level % _SLIGHT_STRIDE == 0:
-                kwh = _followed(row, bus, net_kw, levels_kwh[level], target, output)[2]
+                kwh = hour_under(row, bus, net_kw, levels_kwh[level], target, output)[2]
                 move = position(levels_kwh, kwh) - level
             end = min(max(level + move, 0.0), top)
             below = int(end)
@@ -452,7 +451,7 @@ def _output(min_kw: float, rated_kw: float, share: float) -> Output:
 
 
 @equation
-def _followed(
+def hour_under(
     row: Any, bus: Bus, net_kw: float, kwh: float, target_soc: float, output: Output
 ) -> tuple[Orders, float, float]:
     """The controller's orders for an hour, the battery's discharge, and the energy it ends on."""

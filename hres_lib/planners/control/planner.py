@@ -8,7 +8,7 @@ from math import ceil, exp, inf, log
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats
-from hres_lib.model.balance import bus_at
+from hres_lib.model.balance import bus_at, net_load_kw
 from hres_lib.model.commitment import (
     CommitmentStates,
     commitment_states,
@@ -17,8 +17,13 @@ from hres_lib.model.commitment import (
 )
 from hres_lib.model.generators import full_load_cost_per_kwh
 from hres_lib.model.plant import Plant
-from hres_lib.model.simulator import simulate
-from hres_lib.model.storage import deliverable_kw, net_charge_for, stored_kwh, value_of_stored
+from hres_lib.model.storage import (
+    Store,
+    deliverable_kw,
+    net_charge_for,
+    stored_kwh,
+    value_of_stored,
+)
 from hres_lib.model.supply_curve import (
     CURTAILMENT_AVOIDED,
     FUEL_CELL,
@@ -29,8 +34,8 @@ from hres_lib.model.supply_curve import (
 )
 from hres_lib.model.valuation import dearest_per_kwh, value_of_lost_load
 from hres_lib.planners.control.bands import Bands
-from hres_lib.planners.control.controller import following
-from hres_lib.planners.control.fitting import Prices, fit_rules, hydrogen_prices
+from hres_lib.planners.control.controller import Output
+from hres_lib.planners.control.fitting import Prices, fit_rules, hour_under, hydrogen_prices
 from hres_lib.planners.control.rules import NORMAL, OUTAGE, Rules
 from hres_lib.planners.control.value_function import (
     MarkovChain,
@@ -40,7 +45,7 @@ from hres_lib.planners.control.value_function import (
 )
 from hres_lib.planners.problem import SupplyProblem
 
-LEVELS = 56
+LEVELS = 40
 """Of the battery. More would only fit the bands' means too closely."""
 CERTAIN_LEVELS = 512
 """The same where there is just one band."""
@@ -54,6 +59,8 @@ CHORDS = 4
 MAX_TAIL_DAYS = 7
 HYDROGEN_HOURS = 7 * 24
 """The tank is priced so as to last this long."""
+SUSTAINED_HOURS = 24
+"""The tank is no state of the process, so the rules count only on what it can give this long."""
 _TAIL_AUTONOMIES = 4
 """The days after the horizon last this many times as long as a full battery would."""
 _TAIL_BLUR = 0.05
@@ -62,6 +69,8 @@ _TAIL_DISCOUNT = 0.9
 """Those days have no surprises, but a real one may bring sun for which there is then no room."""
 _HYDROGEN_DISCOUNT = 0.9
 """Hydrogen that is kept counts for a little less than what it replaces, as it takes up the tank."""
+_LEAST_HYDROGEN_SHARE = 0.5
+"""Of that. A tank that overflows on average is still the reserve for a bad day."""
 _PEAK_HOURS = 4
 """A rise in the peak is taken to serve this many hours, which share its charge."""
 _PEAK_TOLERANCE = 0.005
@@ -88,10 +97,10 @@ class ControlProblem(SupplyProblem):
 
 def plan_rules(problem: ControlProblem) -> Rules:
     """The rules for the planned day that cost least on average."""
-    rules, requirements = _Model(problem).rules(), problem.requirements
+    rules, requirements = _Process(problem).rules(), problem.requirements
     if problem.outage_chances is not None and requirements.reserve_kwh.any():
         spendable = replace(requirements, reserve_kwh=np.zeros(len(problem.horizon)))
-        unreserved = _Model(replace(problem, requirements=spendable)).rules()
+        unreserved = _Process(replace(problem, requirements=spendable)).rules()
         for own, other in zip(rules, unreserved, strict=True):
             own[OUTAGE] = other[OUTAGE]
     return rules
@@ -100,18 +109,19 @@ def plan_rules(problem: ControlProblem) -> Rules:
 def outage_margin_kwh(problem: ControlProblem) -> Floats:
     """The energy that the rules hold back by hour, if the forecast comes true and no grid fails.
 
-    The rules themselves reach it, so a timetable can.
+    They reach it with the grid alone, so a timetable can.
     """
-    plant, hours = problem.plant, problem.horizon.day_hours
-    rules, margin_kwh = plan_rules(problem), np.zeros(plant.steps)
-    flows = simulate(following(rules), plant, problem.start, problem.load_kw[:hours])
-    rows = rules.site[NORMAL]
-    kept_kwh = np.nan_to_num(rows["keep_soc"][rows["expected"]]) * plant.battery.capacity_kwh
-    margin_kwh[:hours] = np.minimum(flows.battery_kwh, kept_kwh)
+    plant, rows = problem.plant._replace(tank=Store()), plan_rules(problem).site[NORMAL]
+    kwh, margin_kwh = problem.start.battery_kwh, np.zeros(plant.steps)
+    for t, row in enumerate(rows[rows["expected"]]):
+        bus = bus_at(plant, t)
+        net_kw = net_load_kw(bus, problem.load_kw[t])
+        *_, kwh = hour_under(row, bus, net_kw, kwh, 0.0, Output(0.0, 0.0, 0.0))
+        margin_kwh[t] = min(kwh, np.nan_to_num(row["keep_soc"]) * plant.battery.capacity_kwh)
     return margin_kwh
 
 
-class _Model:
+class _Process:
     """A problem as a Markov decision process, for any price of hydrogen and any peak."""
 
     def __init__(self, problem: ControlProblem) -> None:
@@ -123,21 +133,19 @@ class _Model:
         self.shape = plant.steps, self.grid_transitions.shape[1], len(self.bands.chances)
         self.states = _commitment_states(plant)
         battery, levels = plant.battery, LEVELS if self.shape[2] > 1 else CERTAIN_LEVELS
-        usable = battery.ceiling_kwh > battery.floor_kwh
-        self.levels_kwh = np.linspace(
-            battery.floor_kwh, battery.ceiling_kwh, levels if usable else 1
-        )
+        levels = levels if battery.ceiling_kwh > battery.floor_kwh else 1
+        self.levels_kwh = np.linspace(battery.floor_kwh, battery.ceiling_kwh, levels)
         self.dearest = dearest_per_kwh(plant)
 
     def rules(self) -> Rules:
         """Price the tank and choose the peak, then solve the process and fit rules to it."""
         problem, plant = self.problem, self.problem.plant
-        prices = Prices(self.dearest, self.hydrogen_end_value, inf)
+        prices = Prices(self.dearest, self._hydrogen_end_value(), inf)
         if plant.demand_charge_per_kw:
             prices = prices._replace(peak_kw=self._best_peak_kw(prices))
         if plant.tank:
             prices = prices._replace(hydrogen_per_kwh=self._hydrogen_value(prices))
-        hours, stages = problem.horizon.day_hours, self._stages(prices)
+        hours, stages = problem.horizon.day_hours, self._stages(prices, SUSTAINED_HOURS)
         values = value_function(stages, self.chain, self._end_value(stages), hours)
         forecast_kw = (problem.load_kw - plant.bus_renewable_kw)[:hours]
         weight = self.first_weight
@@ -158,13 +166,10 @@ class _Model:
         start, grid = self.problem.start, np.ones(1)
         if (chances := self.problem.outage_chances) is not None:
             grid = chances.mean(axis=0)[::-1] / chances.mean(axis=0).sum()
-        weight = np.zeros(
-            (len(grid) * self.shape[2], len(self.states.commitment), len(self.levels_kwh))
-        )
+        conditions = np.outer(grid, self.bands.chances).ravel()
+        weight = np.zeros((len(conditions), len(self.states.commitment), len(self.levels_kwh)))
         level = round(position(self.levels_kwh, start.battery_kwh))
-        weight[:, self.states.nearest(start.time_in_state), level] = np.outer(
-            grid, self.bands.chances
-        ).ravel()
+        weight[:, self.states.nearest(start.time_in_state), level] = conditions
         return weight
 
     @cached_property
@@ -193,14 +198,14 @@ class _Model:
         import_kw = np.minimum(grid.max_import_kw, self.most_kw) * up
         return plant._replace(grid=grid._replace(max_import_kw=import_kw, max_export_kw=export_kw))
 
-    @cached_property
-    def hydrogen_end_value(self) -> float:
+    def _hydrogen_end_value(self) -> float:
         """What a kWh left in the tank is worth. With no backup to replace, it is not free."""
         problem = self.problem
         value = _HYDROGEN_DISCOUNT * problem.requirements.end_value.hydrogen_per_kwh
         return value or problem.open_ended * value_of_stored(problem.plant.tank, self.dearest)
 
-    def _stages(self, prices: Prices) -> Stages:
+    def _stages(self, prices: Prices, sustained_h: int = 1) -> Stages:
+        """The fuel cell counts for the power that the tank could keep up for `sustained_h`."""
         problem, plant, commitments = self.problem, self.nodes, self.states.commitments
         grid, generators, requirements = plant.grid, plant.generators, problem.requirements
         connected = plant.generator_with_grid | ~commitments.any(axis=1)
@@ -211,11 +216,10 @@ class _Model:
             blocks.append(Block(IMPORT, excess_kw[:, None] * connected, price))
             plant = plant._replace(grid=grid._replace(max_import_kw=grid.max_import_kw - excess_kw))
         if plant.tank:
-            blocks += self._hydrogen_blocks(prices.hydrogen_per_kwh)
+            blocks += self._hydrogen_blocks(prices.hydrogen_per_kwh, sustained_h)
         chords = CHORDS if generators.quadratic_cost_per_kw2h.any() else 1
-        kw, cost = supply_curve(
-            plant, commitments, breakpoints_kw(generators, chords), blocks
-        ).corners()
+        curve = supply_curve(plant, commitments, breakpoints_kw(generators, chords), blocks)
+        kw, cost = curve.corners()
         if plant.tank:
             _, electrolyser_kw, earned = map(np.atleast_3d, blocks[-1])
             kw, cost = kw - electrolyser_kw, cost - electrolyser_kw * earned
@@ -244,17 +248,21 @@ class _Model:
     def unmet_price(self) -> float:
         return value_of_lost_load(self.problem.plant, self.problem.requirements.unmet_cost_per_kwh)
 
-    def _hydrogen_blocks(self, value_per_kwh: float) -> list[Block]:
+    def _hydrogen_blocks(self, value_per_kwh: float, sustained_h: int) -> list[Block]:
         """The fuel cell in a deficit, and what the electrolyser forgoes of a surplus.
 
-        The fuel cell gives no more than the tank could hold by then.
+        The one gives no more than the tank could hold by then, and the other fills it once a day.
         """
         tank, net_kw = self.nodes.tank, self.net_load_kw
         burnt, made = hydrogen_prices(tank, value_per_kwh)
         surplus_kw = np.clip(-net_kw, 0, tank.max_charge_kw)
-        mean_kw = surplus_kw.reshape(self.shape)[:, NORMAL] @ self.bands.chances
+        by_hour, day = surplus_kw.reshape(self.shape), self.problem.horizon.day_index
+        made_kwh = stored_kwh(tank, np.bincount(day, by_hour[:, NORMAL] @ self.bands.chances))
+        room_kwh = tank.ceiling_kwh - tank.floor_kwh
+        by_hour *= (room_kwh / np.maximum(made_kwh, room_kwh or 1))[day, None, None]
+        mean_kw = by_hour[:, NORMAL] @ self.bands.chances
         held_kwh = self.problem.start.hydrogen_kwh + stored_kwh(tank, mean_kw.cumsum() - mean_kw)
-        held_kw = deliverable_kw(tank, np.minimum(held_kwh, tank.ceiling_kwh))
+        held_kw = deliverable_kw(tank, np.minimum(held_kwh, tank.ceiling_kwh)) / sustained_h
         fuel_cell_kw = np.minimum(net_kw, held_kw.repeat(len(net_kw) // len(held_kw)))
         return [
             Block(FUEL_CELL, fuel_cell_kw.clip(0, tank.max_discharge_kw)[:, None], burnt),
@@ -323,7 +331,8 @@ class _Model:
             return held - self._expected_cost(prices._replace(hydrogen_per_kwh=value), hours)
 
         most = value_of_stored(tank, max(self.unmet_price, 2 * self.dearest)) / 2
-        usual, low, high = (log(value + shift) for value in (end_value, 0.0, most))
+        least = _LEAST_HYDROGEN_SHARE * end_value if self.shape[2] > 1 else 0.0
+        usual, low, high = (log(value + shift) for value in (end_value, least, most))
         return max(exp(_least(negative_dual, usual, low, high, _VALUE_TOLERANCE)) - shift, 0.0)
 
 

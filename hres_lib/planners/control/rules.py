@@ -28,7 +28,6 @@ SITE_RULE = np.dtype(
         ("max_export_kw", float),
         ("peak_kw", float),
         ("fuel_cell_below_soc", float),
-        ("electrolyser_above_soc", float),
         ("hydrogen_value_per_kg", float),
         ("fuel_cell_first", bool),
         ("electrolyser_first", bool),
