@@ -23,9 +23,9 @@ def comparison_notes(period: Period, runs: Mapping[str, Run]) -> Iterator[Note]:
             "period, so perfect_foresight is the best of the strategies, given a perfect forecast. "
             "That overstates the share of the gap closed. A shorter period may be within reach."
         )
-    elif site.hydrogen and site.battery:
+    elif site.hydrogen and site.generators:
         yield Note(
-            "With both a battery and hydrogen, perfect_foresight is the best plan found rather "
+            "With both hydrogen and generators, perfect_foresight is the best plan found rather "
             "than a proven optimum."
         )
     if period.steps_per_hour > 1 or not period.power_setpoints:

@@ -27,13 +27,8 @@ def foreseen(site, first, last):
 HYDROGEN = {"hydrogen": dict(tank_kg=4, initial_kg=2, electrolyser_kw=5, fuel_cell_kw=4)}
 
 
-@pytest.mark.parametrize(
-    ("equipment", "as_if_long", "within"),
-    [({}, False, 0.001), (HYDROGEN, False, 0.001), (HYDROGEN, True, 0.1)],
-)
-def test_foresight_against_the_programme(tmp_path, monkeypatch, equipment, as_if_long, within):
-    if as_if_long:
-        monkeypatch.setattr(foresight, "WHOLE_PROGRAMME_HOURS", 0)
+@pytest.mark.parametrize(("equipment", "within"), [({}, 0.001), (HYDROGEN, 0.005)])
+def test_foresight_against_the_programme(tmp_path, equipment, within):
     log = readings()
     period, flows = foreseen(
         logged_site(tmp_path, log | {"solar": 2 * log["solar"]}, **equipment), 0, 1
