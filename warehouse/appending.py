@@ -6,9 +6,10 @@ So a crash at any moment neither loses nor doubles a row.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import date, timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from pyarrow.fs import LocalFileSystem
 
 from warehouse.layout import Warehouse, WarehouseError, WriteError, flush
 from warehouse.reading import verify
-from warehouse.rows import schema
+from warehouse.rows import by_site, schema
 from warehouse.views import connect
 
 PARQUET = ds.ParquetFileFormat(page_checksum_verification=True)
@@ -30,7 +31,7 @@ _MERGE_AT = 16
 """So many segments of like size become one."""
 _LARGEST_MERGE_ROWS = 1_000_000
 """While a day is still growing. Afterwards `consolidate` merges the rest."""
-_GROUP_ROWS = 16_384
+_GROUP_ROWS = 8_192
 """One site is read by skipping the others' row groups."""
 _ATTEMPTS = 5
 _MOST_OPEN_FILES = 100
@@ -96,11 +97,35 @@ def read_rows(
     warehouse: Warehouse, table: str, days: Iterable[date], kept: pc.Expression
 ) -> pa.Table:
     """The rows of these days that pass a filter. A damaged segment is set aside."""
-    days = list(days)
+
+    def read(paths: list[Path]) -> pa.Table:
+        return _dataset(table, paths).to_table(filter=kept, use_threads=False)
+
+    return _read(warehouse, table, list(days), read)
+
+
+def read_site(warehouse: Warehouse, table: str, days: Iterable[date], site_id: str) -> pa.Table:
+    """One site's rows of these days. Sites that are read in order share the work of decoding."""
+
+    def read(paths: list[Path]) -> pa.Table:
+        parts = [schema(table).empty_table()]
+        for path in paths:
+            file = path, path.stat().st_mtime_ns
+            for number, (first, last) in enumerate(_site_ranges(*file)):
+                if first <= site_id <= last:
+                    rows, spans = _row_group(*file, number)
+                    parts.append(rows[spans.get(site_id, slice(0))])
+        return pa.concat_tables(parts, promote_options="default")
+
+    return _read(warehouse, table, list(days), read)
+
+
+def _read(
+    warehouse: Warehouse, table: str, days: list[date], read: Callable[[list[Path]], pa.Table]
+) -> pa.Table:
     for attempt in range(_ATTEMPTS):
-        paths = [segment.path for day in days for segment in segments(warehouse, table, day)]
         try:
-            return _dataset(table, paths).to_table(filter=kept, use_threads=False)
+            return read([each.path for day in days for each in segments(warehouse, table, day)])
         except FileNotFoundError:
             continue  # It has been merged since it was listed.
         except (OSError, pa.ArrowException) as error:
@@ -109,6 +134,23 @@ def read_rows(
             for day in days:
                 set_aside_damaged(warehouse, table, day)
     raise WarehouseError(f"{warehouse.root / table} changes faster than it can be read.")
+
+
+@lru_cache(maxsize=4096)
+def _site_ranges(path: Path, version: int) -> list[tuple[str, str]]:
+    """The first and last site of each row group."""
+    with pa.OSFile(str(path)) as file:
+        footer = pq.read_metadata(file)
+    groups = (footer.row_group(number) for number in range(footer.num_row_groups))
+    return [(ids.min, ids.max) for ids in (group.column(0).statistics for group in groups)]
+
+
+@lru_cache(maxsize=100)
+def _row_group(path: Path, version: int, number: int) -> tuple[pa.Table, dict[str, slice]]:
+    with pa.OSFile(str(path)) as file:
+        reader = pq.ParquetFile(file, page_checksum_verification=True)
+        rows = reader.read_row_group(number, use_threads=False)
+    return rows, by_site(rows)
 
 
 def set_aside_damaged(warehouse: Warehouse, table: str, day: date) -> None:
@@ -220,7 +262,7 @@ class _DayLog(NamedTuple):
                 file, declared, compression="zstd", write_page_checksum=True
             ) as writer,
         ):
-            for batch in batches:
+            for batch in filter(len, batches):
                 writer.write_batch(batch.cast(declared))
                 count += batch.num_rows
         flush(draft)

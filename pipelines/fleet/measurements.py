@@ -22,7 +22,7 @@ from hres_lib.messages import InputError
 from hres_lib.site.model import Site
 from hres_lib.site.series import PushedSeries
 from pipelines.settings import FIRST_DAY, LAST_DAY
-from warehouse.appending import consolidate, read_rows, upsert
+from warehouse.appending import consolidate, read_site, upsert
 from warehouse.layout import Warehouse, replace_file
 from warehouse.reading import read_day
 from warehouse.rows import of_sites, schema
@@ -54,14 +54,14 @@ class StoredFeed:
 
     def measurements(self) -> pa.Table:
         warehouse, (first, last) = Warehouse(self.root), self.days
-        own = of_sites(self.site_ids) & (pc.field("stored_at") <= self.as_of)
-        days = (first + timedelta(n) for n in range((last - first).days + 1))
-        rows = read_rows(warehouse, "measurements", days, own)
-        if not self.held:
-            return rows
-        others = [day for day in warehouse.days("measurements") if not first <= day <= last]
-        of_held = own & pc.field("source").isin(self.held)
-        return pa.concat_tables([rows, read_rows(warehouse, "measurements", others, of_held)])
+        days = [first + timedelta(n) for n in range((last - first).days + 1)]
+        others = set(warehouse.days("measurements") if self.held else ()) - set(days)
+        parts = []
+        for site_id in self.site_ids:
+            older = read_site(warehouse, "measurements", sorted(others), site_id)
+            held = pc.field("source").isin(pa.array(self.held, pa.string()))
+            parts += [read_site(warehouse, "measurements", days, site_id), older.filter(held)]
+        return pa.concat_tables(parts).combine_chunks().filter(pc.field("stored_at") <= self.as_of)
 
 
 class Cursor(NamedTuple):
@@ -114,8 +114,8 @@ def with_recent_soc(warehouse: Warehouse, site: Site, sources: Sources, now_s: i
         return site
     if isinstance(channel.spec, PushedSeries):
         today = datetime.fromtimestamp(now_s, UTC).date()
-        own = (pc.field("site_id") == site.id) & (pc.field("series") == channel.series)
-        rows = read_rows(warehouse, "measurements", (today + timedelta(n) for n in (-1, 0, 1)), own)
+        days = (today + timedelta(n) for n in (-1, 0, 1))
+        rows = read_site(warehouse, "measurements", days, site.id)
     else:
         rows = sources.fetch(channel, Span(now_s - DAY_S, now_s))
     return bound(site, Fetched([rows], {}))

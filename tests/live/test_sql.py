@@ -226,7 +226,8 @@ def test_check_shows_what_it_understood_and_stores_nothing(desk, database):
     desk.site(**metered())
     desk.site("b", **metered("SELECT nothing"))
     checks = check_fleet(desk.fleet())
-    (line,) = checks["a"].understood
+    line, *_, rows = checks["a"].understood
+    assert "rows are in kW, with the time in 'time'" in rows
     assert "2020-01-01 00:00 to 2020-01-03 00:00 UTC; no gaps; hourly means 1 to 3.3 kW" in line
     assert "loads.homes.kw" in checks["b"].faults[0]
     assert stored(desk) == 0

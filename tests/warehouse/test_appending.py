@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pytest
 
 from tests.support import DAY
-from warehouse.appending import append, consolidate, fragments, read_rows, segments
+from warehouse.appending import append, consolidate, fragments, read_rows, read_site, segments
 from warehouse.layout import Warehouse
 from warehouse.query import run_query
 from warehouse.writing import prepare
@@ -43,6 +43,8 @@ def test_appends_are_merged_as_they_come_and_a_day_ends_as_one_file(store):
     add(store, range(35))
     assert [segment.rows for segment in segments(store, "commands", DAY)] == [16, 16, 1, 1, 1]
     assert read_rows(store, "commands", [DAY], pc.field("site_id") == "a").num_rows == 18
+    sizes = [read_site(store, "commands", [DAY], key).num_rows for key in ("a", "ab", "b", "c")]
+    assert sizes == [18, 0, 17, 0]
     consolidate(store, "commands", DAY + timedelta(1))
     assert len(segments(store, "commands", DAY)) == 5
     consolidate(store, "commands", DAY + timedelta(2))
@@ -79,7 +81,7 @@ def test_a_damaged_segment_costs_only_its_own_rows(store, warnings, reader):
     add(store, range(3))
     segments(store, "commands", DAY)[1].path.write_bytes(b"PAR1 and no more")
     if reader == "rows":
-        assert read_rows(store, "commands", [DAY], pc.scalar(True)).num_rows == 2
+        assert read_site(store, "commands", [DAY], "a").num_rows == 2
     elif reader == "merge":
         consolidate(store, "commands", DAY + timedelta(2))
     assert (counts(store), len(warnings)) == ((2, 2), 1)

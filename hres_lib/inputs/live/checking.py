@@ -70,6 +70,8 @@ def _fetched(sources: Sources, channels: Sequence[Channel]) -> Trial:
             if rows.num_rows < 2 and isinstance(spec, SqlSeries):
                 rows = sources.fetch(channel, Span(0, now_s))
             parts.append(rows)
+            if isinstance(spec, SqlSeries) and channel in sources.database.understood:
+                lines.append(f"{channel.series}: {sources.database.understood[channel]}")
         except InputError as error:
             faults[spec.source] = str(error)
     return Trial(bound(site, Fetched(parts, faults)), lines, [])

@@ -39,6 +39,8 @@ class Database:
         self._url = os.environ.get("HRES_DATABASE_URL", "").strip()
         self._results = Files()
         self._down: str | None = None
+        self.understood: dict[Channel, str] = {}
+        """The unit, the time column and the zone that each query's rows were read in."""
 
     def fetch(self, channel: Channel, since_s: int) -> list[Measurements]:
         """What the query gives, read as a file's rows are and in the quantity's own unit."""
@@ -57,7 +59,9 @@ class Database:
             return []
         if any(readings.is_typical for readings in meters.values()):
             raise InputError(f"{spec.label} gives no column of times. Select a time and a value.")
-        units = channel.quantity.units
+        first, units = next(iter(meters.values())), channel.quantity.units
+        unit = first.unit.symbol + " (assumed)" * (not first.unit_is_stated)
+        self.understood[channel] = f"its rows are in {unit}, with the {first.clock}"
         return [
             Measurements(
                 readings.instants,
