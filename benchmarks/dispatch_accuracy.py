@@ -295,7 +295,7 @@ def row(name: str, found: list[Comparison]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", type=int, default=300, help="a third as many in the other rows")
-    parser.add_argument("--hours", type=int, default=24)
+    parser.add_argument("--hours", type=int, default=16)
     parser.add_argument("--first", type=int, default=0, help="the first site's seed")
     given = parser.parse_args()
     print(

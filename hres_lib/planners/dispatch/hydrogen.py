@@ -121,7 +121,7 @@ class HydrogenSearch:
         return replace(search, tolerance=_ROUGH_TOLERANCE)
 
     def _is_proven(self) -> bool:
-        return bool(self._best.cost - self._bound <= _GAP * abs(self._best.cost))
+        return bool(self._best.cost - self._bound <= _GAP * self._search.money_in(self._best.cost))
 
     def _least_worth(self, price: Floats) -> float:
         """The least that the tank's gains can be worth at these prices, beyond their end value."""

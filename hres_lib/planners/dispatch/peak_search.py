@@ -73,7 +73,7 @@ def _best_peak(search: Search, month: BillingMonth) -> _Trial:
             if not _same_commitment(low, high)
         ]
         (bound, n), least = min(bounds, default=(np.inf, 0)), min(each.total for each in trials)
-        if bound >= least - _BRANCH_GAP * abs(least):
+        if bound >= least - _BRANCH_GAP * search.money_in(least):
             break
         trials.insert(n + 1, trial(search, (trials[n].limit + trials[n + 1].limit) / 2))
 

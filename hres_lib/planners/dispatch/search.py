@@ -27,6 +27,8 @@ _MOST_GENERATORS = 6
 
 _SHORTFALL_PRICE = 1e4
 """Of a unit short of a soft constraint, as a multiple of the dearest price."""
+_MODEST_PRICE = 0.2
+"""Per unit. The usual price of backup is a third."""
 _SEARCH_TOLERANCE = 2e-5
 """How far an hour's curves may be straightened, per unit, while the commitment is chosen."""
 _FINAL_TOLERANCE = 1e-10
@@ -173,6 +175,10 @@ class Search:
         given = self.problem, self.running, self.breakpoints, _unmet_price(self.problem)
         stages, blocks = stages_of(*given, price)
         return replace(self, stages=stages, blocks=blocks)
+
+    def money_in(self, cost: float) -> float:
+        """The size of a cost, for relative gaps. Penalties do not take it above a modest bill."""
+        return min(abs(cost), _MODEST_PRICE * float(self.problem.load.sum()))
 
     def allows(self, commitment: Ints) -> bool:
         """Whether the generators' hours and minimum times allow this commitment in each hour."""

@@ -56,7 +56,7 @@ STAGE = np.dtype(
 BLOCK = np.dtype([("price", float), ("width", float), ("source", np.int64)])
 MOVE = np.dtype(
     [
-        *((flag, np.bool_) for flag in ("buys", "sells", "curtails", "flat_out")),
+        *((flag, np.bool_) for flag in ("buys", "sells", "curtails", "flat_out", "restricted")),
         ("min_charge", float),  # Below zero in a discharge.
         ("max_charge", float),
         ("lowest", float),  # The energy at the hour's end.
@@ -64,7 +64,11 @@ MOVE = np.dtype(
     ],
     align=True,
 )
-"""A way of spending an hour. Choices that are not convex are each a move of their own."""
+"""A way of spending an hour. Choices that are not convex are each a move of their own.
+
+One that is `flat_out` charges as fast as the plant can, and one that is `restricted` as fast as the
+permissions allow.
+"""
 Records = np.ndarray[Any, np.dtype[np.void]]
 
 
@@ -179,7 +183,7 @@ def moves_of(problem: PerUnit) -> Records:
     return np.array([(*trade, *move) for trade in trades for move in _moves(problem)], MOVE)
 
 
-def _moves(problem: PerUnit) -> Iterator[tuple[bool, bool, float, float, float, float]]:
+def _moves(problem: PerUnit) -> Iterator[tuple[bool, bool, bool, float, float, float, float]]:
     battery, start = problem.plant.battery, problem.start.battery_kwh
     floor, ceiling = battery.floor_kwh, battery.ceiling_kwh
     down, up, paid = (
@@ -187,16 +191,18 @@ def _moves(problem: PerUnit) -> Iterator[tuple[bool, bool, float, float, float, 
         battery.max_charge_kw,
         problem.plant.grid.pays_to_import,
     )
-    yield not paid, False, down, up, floor, ceiling
+    yield not paid, False, False, down, up, floor, ceiling
     if start < floor or battery.retention < 1:
-        yield not paid, False, 0, up, -np.inf, floor
+        yield not paid, False, False, 0, up, -np.inf, floor
     if start > ceiling:
-        yield not paid, False, down, 0, ceiling, np.inf
-    if paid:  # Power is curtailed only while the battery charges flat out, or ends the hour full.
-        yield True, True, 0, up, -np.inf, ceiling
-        yield True, False, 0, up, ceiling, ceiling
+        yield not paid, False, False, down, 0, ceiling, np.inf
+    if paid:  # Power is curtailed only while the battery takes all it can or may, or ends full.
+        yield True, True, False, 0, up, -np.inf, ceiling
+        yield True, False, False, 0, up, ceiling, ceiling
+        if not problem.plant.grid_may_charge:
+            yield True, False, True, 0, up, -np.inf, ceiling
         if start > ceiling:
-            yield True, False, 0, 0, ceiling, np.inf
+            yield True, False, False, 0, 0, ceiling, np.inf
 
 
 @equation
@@ -227,13 +233,14 @@ def stage_cost(
     while True:
         energy = min(stored_kwh(battery, charge), drawn_kwh(battery, charge))
         with_wear, within_rating = cost - wear * min(charge, 0.0), drawn + rated >= -tolerance
-        if not count and within_rating and charge >= move["min_charge"] - tolerance:
+        short, restricted = backup_left <= tolerance, permitted_left <= tolerance
+        enough = charge >= move["min_charge"] - tolerance and restricted >= move["restricted"]
+        if not count and within_rating and enough:
             curve[0, LEFT], curve[0, RIGHT], curve[0, COST] = energy, energy, with_wear
             curve[0, SLOPE], count = 0.0, 1
         if charge >= most - tolerance:
             return count
         span = _nearer(_nearer(most - charge, move["min_charge"] - charge), -charge)
-        short, restricted = backup_left <= tolerance, permitted_left <= tolerance
         cheapest = _cheapest(blocks, left, terms, False, short)
         main = _cheapest(blocks, left, terms, True, short) if restricted else cheapest
         ratio = efficiency if drawn < -tolerance else 1 / efficiency  # AC power for a unit of DC.

@@ -84,6 +84,20 @@ def test_grid_that_may_not_charge_serves_the_load_while_the_sun_charges(method):
     assert planned(case, method).flows.import_kw == approx([3, 7])
 
 
+def test_sun_gives_way_to_a_paid_import_that_may_not_charge(method):
+    case = supply_problem(
+        [3],
+        [2],
+        battery=BATTERY,
+        generators=diesel(min_kw=0, fuel_idle_l_per_h=0),
+        grid={"import_price_per_kwh": -1},
+        settings={"grid_may_charge": False},
+    )
+    flows = planned(case, method).flows
+    assert flows.charge_kw == approx(2)
+    assert flows.import_kw == approx(5)
+
+
 def test_taper_slows_the_charge_before_power_is_curtailed(method):
     # The limit is 1 + (10 - E) at the hour's end: from 4 kWh, 3.5 kW and then 1.75.
     taper = {"max_charge_kw": 6, "charge_taper": {"from_soc": 0.5, "kw_at_full": 1}}
