@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from hres_lib.compiling import nothing_is_compiled
+from hres_lib.day.chain import DISPATCH, STAGES
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
 from pipelines.workers.pool import Workers
@@ -35,7 +36,9 @@ class Fleet:
     def compile_ahead(self, day: date) -> None:
         """On a first run, have the later stages compiled while the workers compile the earlier."""
         if nothing_is_compiled():
-            self.workers.meanwhile(tasks.rehearse, list(self.files.values())[:_REHEARSED], day)
+            sites, leaves = list(self.files.values())[:_REHEARSED], [s for s in STAGES if s.is_leaf]
+            for stages in ([DISPATCH], leaves):
+                self.workers.meanwhile(tasks.rehearse, sites, day, stages)
 
     def load_sites(self, site_ids: Iterable[str]) -> dict[str, Pickled[Site] | Failure]:
         """Read and validate the files of these sites."""

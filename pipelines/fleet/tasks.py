@@ -6,14 +6,13 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import cache
-from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from hres_lib.arrays import Columns
 from hres_lib.clock import Horizon
 from hres_lib.day.actuals import may_be_measured, plan_beside_actual
-from hres_lib.day.chain import DISPATCH, STAGES, Day
+from hres_lib.day.chain import STAGES, Day, Stage, planned
 from hres_lib.day.initial_state import InitialState, Overrides, find_initial_state
 from hres_lib.day.inputs import Inputs, learn, planning_horizon, read_inputs
 from hres_lib.day.previous_plans import PreviousPlan, PreviousPlans
@@ -150,18 +149,14 @@ def tabulate_inputs(sites: Mapping[str, tuple[Horizon, Parts]]) -> PackedRows:
     return _pack((key, rows(*site)) for key, site in sites.items())
 
 
-def rehearse(sites: Iterable[Sequence[Path]], day: date) -> None:
-    """Dispatch these sites, and go through what follows from the last stage back, to compile it."""
-    days = []
+def rehearse(sites: Iterable[Sequence[Path]], day: date, stages: Collection[Stage]) -> None:
+    """Plan these sites with only these stages, to have their code compiled."""
     for paths in sites:
         with suppress(InputError):
-            opened = read_inputs(load(paths), day, files(), PreviousPlans(), Overrides()).opened()
-            days.append(DISPATCH.entered(opened, DISPATCH.plan(opened)))
-    for dispatched in days:
-        day_rows(dispatched)
-    for stage, dispatched in product(reversed(STAGES), days):
-        if stage.is_leaf and stage.applies_to(dispatched.site):
-            stage.plan(dispatched)
+            inputs = read_inputs(load(paths), day, files(), PreviousPlans(), Overrides())
+            plan = planned(inputs.opened(), without=[s for s in STAGES if s not in stages])
+            if plan.dispatch:
+                day_rows(plan)
 
 
 def has_actuals(site: Site, day: date) -> bool:

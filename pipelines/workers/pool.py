@@ -46,7 +46,7 @@ class Workers:
     ) -> None:
         self.count = count
         self._processes = [WorkerProcess(limit_s) for _ in range(count)]
-        self._spare = WorkerProcess(limit_s)
+        self._limit_s, self._spares = limit_s, list[WorkerProcess]()
         self._monitor = monitor or Monitor()
         self._cluster = Cluster(scheduler, limit_s) if scheduler else None
 
@@ -56,7 +56,7 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for process in (*self._processes, self._spare):
+        for process in (*self._processes, *self._spares):
             process.close()
         if self._cluster:
             self._cluster.close()
@@ -64,13 +64,17 @@ class Workers:
     def meanwhile(self, function: Callable[..., None], *arguments: Any) -> None:
         """Start work that nothing depends on in one more process, given more than one core."""
 
+        if worker_count(2, per_worker=1) == 1 or self._cluster:
+            return
+        self._spares.append(spare := WorkerProcess(self._limit_s))
+
         def run() -> None:
             with suppress(RuntimeError):  # The run has ended first.
-                self._spare.run([pack(function, arguments)])
+                spare.run([pack(function, arguments)])
+                spare.close()
 
-        if worker_count(2, per_worker=1) > 1 and not self._cluster:
-            self._spare.start()
-            Thread(target=run, daemon=True).start()
+        spare.start()
+        Thread(target=run, daemon=True).start()
 
     def map(
         self,
