@@ -23,6 +23,8 @@ SUN_DEVIATION = 0.25
 WIND_DEVIATION_M_S = 1.5
 
 _RECENT_DAYS = 3
+_RECORD_MARGIN = 1.1
+"""A quiet day's error, laid on a busy day, takes a load no further than this past its record."""
 _INFLATION = 1.4
 """The weather can vary this much more than a few weeks of it show."""
 
@@ -74,7 +76,8 @@ def _load_errors_kw(
             errors_kw += _as_archived(kw, measured[name], _DAILY) - kw
         elif name in measured:
             missed_kw = _past_errors(measured[name].values)
-            errors_kw += np.maximum(_replayed(missed_kw, len(kw), latest=0.0), -kw)
+            most_kw = _RECORD_MARGIN * np.maximum(measured[name].values.max(), kw)
+            errors_kw += _replayed(missed_kw, len(kw), latest=0.0).clip(-kw, most_kw - kw)
         else:
             errors_kw += LOAD_DEVIATION * scores * kw
     return errors_kw

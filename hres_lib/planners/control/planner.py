@@ -61,7 +61,7 @@ HYDROGEN_HOURS = 7 * 24
 """The tank is priced so as to last this long."""
 SUSTAINED_HOURS = 24
 """The tank is no state of the process, so the rules count only on what it can give this long."""
-_TAIL_AUTONOMIES = 4
+_TAIL_AUTONOMIES = 3
 """The days after the horizon last this many times as long as a full battery would."""
 _TAIL_BLUR = 0.05
 """Of the battery's band."""
