@@ -79,3 +79,12 @@ def test_sun_forecast_from_history_may_be_any_recent_day(tmp_path):
     assert errors[:, 12].std() == approx(noons_kw.std(), rel=0.01)
     assert not errors[:, :5].any()
     assert errors_kw(the_site, "plan")[:, 12].std() < 0.8 * noons_kw.std()
+
+
+def test_no_scenario_takes_a_load_far_past_its_record(tmp_path):
+    log = readings()
+    log["load"] = np.where(np.arange(len(log["load"])) // 24 == DAYS_BEFORE - 9, 2.0, 10.0)
+    the_site = logged_site(tmp_path, log)
+    profiles = read_profiles(the_site, day_horizon(day(0), "UTC", 24), Files(), "history")
+    loads_kw = profiles.load_kw + forecast_errors_kw(profiles, history(the_site))[0]
+    assert loads_kw.max() == approx(1.1 * max(10, profiles.load_kw.max()))

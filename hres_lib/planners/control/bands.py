@@ -12,7 +12,7 @@ EDGES = np.linspace(-1.75, 1.75, 8)
 """Between the bands, in standard deviations: nine bands, of which the outer two hold 4% each."""
 PERSISTENCE = 0.9
 """The correlation between one hour's error and the next's, before any is measured."""
-_TRUST = 0.85
+_TRUST = 0.92
 """The weight of the measured correlation against that."""
 _PERSISTENCES = np.linspace(0, 0.98, 50)
 _NARROWEST_KW = 0.001

@@ -17,7 +17,6 @@ from hres_lib.model.generators import (
     EACH_COLUMN,
     Generators,
     cost_per_h,
-    full_load_cost_per_kwh,
     marginal_cost_per_kwh,
 )
 from hres_lib.model.inverter import dc_input_kw
@@ -52,8 +51,6 @@ _SAMPLE_PLACES = np.array([1, -3, 3, -1, -3, 1, -1, 3]) / 8
 _TARGETS = 9
 _SHARES = 4
 """So many targets, and set-points below full power, are tried before the best is refined."""
-_LEAST_GAIN = 0.02
-"""Of the cost of a band's width of power: a smaller gain may be an accident of those states."""
 _SLIGHT_STRIDE = 5
 _PRICE_TOLERANCE = 1e-6
 """Of the dearest price. Where nothing is gained either way, the merit order stands."""
@@ -86,8 +83,6 @@ class _Fit(NamedTuple):
     """Then what a stored kWh must be worth for each of `_fit_levels` to pay, or NaN."""
     band_kw: Floats
     """The width of the node's band."""
-    price_per_kwh: float
-    """What generated power costs, roughly."""
     socs: Floats
     """By level."""
     min_kw: Floats
@@ -168,7 +163,6 @@ def fit_rules(
         np.zeros(rows.size),
         _enter_terms(rows, plant, dc_kw, import_kw, export_kw, prices),
         band_kw.repeat(shape[1], axis=0).ravel(),
-        float(full_load_cost_per_kwh(generators).min(initial=inf)),
         socs.round(_SOC_DECIMALS),
         commitments @ generators.min_kw,
         commitments.astype(np.float64) @ np.transpose(curves),
@@ -378,7 +372,6 @@ def _fit_setpoint(stages: Stages, fit: _Fit, node: int, after: Floats, sample: I
     bus = while_generating(bus_of(stages.bus, stages.bus_kw, node))
     kw, cost = stages.supply_kw[node, 0], stages.supply_cost[node, 0]
     best, best_share, least = round(position(fit.socs, row["target_soc"])), 1.0, inf
-    margin = _LEAST_GAIN * len(sample) * fit.band_kw[node] * fit.price_per_kwh
     coarse, step = _TARGETS + _SHARES, 1.0
     for trial in range(-1, coarse + 2 * int(log2(1 + top / (_TARGETS - 1)) + 0.5)):
         target, share = best, best_share
@@ -407,7 +400,7 @@ def _fit_setpoint(stages: Stages, fit: _Fit, node: int, after: Floats, sample: I
             total += supply_cost(kw, cost, 0.0, order.grid_kw + order.fuel_cell_kw)
             total += value_at(after, state, position(stages.levels_kwh, kwh))
         if total < least - _COST_TOLERANCE * abs(total):
-            best, best_share, least = target, share, total - margin * (trial < 0)
+            best, best_share, least = target, share, total
     row["target_soc"], fit.share[node] = fit.socs[best], best_share
 
 
