@@ -180,6 +180,18 @@ def _dataset(table: str, paths: Iterable[Path]) -> ds.Dataset:
     return ds.FileSystemDataset.from_paths(names, schema(table), PARQUET, LocalFileSystem())
 
 
+def _streamed(table: str, old: Sequence[Segment]) -> pa.RecordBatchReader:
+    """A row group at a time. Arrow's scanner would read far ahead of a slow consumer."""
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for segment in old:
+            for fragment in _dataset(table, [segment.path]).get_fragments():
+                for group in fragment.split_by_row_group():
+                    yield from group.to_table(schema(table), use_threads=False).to_batches()
+
+    return pa.RecordBatchReader.from_batches(schema(table), batches())
+
+
 def _listed(folder: Path) -> tuple[list[Segment], list[Segment]]:
     """The segments that count, and those that a merge has left behind."""
     found = [
@@ -239,8 +251,8 @@ class _DayLog(NamedTuple):
             with connect() as connection:
                 spill = self.warehouse.file(self.table, self.day).with_name(".spill")
                 connection.execute("SET temp_directory = ?", [str(spill)])
-                connection.execute("SET memory_limit = '250MB'; SET threads = 1")
-                connection.register("old", _dataset(self.table, (s.path for s in old)))
+                connection.execute("SET memory_limit = '120MB'; SET threads = 1")
+                connection.register("old", _streamed(self.table, old))
                 connection.register("changed", changed or schema(self.table).empty_table())
                 rows = connection.sql(f"FROM ({query}) ORDER BY site_id, time")
                 self._write(old[0].first, old[-1].last + 1, rows.to_arrow_reader(_GROUP_ROWS))

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
+import pyarrow as pa
+
 from hres_lib.arrays import Columns
 from hres_lib.clock import HOUR_S
 from hres_lib.day.control import Reading, SiteController, stored_controller
@@ -128,6 +130,8 @@ class Watcher:
                 controller = self._controller(sites[key], rules.get(key, {}))
                 kept[key] = Plan(sites[key], statuses[key], planned.hours, controller)
             time.sleep(_PAUSE_S if self._days else 0)
+        del stored, rules
+        pa.default_memory_pool().release_unused()
         return version, kept
 
     def _controller(self, site: Site, rules: Mapping[str, Columns]) -> SiteController | None:
