@@ -1,6 +1,7 @@
 """The search for load shifts beside the staged programme: `python -m benchmarks.shifting [SITES]`.
 
-The sites are those of the mixed fleet that have flexible loads, over 48 hours, in four seasons.
+The sites are those of the mixed fleet with two or three flexible loads, and those with ten, over 48
+hours, in four seasons.
 """
 
 import sys
@@ -10,7 +11,7 @@ from time import process_time
 
 import numpy as np
 
-from benchmarks.fleets import random_site
+from benchmarks.fleets import heavier_equipment, random_site
 from hres_lib.clock import day_horizon
 from hres_lib.day.chain import STAGES, open_day, planned
 from hres_lib.day.initial_state import InitialState
@@ -21,13 +22,16 @@ from hres_lib.planners.load_shifting.planner import plan_shifting
 from hres_lib.planners.load_shifting.problem import Shifting, ShiftingProblem
 from hres_lib.site.planning import ShiftingSettings
 from hres_lib.site.plant import default_state
-from tests.planners.load_shifting.reference import score
+from tests.planners.load_shifting.reference import score, served_kwh
 
 TIMED_SITES = 200
 
 
-def fleet_problem(number: int, files: Files) -> ShiftingProblem:
-    site = site_from(random_site(2 * number + 1, np.random.default_rng([0, 2 * number + 1])))
+def fleet_problem(number: int, files: Files, ten_loads: bool = False) -> ShiftingProblem:
+    keys = random_site(2 * number + 1, random := np.random.default_rng([0, 2 * number + 1]))
+    if ten_loads:
+        keys |= heavier_equipment(3, np.mean(keys["loads"]["village"]["kw"]), random)
+    site = site_from(keys)
     horizon = day_horizon(date(2027, 1 + 3 * (number % 4), 15), site.timezone, 24)
     profiles = read_profiles(site, horizon, files)
     start = InitialState(default_state(site))
@@ -60,6 +64,24 @@ def main(compared: int) -> None:
     print(
         f"\nScored stage by stage by an independent programme, {verdicts.count(0)} of {compared} "
         f"tie, the search wins {verdicts.count(-1)} and the staged programme {verdicts.count(1)}."
+    )
+    _with_ten_loads(
+        [fleet_problem(number, files, ten_loads=True) for number in range(compared // 2)]
+    )
+
+
+def _with_ten_loads(problems: list[ShiftingProblem]) -> None:
+    ours, our_ms = zip(*map(timed, problems), strict=True)
+    plain = [replace(p, settings=ShiftingSettings(method="solver")) for p in problems]
+    theirs, their_ms = zip(*map(timed, plain), strict=True)
+    alike = sum(
+        all(np.allclose(*(served_kwh(p, s.running, kind) for s in both)) for kind in (False, True))
+        for p, *both in zip(problems, ours, theirs, strict=True)
+    )
+    print(
+        f"With ten loads `auto` takes {np.mean(our_ms):,.0f} ms and `solver` "
+        f"{np.mean(their_ms):,.0f}. Every priority gets the same energy on both days at {alike} "
+        f"of {len(problems)} sites."
     )
 
 
