@@ -95,4 +95,4 @@ def _verdict(problem: ShiftingProblem, ours: Shifting, theirs: Shifting) -> int:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 16)
+    main(int(sys.argv[1]) if sys.argv[1:] else 8)
