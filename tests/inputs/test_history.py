@@ -83,7 +83,7 @@ def test_sun_forecast_from_history_may_be_any_recent_day(tmp_path):
 
 def test_no_scenario_takes_a_load_far_past_its_record(tmp_path):
     log = readings()
-    log["load"] = np.where(np.arange(len(log["load"])) // 24 == DAYS_BEFORE - 9, 2.0, 10.0)
+    log["load"] = np.where(np.arange(len(log["load"])) // 24 == DAYS_BEFORE - 9, 5.0, 10.0)
     the_site = logged_site(tmp_path, log)
     profiles = read_profiles(the_site, day_horizon(day(0), "UTC", 24), Files(), "history")
     loads_kw = profiles.load_kw + forecast_errors_kw(profiles, history(the_site))[0]

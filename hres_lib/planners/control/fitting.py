@@ -4,7 +4,7 @@ No row can be the best at every state of charge, so each is made the best on ave
 states in which the site is likely to be. Those follow from the rows before it, hour by hour.
 """
 
-from math import inf, isnan, log2
+from math import inf, isnan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,9 +48,9 @@ SURPRISE = 0.1
 """The weight spread over all states each hour, for a day that does not begin or go as expected."""
 _SAMPLE_PLACES = np.array([1, -3, 3, -1, -3, 1, -1, 3]) / 8
 """A set-point is judged in this many states, with the net load so many bands off its mean."""
-_TARGETS = 9
-_SHARES = 4
-"""So many targets, and set-points below full power, are tried before the best is refined."""
+_TARGET_STRIDE = 5
+"""Targets are tried about this many levels apart, and half as many set-points below full power."""
+_HALVINGS = 3
 _SLIGHT_STRIDE = 5
 _PRICE_TOLERANCE = 1e-6
 """Of the dearest price. Where nothing is gained either way, the merit order stands."""
@@ -372,19 +372,21 @@ def _fit_setpoint(stages: Stages, fit: _Fit, node: int, after: Floats, sample: I
     bus = while_generating(bus_of(stages.bus, stages.bus_kw, node))
     kw, cost = stages.supply_kw[node, 0], stages.supply_cost[node, 0]
     best, best_share, least = round(position(fit.socs, row["target_soc"])), 1.0, inf
-    coarse, step = _TARGETS + _SHARES, 1.0
-    for trial in range(-1, coarse + 2 * int(log2(1 + top / (_TARGETS - 1)) + 0.5)):
+    targets = 2 + top // _TARGET_STRIDE
+    shares = max(targets // 2, 4)
+    coarse, step = targets + shares, 1.0
+    for trial in range(-1, coarse + 2 * _HALVINGS):
         target, share = best, best_share
-        if 0 <= trial < _TARGETS:
-            target = trial * top // (_TARGETS - 1)
-        elif _TARGETS <= trial < coarse:
-            target, share = top, (trial - _TARGETS) / _SHARES
+        if 0 <= trial < targets:
+            target = trial * top // (targets - 1)
+        elif targets <= trial < coarse:
+            target, share = top, (trial - targets) / shares
         elif trial > 0:
             step = -step if (trial - coarse) % 2 else abs(step) / 2
             if share < 1:
-                share = min(max(share + step / _SHARES, 0.0), 1.0)
+                share = min(max(share + step / shares, 0.0), 1.0)
             else:
-                target = min(max(target + round(step * top / (_TARGETS - 1)), 0), top)
+                target = min(max(target + round(step * top / (targets - 1)), 0), top)
         total = 0.0
         for k in range(len(sample)):
             state, level = sample[k, 0], sample[k, 1]

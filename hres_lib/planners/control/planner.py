@@ -257,7 +257,7 @@ class _Process:
         burnt, made = hydrogen_prices(tank, value_per_kwh)
         surplus_kw = np.clip(-net_kw, 0, tank.max_charge_kw)
         by_hour, day = surplus_kw.reshape(self.shape), self.problem.horizon.day_index
-        made_kwh = stored_kwh(tank, np.bincount(day, by_hour[:, NORMAL] @ self.bands.chances))
+        made_kwh = np.bincount(day, stored_kwh(tank, by_hour[:, NORMAL] @ self.bands.chances))
         room_kwh = tank.ceiling_kwh - tank.floor_kwh
         by_hour *= (room_kwh / np.maximum(made_kwh, room_kwh or 1))[day, None, None]
         mean_kw = by_hour[:, NORMAL] @ self.bands.chances
