@@ -102,10 +102,10 @@ def unit_named(text: str, family: Sequence[Unit]) -> Unit | None:
 def unit_within(name: str, family: Sequence[Unit]) -> Unit | None:
     """The unit that a column's name states: in brackets if it can, else the longest, last one.
 
-    A rating, as in `Pump 5 kW`, is not the column's unit.
+    A rating, as in `5 kW pump` or `Pump (750 W) kW`, is not the column's unit.
     """
     unrated = re.sub(r"(?i)(?<![\w.])[\d.,]+ ?[km]?w[ph]?\b(?=.*[^\W\d])|\bw/ ", " ", name)
-    for text in (*reversed(_bracketed(name)), unrated):
+    for text in (*reversed(_bracketed(unrated)), unrated, *reversed(_bracketed(name))):
         spelt = words(text)
         found = [
             (len(match[0]), match.start(), position)

@@ -82,6 +82,7 @@ TIMINGS = {
     "hour ending": ("Date,Hour Ending", lambda t: f"{t.date()},{t.hour + 1}:00"),
     "hour as 1300": ("Date,Time", lambda t: f"{t:%Y%m%d,%H%M}"),
     "parts": ("Year,Month,Day,Hour,Minute", lambda t: f"{t:%Y,%m,%d,%H,%M}"),
+    "parts as in EPW": ("Year,Month,Day,Hour,Minute", lambda t: f"{t:%Y,%m,%d},{t.hour + 1},60"),
     "parts and a clock": ("YEAR,MO,DY,Time", lambda t: f"{t:%Y,%m,%d,%H:%M}"),
     "start and end": ("End,Start", lambda t: f"{t + HOUR},{t}"),
     "two unnamed ends": ("b,a", lambda t: f"{t + HOUR},{t}"),
@@ -113,6 +114,23 @@ def test_timing(tmp_path, timing):
 def test_settlement_periods(tmp_path):
     line = lambda t, kw: f"{t.date()},{2 * t.hour + t.minute // 30 + 1},{kw}"  # noqa: E731
     assert_right(read(saved(tmp_path, rows(line, "Date,Settlement Period,kw", minutes=30))))
+
+
+@pytest.mark.parametrize("half", ["5", "30"])
+def test_half_hours_as_decimals_or_as_minutes(tmp_path, half):
+    # The halves of each hour differ, so its mean is right only if they are equally long.
+    def line(t, kw):
+        return f"{t.date()},{t.hour}.{half if t.minute else 0},{kw + (1 if t.minute else -1)}"
+
+    assert_right(read(saved(tmp_path, rows(line, "Date,Hour,kw", minutes=30))))
+
+
+def test_minutes_past_hour_24_are_refused(tmp_path):
+    text = rows(
+        lambda t, kw: f"{t.date()},{t.hour + 1},{t:%M},{kw}", "Date,Hour,Min,kw", minutes=30
+    )
+    with pytest.raises(InputError, match="line 49: 24:30 is not a time of day"):
+        read(saved(tmp_path, text))
 
 
 def test_stamp_and_timezone_keys(tmp_path):

@@ -28,6 +28,9 @@ _EXCEL_1970 = 25_569
 _UNIX_RANGE_S = (4e8, 4.1e9)
 """1982 to 2099."""
 _EXCEL_RANGE = (30_000, 73_000)
+"""The same years, in days since 1900."""
+_LEAST_DATED_SHARE = 0.9
+"""Of a column of numbers, for them to be the digits of dates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,12 @@ class WrittenDates:
             month, day = np.where(swap, day, month), np.where(swap, month, day)
         elif order == _YEAR_FIRST:
             year, day = np.where(swap, day, year), np.where(swap, year, day)
-        return day_numbers(np.where(year < 100, (year + 30) % 100 + 1970, year), month, day)
+        return day_numbers(full_years(year), month, day)
+
+
+def full_years(year: NDArray[np.integer]) -> NDArray[np.integer]:
+    """Years of two digits as those from 1970 to 2069."""
+    return np.where((year >= 0) & (year < 100), (year + 30) % 100 + 1970, year)
 
 
 def day_numbers(
@@ -84,9 +92,11 @@ def settle_days(
         orders = [_MONTH_FIRST if day_first is False else _DAY_FIRST]
     elif dates.year[dates.is_open].max() < 100:
         orders.append(_YEAR_FIRST)
-    readings = {order: dates.days(order) for order in orders}
-    wrong = {o: np.flatnonzero(np.isnan(days) & dates.is_written) for o, days in readings.items()}
-    possible = {order: readings[order] for order in orders if not len(wrong[order])}
+    days_by_order = {order: dates.days(order) for order in orders}
+    wrong = {
+        o: np.flatnonzero(np.isnan(days) & dates.is_written) for o, days in days_by_order.items()
+    }
+    possible = {order: days_by_order[order] for order in orders if not len(wrong[order])}
     if not possible:
         order = min(orders, key=lambda order: len(wrong[order]))
         row = wrong[order][0]
@@ -104,8 +114,8 @@ def _likeliest(
     if len(possible) == 1:
         return next(iter(possible))
     distinct = {order: np.unique(days[dates.is_written]) for order, days in possible.items()}
-    running = [o for o, days in distinct.items() if 2 * np.sum(np.diff(days) == 1) >= len(days)]
-    left = running or [order for order in possible if order != _YEAR_FIRST]
+    consecutive = [o for o, days in distinct.items() if 2 * np.sum(np.diff(days) == 1) >= len(days)]
+    left = consecutive or [order for order in possible if order != _YEAR_FIRST]
     if all(np.array_equal(possible[order], possible[left[0]], equal_nan=True) for order in left):
         return left[0]
     row = int(dates.is_open.argmax())
@@ -126,7 +136,7 @@ def _refuse_half_converted(
     if not (fixed.any() and dates.is_open.any()) or dates.day[fixed].max() > 12:
         return
     swapped = np.where(fixed, day_numbers(dates.year, dates.day, dates.month), days)
-    jumps = [np.abs(np.diff(reading[dates.is_written])).sum() for reading in (swapped, days)]
+    jumps = [np.abs(np.diff(each[dates.is_written])).sum() for each in (swapped, days)]
     if jumps[0] < jumps[1]:
         row = int(np.argmax(fixed & (swapped != days)))
         raise table.fault(
@@ -149,6 +159,11 @@ class Stamps:
     form: str = ""
     """How they were taken, for `hres check`."""
 
+    @classmethod
+    def local(cls, wall_s: Floats, marks: str | None = None, form: str = "") -> "Stamps":
+        """Those that give no offset."""
+        return cls(wall_s, np.full(len(wall_s), np.nan), marks, form)
+
     @property
     def has_offsets(self) -> bool:
         return bool(np.isfinite(self.offset_s).any())
@@ -170,7 +185,7 @@ def read_stamps(
         match = match_time(group.shape)
         if match is None or ("year" in match.groupdict()) != dated:
             continue
-        parts = _Parts(group, match)
+        parts = _StampParts(group, match)
         clock_s[group.rows] = parts.clock_s()
         if dated:
             parts.put_date(dates)
@@ -180,12 +195,22 @@ def read_stamps(
         offset_s[:], is_range = np.nan, True
     if len(wrong := np.flatnonzero(np.isinf(clock_s))):
         raise table.fault(wrong[0], f"{cells[wrong[0]].as_py()} is not a time of day.")
-    counts_to_24 = np.any(clock_s == DAY_S) and not np.any(clock_s == 0)
-    marks = "start" if is_range else "end" if counts_to_24 else None
+    marks = "start" if is_range else side_by_midnight(clock_s)
     if not dated:
         return Stamps(clock_s, offset_s, marks)
     days, form = settle_days(table, cells, dates, day_first)
     return Stamps(days * DAY_S + clock_s, offset_s, marks, form)
+
+
+def side_by_midnight(clock_s: Floats) -> str | None:
+    """`end` if these times of day have a 24:00 and no 00:00."""
+    return "end" if np.any(clock_s == DAY_S) and not np.any(clock_s == 0) else None
+
+
+def packed_clock_s(hhmmss: Floats) -> Floats:
+    """Seconds since midnight from digits such as 153000, or NaN where no clock shows them."""
+    hour, minute, second = hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100
+    return np.where((hour <= 24) & (minute < 60), hour * HOUR_S + minute * 60 + second, np.nan)
 
 
 def day_first_in(tables: Sequence[TextTable], timezone: str) -> bool | None:
@@ -238,7 +263,7 @@ def _are_range_ends(offset_s: Floats) -> bool:
     return len(np.unique(head[head < 0])) > 4
 
 
-class _Parts:
+class _StampParts:
     """The numbers in the cells of one shape."""
 
     def __init__(self, group: ShapeGroup, match: re.Match[str]) -> None:
@@ -295,19 +320,19 @@ def stamps_from_numbers(numbers: Floats) -> Stamps | None:
     known = numbers[np.isfinite(numbers)]
     if not len(known):
         return None
-    middle, unstated = float(np.median(known)), np.full(len(numbers), np.nan)
+    middle = float(np.median(known))
     for clock_digits in (0, 2, 4, 6):
         if 1950_00_00 < middle / 10**clock_digits < 2100_00_00:
             wall_s = _unpacked(numbers, clock_digits)
-            if np.isfinite(wall_s).sum() > 0.9 * len(known):
-                return Stamps(wall_s, unstated)
+            if np.isfinite(wall_s).sum() > _LEAST_DATED_SHARE * len(known):
+                return Stamps.local(wall_s)
     if 1950_000 < middle < 2100_000:
         year, day = np.divmod(np.nan_to_num(_within(numbers, (0, 1e7))).astype(np.int64), 1000)
-        if np.isfinite(days := ordinal_days(year, day)).sum() > 0.9 * len(known):
-            return Stamps(days * DAY_S, unstated, form="year and day of the year")
+        if np.isfinite(days := ordinal_days(year, day)).sum() > _LEAST_DATED_SHARE * len(known):
+            return Stamps.local(days * DAY_S, form="year and day of the year")
     if _EXCEL_RANGE[0] < middle < _EXCEL_RANGE[1]:
         wall_s = np.round((_within(numbers, _EXCEL_RANGE) - _EXCEL_1970) * DAY_S)
-        return Stamps(_to_the_minute(wall_s), unstated, form="Excel days")
+        return Stamps.local(_to_the_minute(wall_s), form="Excel days")
     for per_second in (1, 1e3, 1e6, 1e9):
         if _UNIX_RANGE_S[0] < middle / per_second < _UNIX_RANGE_S[1]:
             wall_s = np.round(_within(numbers / per_second, _UNIX_RANGE_S))
@@ -326,10 +351,7 @@ def _to_the_minute(wall_s: Floats) -> Floats:
 
 
 def _unpacked(numbers: Floats, clock_digits: int) -> Floats:
-    usable: Bools = (numbers > 0) & (numbers < 1e15)
-    date, clock = np.divmod(np.where(usable, numbers, 0).astype(np.int64), 10**clock_digits)
-    clock *= 10 ** (6 - clock_digits)
-    hour, minute, second = clock // 10_000, clock // 100 % 100, clock % 100
-    days = day_numbers(date // 10_000, date // 100 % 100, date % 100)
-    wall_s = days * DAY_S + hour * HOUR_S + minute * 60 + second
-    return np.where((hour <= 24) & (minute < 60), wall_s, np.nan)
+    """Seconds since 1970 from the digits of a date, followed by so many of the time."""
+    date, clock = np.divmod(np.nan_to_num(_within(numbers, (0, 1e15))) // 1, 10**clock_digits)
+    year, month, day = np.array([date // 10_000, date // 100 % 100, date % 100], dtype=np.int64)
+    return day_numbers(year, month, day) * DAY_S + packed_clock_s(clock * 10 ** (6 - clock_digits))

@@ -28,8 +28,11 @@ from hres_lib.inputs.tables.numbers import read_numbers
 from hres_lib.inputs.tables.stamps import (
     Stamps,
     day_numbers,
+    full_years,
     ordinal_days,
+    packed_clock_s,
     read_stamps,
+    side_by_midnight,
     stamps_from_numbers,
     with_separators,
 )
@@ -203,17 +206,16 @@ class TimeReader:
             return None
         columns = (parts["year"], *([parts["month"]] if has_month else []), day_column)
         year, *rest = (_whole(self._numbers(n)) for n in columns)
-        year = np.where((year < 100) & (year >= 0), year + 2000, year)
+        year = full_years(year).astype(np.int64)
         wall_s = (day_numbers(year, *rest) if has_month else ordinal_days(year, *rest)) * DAY_S
         if np.isnan(wall_s).all():
             return None
-        dates = Stamps(wall_s, np.full(len(wall_s), np.nan))
         clock_s = np.round(self._numbers(day_column) % 1 * 1440) * 60
         chosen = chosen and len(numeric) > len(columns)
         others = [
             n for n in (numeric if chosen else range(len(self.table.names))) if n not in columns
         ]
-        timing = self._with_time_of_day(dates, day_column, others, chosen)
+        timing = self._with_time_of_day(Stamps.local(wall_s), day_column, others, chosen)
         if timing.columns == (day_column,):
             timing = replace(timing, stamps=replace(timing.stamps, wall_s=wall_s + clock_s))
         return replace(timing, columns=(*columns[:-1], *timing.columns))
@@ -226,25 +228,26 @@ class TimeReader:
         dates, columns = _carried_down(dates, count), (*columns, counter)
         count = np.where(np.isfinite(dates.wall_s) & (np.abs(count) <= 240_000), count, np.nan)
         known = count[np.isfinite(count)] if np.isfinite(count).any() else np.zeros(1)
-        clock_s, marks = count * HOUR_S, None
         if minutes is not None:
-            clock_s, columns = (
-                clock_s + self._numbers(minutes).clip(0, 1440) * 60,
-                (*columns, minutes),
-            )
-            marks = "end" if np.any(clock_s == DAY_S) and not np.any(clock_s == 0) else None
-        elif known.max() <= 1:
-            clock_s = np.round(count * DAY_S / 60) * 60
-        elif known.max() >= 230_000:
-            clock_s = count // 10_000 * HOUR_S + count // 100 % 100 * 60 + count % 100
-        elif known.max() >= 2300:
-            clock_s = count // 100 * HOUR_S + count % 100 * 60
-            marks = "end" if known.max() == 2400 and known.min() > 0 else None
-        elif known.max() >= 24:
+            clock_s, columns = self._hours_and_minutes_s(count, minutes), (*columns, minutes)
+        elif 24 <= known.max() < 2300:
             return self._periods(dates, columns, count, known)
-        elif np.any(known % 1) and np.all(np.round(known % 1 * 100) < 60):
-            clock_s = count // 1 * HOUR_S + np.round(count % 1 * 100) * 60
+        else:
+            clock_s = _number_as_clock_s(count, known)
+        # A share of the day may have been rounded up to 1.
+        marks = side_by_midnight(clock_s) if known.max() > 1 else None
         return self._as_named(dates.at(Stamps(clock_s, dates.offset_s, marks)), *columns)
+
+    def _hours_and_minutes_s(self, hour: Floats, column: int) -> Floats:
+        """Seconds since midnight. Hour 24 with minute 60, as in EPW, ends the day's 24th hour."""
+        minute = self._numbers(column).clip(0, 1440)
+        clock_s = (hour - np.any((hour == 24) & (minute == 60))) * HOUR_S + minute * 60
+        if len(late := np.flatnonzero((hour == 24) & (clock_s > DAY_S))):
+            raise self.table.fault(
+                late[0],
+                f"24:{minute[late[0]]:02.0f} is not a time of day. Number the hours from 0 to 23.",
+            )
+        return np.asarray(clock_s)
 
     def _periods(
         self, dates: Stamps, columns: tuple[int, ...], count: Floats, known: Floats
@@ -269,6 +272,18 @@ class TimeReader:
         return self._as_named(stamps, *columns)
 
 
+def _number_as_clock_s(number: Floats, known: Floats) -> Floats:
+    """Seconds since midnight from a share of the day, 153000, 1530, 15.30 or 15.5."""
+    if known.max() <= 1:
+        return np.round(number * 1440) * 60
+    if known.max() >= 2300:
+        return packed_clock_s(number if known.max() >= 230_000 else 100 * number)
+    hundredths = np.round(known % 1 * 100)
+    if hundredths.max() < 60 and np.any(hundredths % 50):
+        return number // 1 * HOUR_S + np.round(number % 1 * 100) * 60
+    return number * HOUR_S
+
+
 def _fill_their_days(clock_s: Floats, changing: Ints, offsets: list[Ints], step_s: float) -> bool:
     """Whether the last period of a day of 23 or 25 hours ends just as that day does."""
     left_s = (DAY_S + offsets[0] - offsets[1] - clock_s - step_s)[changing]
@@ -280,6 +295,7 @@ def _whole(numbers: Floats) -> Ints:
 
 
 def _ticks(wall_s: Floats) -> bool:
+    """Whether most of the first steps are within a tenth of one step, of an hour at most."""
     steps = np.abs(np.diff(wall_s[np.isfinite(wall_s)][:500]))
     usual = np.median(steps) if len(steps) else 0
     return bool(0 < usual <= HOUR_S and np.mean(np.abs(steps - usual) <= usual / 10) > 0.8)

@@ -84,8 +84,7 @@ class Rows:
         elif dated:
             found = stamps_from_numbers(self.numbers(name))
         else:
-            minutes = np.round(self.numbers(name) * 24 * 60)
-            found = Stamps(60 * minutes, np.full(len(minutes), np.nan))
+            found = Stamps.local(np.round(self.numbers(name) * 1440) * 60)
         if found is None:
             raise self.fault(0, NO_TIME)
         self.require(np.isfinite(found.wall_s), NO_TIME)
