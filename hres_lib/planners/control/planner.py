@@ -62,7 +62,7 @@ HYDROGEN_HOURS = 7 * 24
 SUSTAINED_HOURS = 24
 """The tank is no state of the process, so the rules count only on what it can give this long."""
 _TAIL_AUTONOMIES = 3
-"""The days after the horizon last this many times as long as a full battery would."""
+"""The look-ahead, or else the days after it, last this many times as long as a full battery."""
 _TAIL_BLUR = 0.05
 """Of the battery's band."""
 _TAIL_DISCOUNT = 0.9
@@ -282,11 +282,11 @@ class _Process:
             requirements.end_battery_kwh - levels_kwh, 0
         )
         value -= requirements.end_value.battery_per_kwh * levels_kwh
-        if not problem.open_ended or hours < 24 or len(levels_kwh) == 1:
-            return value
         autonomy_h = (levels_kwh[-1] - levels_kwh[0]) / (problem.load_kw.mean() or inf)
-        days = min(ceil(_TAIL_AUTONOMIES * autonomy_h / 24), MAX_TAIL_DAYS)
-        tail = np.tile(np.arange(hours - 24, hours), max(days, 1))
+        tail_h, lookahead_h = _TAIL_AUTONOMIES * autonomy_h, hours - problem.horizon.day_hours
+        if not problem.open_ended or hours < 24 or tail_h <= lookahead_h:
+            return value
+        tail = np.tile(np.arange(hours - 24, hours), min(ceil(tail_h / 24), MAX_TAIL_DAYS))
         nodes = self.chain.nodes[tail, bands // 2 :: bands].copy()
         chain = MarkovChain(tail, nodes, self.grid_transitions[tail])
         value = np.diff(value_function(stages, chain, value).first) @ _blurred_sum(len(levels_kwh))
