@@ -20,7 +20,7 @@ from hres_lib.planners.timing.devices import MOVE_PRICE, Devices
 
 BLOCK_WORK = 1_500
 """The most for a run with several devices, in states and hours. Each takes a few microseconds."""
-DAY_WORK = 7_000
+DAY_WORK = 11_000
 """No turn begins beyond this, for 24 hours. Work, unlike seconds, is the same on any machine."""
 MOST_UNITS = 32
 """Where a machine's output varies by the hour, its target is counted in no more parts than this."""
