@@ -70,9 +70,10 @@ def standard_offset_s(year: int, timezone: str) -> int:
 
 
 def offset_name(offset_s: float) -> str:
-    """A fixed clock as a message shows it, such as UTC+05:30."""
+    """A fixed clock as a message shows it, such as UTC, UTC-5 or UTC+5:30."""
     hours, minutes = divmod(abs(int(offset_s)) // 60, 60)
-    return f"UTC{'-' if offset_s < 0 else '+'}{hours:02d}:{minutes:02d}".removesuffix("+00:00")
+    name = f"UTC{'-' if offset_s < 0 else '+'}{hours}:{minutes:02d}"
+    return name.removesuffix(":00").removesuffix("+0")
 
 
 def abbreviation_offset_s(abbreviation: str, year: int, timezone: str) -> int | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,6 +25,8 @@ QUANTITIES = {
 PARTS_OF_GHI = ("dni_w_m2", "dhi_w_m2")
 SUNSHINE = ("ghi_w_m2", *PARTS_OF_GHI)
 STANDARD_WIND_HEIGHT_M = 10.0
+
+Column = TypeVar("Column")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,21 +56,11 @@ class Dataset:
         )
 
 
-def nearest_standard_height(heights_m: Mapping[str, float]) -> str | None:
-    """Of the wind columns and their heights: the lowest from 10 m up, or else the highest."""
-    return min(
-        heights_m,
-        key=lambda name: (
-            heights_m[name] < STANDARD_WIND_HEIGHT_M,
-            abs(heights_m[name] - STANDARD_WIND_HEIGHT_M),
-        ),
-        default=None,
-    )
-
-
-def zone_name(utc_offset_h: float) -> str:
-    """A fixed clock as a message shows it, such as UTC+5.5."""
-    return f"UTC{utc_offset_h:+g}" if utc_offset_h else "UTC"
+def nearest_standard_height(heights_m: Mapping[Column, float]) -> list[Column]:
+    """The wind columns at the lowest of their heights from 10 m up, or else at the highest."""
+    high_m = [m for m in heights_m.values() if m >= STANDARD_WIND_HEIGHT_M]
+    best_m = min(high_m, default=max(heights_m.values(), default=0))
+    return [column for column, m in heights_m.items() if m == best_m]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +93,7 @@ class Weather:
     def absent(cls, hours: int) -> "Weather":
         """That of a site without weather."""
         unknown = {name: np.full(hours, np.nan) for name in QUANTITIES}
-        return cls(
-            **unknown, wind_height_m=STANDARD_WIND_HEIGHT_M, origin=None, notes=(), place=None
-        )
+        return cls(**unknown, wind_height_m=STANDARD_WIND_HEIGHT_M, origin=None, notes=())
 
 
 def stated_place(site: Site) -> Place | None:

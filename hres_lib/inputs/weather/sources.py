@@ -30,7 +30,7 @@ from hres_lib.site.series import DataSeries
 from hres_lib.site.weather import TABLE_KEYS, WeatherSource
 
 _NO_DATASET = Dataset("The site file", "series", {})
-_FILES = {"miami": "12839.tm2", "greensboro": "723170TYA.CSV", "sand-point": "703165TY.csv"}
+_SAMPLE_FILES = {"miami": "12839.tm2", "greensboro": "723170TYA.CSV", "sand-point": "703165TY.csv"}
 
 
 def offline_weather(site: Site, source: WeatherSource, year: int, files: Files) -> Dataset:
@@ -101,13 +101,13 @@ def wind_height_m(source: WeatherSource, dataset: Dataset) -> float:
 
 def sample_path(name: str) -> Path:
     """A sample's file."""
-    return pvlib_folder() / "data" / _FILES[name]
+    return pvlib_folder() / "data" / _SAMPLE_FILES[name]
 
 
 @cache
 def sample_year(name: str, standard_offset_s: int) -> Dataset:
     """A sample on a site's standard time. Its place moves east or west with its clock."""
-    dataset, own_offset_s = _read(name)
+    dataset, own_offset_s = _read_sample(name)
     assert dataset.place is not None
     moved_deg = 15 * (standard_offset_s - own_offset_s) / HOUR_S
     longitude = (dataset.place.longitude + moved_deg + 180) % 360 - 180
@@ -115,7 +115,8 @@ def sample_year(name: str, standard_offset_s: int) -> Dataset:
 
 
 @cache
-def _read(name: str) -> tuple[Dataset, int]:
+def _read_sample(name: str) -> tuple[Dataset, int]:
+    """A sample without a clock, and the offset from UTC at which it was recorded."""
     path, label = sample_path(name), f"The {name} sample"
     file = WeatherFile(Worksheet(str(path), read_text(path).encode()), ".")
     (dataset,) = read_tmy2(file) or read_tmy3(file)
@@ -124,6 +125,5 @@ def _read(name: str) -> tuple[Dataset, int]:
         for key, record in dataset.records.items()
     }
     form = "a typical year from elsewhere, laid on the site's standard time"
-    return Dataset(label, form, records, dataset.place), dataset.records[
-        "ghi_w_m2"
-    ].utc_offset_s or 0
+    own_offset_s = dataset.records["ghi_w_m2"].utc_offset_s or 0
+    return Dataset(label, form, records, dataset.place), own_offset_s

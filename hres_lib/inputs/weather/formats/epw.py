@@ -3,10 +3,11 @@
 import numpy as np
 
 from hres_lib.clock import HOUR_S
-from hres_lib.inputs.weather.dataset import Dataset, place_of, zone_name
+from hres_lib.inputs.weather.dataset import Dataset, place_of
 from hres_lib.inputs.weather.formats.pvgis import OFFSET_LINE, typical_records
 from hres_lib.inputs.weather.formats.rows import WeatherFile, number
 from hres_lib.inputs.weather.formats.timeline import Timeline, typical_seconds
+from hres_lib.inputs.zones import offset_name
 
 _FIELDS = 35
 _TIME = {"year": 0, "month": 1, "day": 2, "hour": 3, "minute": 4}
@@ -46,10 +47,6 @@ def read_epw(file: WeatherFile) -> list[Dataset]:
         records = typical_records(timeline, columns, sun_s)
         form = "EPW from PVGIS, in UTC whatever its first line says"
     else:
-        timeline = Timeline.typical(rows, clock_s, zone_h)
-        records = {
-            name: timeline.record(name, column, rows.numbers(column))
-            for name, column in columns.items()
-        }
-        form = f"EPW, stamped at the end of each row in {zone_name(zone_h)}"
+        records = Timeline.typical(rows, clock_s, zone_h).records(columns)
+        form = f"EPW, stamped at the end of each row in {offset_name(zone_h * HOUR_S)}"
     return [Dataset(rows.label, form, records, place_of(latitude, longitude))]

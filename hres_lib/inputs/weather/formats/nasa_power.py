@@ -9,15 +9,10 @@ import numpy as np
 from hres_lib.arrays import Ints
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.renewables.sun import Place
-from hres_lib.inputs.weather.dataset import (
-    QUANTITIES,
-    Dataset,
-    nearest_standard_height,
-    place_of,
-    zone_name,
-)
+from hres_lib.inputs.weather.dataset import QUANTITIES, Dataset, nearest_standard_height, place_of
 from hres_lib.inputs.weather.formats.rows import Rows, WeatherFile, number
 from hres_lib.inputs.weather.formats.timeline import Timeline, clock_seconds
+from hres_lib.inputs.zones import offset_name
 from hres_lib.messages import InputError
 
 _TIME = ("year", "mo", "dy", "hr")
@@ -76,8 +71,9 @@ def _dataset(
     rows: Rows, clock_s: Ints, clock: str, place: Place | None, units: Mapping[str, str]
 ) -> Dataset:
     """Stamps mark the start. Local solar time, the default, is that of 15 degree bands."""
+    zone_h, form = 0, "NASA POWER, stamped at the start of each hour in "
     if clock.upper() == "UTC":
-        zone_h, form = 0, "NASA POWER, stamped at the start of each hour in UTC"
+        form += "UTC"
     elif place is None:
         raise InputError(
             f"{rows.label}: its heading gives neither UTC nor a longitude for local solar time. "
@@ -85,11 +81,11 @@ def _dataset(
         )
     else:
         zone_h = round(place.longitude / 15)
-        form = f"NASA POWER, stamped at the start of each hour in solar time ({zone_name(zone_h)})"
+        form += f"solar time ({offset_name(zone_h * HOUR_S)})"
         form += "" if clock else ", which is its default: the file names no clock"
     timeline = Timeline.dated(rows, clock_s - zone_h * HOUR_S)
     winds = {column: m for column, m in _WIND_HEIGHTS_M.items() if column in rows.names}
-    wind = nearest_standard_height(winds) or "ws10m"
+    (wind,) = nearest_standard_height(winds) or ["ws10m"]
     records = {
         name: timeline.record(
             name, column, rows.converted(column, units.get(column), QUANTITIES[name])

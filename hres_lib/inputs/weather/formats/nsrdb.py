@@ -3,14 +3,11 @@
 import numpy as np
 
 from hres_lib.arrays import Floats
-from hres_lib.inputs.weather.dataset import Dataset, place_of, zone_name
+from hres_lib.clock import HOUR_S
+from hres_lib.inputs.weather.dataset import Dataset, place_of
 from hres_lib.inputs.weather.formats.rows import WeatherFile, number
-from hres_lib.inputs.weather.formats.timeline import (
-    Marks,
-    Timeline,
-    clock_seconds,
-    zone_offset_s,
-)
+from hres_lib.inputs.weather.formats.timeline import Marks, Timeline, clock_seconds, zone_offset_s
+from hres_lib.inputs.zones import offset_name
 from hres_lib.messages import InputError
 
 _TIME = ("year", "month", "day", "hour")
@@ -56,15 +53,12 @@ def read_nsrdb(file: WeatherFile) -> list[Dataset]:
         timeline = Timeline.typical(rows, clock_s, zone_h)
     else:
         timeline = Timeline.dated(rows, clock_s - zone_offset_s(rows, zone_h))
-    records = {
-        name: timeline.record(name, column, rows.numbers(column), marks)
-        for name, columns in _COLUMNS.items()
-        for column in columns
-        if column in rows.names
-    }
+    columns = {name: c for name, options in _COLUMNS.items() for c in options if c in rows.names}
     stamps = "read at instants" if marks == "instant" else "in hourly means"
-    form = f"NSRDB, {stamps} in {zone_name(zone_h)}"
-    return [Dataset(rows.label, form, records, place_of(latitude, longitude))]
+    form = f"NSRDB, {stamps} in {offset_name(zone_h * HOUR_S)}"
+    return [
+        Dataset(rows.label, form, timeline.records(columns, marks), place_of(latitude, longitude))
+    ]
 
 
 def _is_typical(year: Floats, month: Floats) -> bool:

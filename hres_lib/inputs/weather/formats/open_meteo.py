@@ -19,10 +19,10 @@ from hres_lib.inputs.weather.dataset import (
     Dataset,
     nearest_standard_height,
     place_of,
-    zone_name,
 )
 from hres_lib.inputs.weather.formats.rows import Rows, WeatherFile, number
 from hres_lib.inputs.weather.formats.timeline import Marks, Timeline, zone_offset_s
+from hres_lib.inputs.zones import offset_name
 from hres_lib.messages import InputError
 
 _VARIABLES = {
@@ -87,12 +87,11 @@ def _timeline(rows: Rows, zone_h: float) -> tuple[Timeline, str]:
     if np.isfinite(stamps.offset_s).all():
         utc_s, clock = stamps.wall_s - stamps.offset_s, "UTC"
     else:
-        utc_s, clock = stamps.wall_s - zone_offset_s(rows, zone_h), zone_name(zone_h)
+        utc_s, clock = stamps.wall_s - zone_offset_s(rows, zone_h), offset_name(zone_h * HOUR_S)
     timeline = Timeline.dated(rows, utc_s.astype(np.int64))
     if timeline.step_s == HOUR_S and timeline.times_s[0] % HOUR_S and not math.isnan(zone_h):
         # The service reads its values at the offset's whole hours, and labels them with all of it.
-        later_s = round(math.fmod(zone_h, 1) * HOUR_S)
-        timeline = replace(timeline, times_s=timeline.times_s + later_s)
+        timeline = timeline.shifted(round(math.fmod(zone_h, 1) * HOUR_S))
     return timeline, clock
 
 
@@ -135,9 +134,8 @@ def _columns_of(rows: Rows, variable: str) -> list[re.Match[str]]:
     found = [match for name in rows.names if (match := re.fullmatch(variable + _ENDING, name))]
     found = [match for match in found if not match["instant"]] or found
     found = [match for match in found if not match["model"]] or found
-    heights_m = {match[0]: float(match.groupdict().get("height", 0)) for match in found}
-    nearest = nearest_standard_height(heights_m)
-    return [match for match in found if nearest and heights_m[match[0]] == heights_m[nearest]]
+    heights_m = {match: float(match.groupdict().get("height", 0)) for match in found}
+    return nearest_standard_height(heights_m)
 
 
 def _record(timeline: Timeline, name: str, column: re.Match[str]) -> Record:

@@ -84,7 +84,7 @@ def read_plain_table(path: Path, source: WeatherSource, timezone: str, files: Fi
 def height_in_name_m(column: str) -> float | None:
     """The height that a wind column's name gives, as in `WS50M` or `Wind at 30 m (m/s)`."""
     found = re.search(r"(?i)(\d+(?:\.\d+)?) ?m(?![a-z/]|[ _]s\b)", column)
-    return float(found[1]) or None if found else None
+    return (float(found[1]) or None) if found else None
 
 
 def _column_for(name: str, table: TextTable, path: Path) -> str:
@@ -120,8 +120,7 @@ def _candidates(name: str, names: Sequence[str]) -> list[str]:
         ]
     if name == "wind_speed_m_s":
         heights_m = {column: height_in_name_m(column) or STANDARD_WIND_HEIGHT_M for column in found}
-        nearest = nearest_standard_height(heights_m)
-        return [column for column in found if nearest and heights_m[column] == heights_m[nearest]]
+        return nearest_standard_height(heights_m)
     return found
 
 

@@ -69,14 +69,11 @@ def typical_records(
     timeline: Timeline, columns: Mapping[str, str], sun_s: int | None
 ) -> dict[str, Record]:
     """Rows stamped on the hour, whose sunshine was seen `sun_s` later, where that is known."""
-    rows = timeline.rows
-    return {
-        name: timeline.record(name, column, rows.numbers(column), "instant", sun_s)
-        if name in SUNSHINE and sun_s is not None
-        else timeline.record(name, column, rows.numbers(column))
-        for name, column in columns.items()
-        if column in rows.names
-    }
+    records = timeline.records(columns)
+    if sun_s is not None:
+        sunshine = {name: columns[name] for name in SUNSHINE}
+        records |= timeline.shifted(sun_s).records(sunshine, "instant")
+    return records
 
 
 def _typical_year(rows: Rows, place: Place | None, offset_h: float) -> Dataset:
@@ -90,8 +87,7 @@ def _typical_year(rows: Rows, place: Place | None, offset_h: float) -> Dataset:
 def _hourly(rows: Rows, place: Place | None, slope_deg: float, from_south_deg: float) -> Dataset:
     """The light is that on the plane which the download asked for."""
     timeline = Timeline.dated(rows, _seconds(rows, _HOURLY_TIME))
-    on_the_hour = replace(timeline, times_s=timeline.times_s - timeline.times_s % HOUR_S)
-    records = typical_records(on_the_hour, _COLUMNS, None)
+    records = timeline.shifted(-(timeline.times_s % HOUR_S)).records(_COLUMNS)
     dataset = Dataset(rows.label, "a PVGIS hourly series, in UTC", records, place)
     parts = (_ON_PLANE,) if _ON_PLANE in rows.names else _PARTS_ON_PLANE
     if not set(parts) <= set(rows.names):

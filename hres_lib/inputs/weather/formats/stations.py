@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hres_lib.inputs.weather.dataset import Dataset, place_of
+from hres_lib.inputs.weather.dataset import STANDARD_WIND_HEIGHT_M, Dataset, place_of
 from hres_lib.inputs.weather.formats.rows import Rows
 from hres_lib.inputs.weather.formats.timeline import Marks, Timeline
 from hres_lib.messages import InputError
@@ -29,7 +29,7 @@ class _Format(NamedTuple):
     reader: str
     """In `pvlib.iotools`. Each gives times in UTC."""
     marks: Marks
-    wind_height_m: float = 10.0
+    wind_height_m: float = STANDARD_WIND_HEIGHT_M
 
 
 _FORMATS = (

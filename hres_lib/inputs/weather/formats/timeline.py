@@ -1,6 +1,7 @@
 """When the rows of a weather table fall, and the records that their values make."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -48,21 +49,31 @@ class Timeline:
         step_s, offset_s = _step_s(rows, times_s[order]), zone_offset_s(rows, utc_offset_h)
         return cls(rows, order, times_s[order], step_s, Origin.TYPICAL_YEAR, offset_s)
 
-    def record(
-        self, name: str, column: str, values: Floats, marks: Marks = "start", later_s: int = 0
-    ) -> Record:
-        """A quantity's record, from a value for each row. `later_s` is added to every stamp.
+    def shifted(self, later_s: Ints | int) -> "Timeline":
+        """The same rows, so much later."""
+        return replace(self, times_s=self.times_s + later_s)
+
+    def records(self, columns: Mapping[str, str], marks: Marks = "start") -> dict[str, Record]:
+        """The record of each quantity whose column, as named here, is among the rows'."""
+        return {
+            name: self.record(name, column, self.rows.numbers(column), marks)
+            for name, column in columns.items()
+            if column in self.rows.names
+        }
+
+    def record(self, name: str, column: str, values: Floats, marks: Marks = "start") -> Record:
+        """A quantity's record, from a value for each row.
 
         Every format marks a missing value by an impossible one, such as -999, 99.9 or 9999.
         """
-        quantity, values, times_s = QUANTITIES[name], values[self.order], self.times_s + later_s
+        quantity, values, times_s = QUANTITIES[name], values[self.order], self.times_s
         slack = quantity.slack or 0
         marked = (values < quantity.low - slack) | (values > quantity.high + slack)
         values[marked] = np.nan
         if marks == "instant":
             times_s, values = _means_of_instants(times_s, values, self.step_s)
         elif marks == "end":
-            times_s -= self.step_s
+            times_s = times_s - self.step_s
         return Record(
             f"{self.rows.label} ({column})",
             times_s,

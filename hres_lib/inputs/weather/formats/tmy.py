@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from hres_lib.clock import HOUR_S
-from hres_lib.inputs.weather.dataset import Dataset, place_of, zone_name
+from hres_lib.inputs.weather.dataset import Dataset, place_of
 from hres_lib.inputs.weather.formats.rows import Rows, WeatherFile, number
 from hres_lib.inputs.weather.formats.timeline import Timeline, typical_seconds, zone_offset_s
-from hres_lib.inputs.zones import DAY_S
+from hres_lib.inputs.zones import DAY_S, offset_name
 from hres_lib.messages import InputError
 
 _TMY2_HEADING = re.compile(
@@ -63,7 +63,7 @@ def read_tmy2(file: WeatherFile) -> list[Dataset]:
         for name, (column, _, counts) in _TMY2_COLUMNS.items()
     }
     place = place_of(_degrees(*heading.group(2, 3, 4)), _degrees(*heading.group(5, 6, 7)))
-    form = f"TMY2, stamped at the end of each hour in {zone_name(zone_h)}"
+    form = f"TMY2, stamped at the end of each hour in {offset_name(zone_h * HOUR_S)}"
     return [Dataset(rows.label, form, records, place)]
 
 
@@ -92,13 +92,10 @@ def read_tmy3(file: WeatherFile) -> list[Dataset]:
         timeline = Timeline.dated(rows, days_s + starts_s - zone_offset_s(rows, zone_h))
     else:
         timeline = Timeline.typical(rows, days_s + starts_s, zone_h)
-    records = {
-        name: timeline.record(name, column, rows.numbers(column))
-        for name, column in _TMY3_COLUMNS.items()
-        if column in rows.names
-    }
-    form = f"TMY3, stamped at the end of each hour in {zone_name(zone_h)}"
-    return [Dataset(rows.label, form, records, place_of(latitude, longitude))]
+    form = f"TMY3, stamped at the end of each hour in {offset_name(zone_h * HOUR_S)}"
+    return [
+        Dataset(rows.label, form, timeline.records(_TMY3_COLUMNS), place_of(latitude, longitude))
+    ]
 
 
 def _degrees(side: str, degrees: str, minutes: str) -> float:
