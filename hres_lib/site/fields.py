@@ -13,6 +13,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
     GetCoreSchemaHandler,
     GetPydanticSchema,
@@ -41,8 +42,12 @@ class Section(BaseModel):
 def _share(value: float) -> float:
     if 0 <= value <= 1:
         return value
-    hint = f" Did you mean {value / 100:g}?" if 1 < value <= 100 else ""
-    raise ValueError(f"is {value:g}, but it is a share, which runs from 0 to 1.{hint}")
+    raise ValueError(f"is {value:g}, but it is a share, which runs from 0 to 1.{share_hint(value)}")
+
+
+def share_hint(value: float) -> str:
+    """A sentence to append where a percentage seems to have been written for a share."""
+    return f" Did you mean {value / 100:g}?" if 1 < value <= 100 else ""
 
 
 def _clock_hours(written: Any) -> Any:
@@ -109,8 +114,7 @@ def _zone_hint(name: str) -> str:
         return (
             f"{hint}, or {fixed} for a clock that never changes." if fixed in ZONES else f"{hint}."
         )
-    by_city = {zone.rpartition("/")[2].lower(): zone for zone in sorted(ZONES) if "/" in zone}
-    if zone := by_city.get(name.rpartition("/")[2].lower().replace(" ", "_")):
+    if zone := ZONES_BY_CITY.get(name.rpartition("/")[2].lower().replace(" ", "_")):
         return f" Did you mean {zone}?"
     return did_you_mean(name, ZONES) or f"{hint}, or UTC."
 
@@ -138,6 +142,11 @@ def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
 
 
 ZONES = available_timezones() - {"localtime"}
+ZONES_BY_CITY = {zone.rpartition("/")[2].lower(): zone for zone in sorted(ZONES) if "/" in zone}
+WORD_OR_VALUE = Discriminator(
+    lambda given: "<word>" if isinstance(given, str) and given[:1].isalpha() else "<value>"
+)
+"""For a key that takes either, so that only the faults of the one that was meant are told."""
 
 Number: TypeAlias = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount: TypeAlias = Annotated[float, Field(ge=0, le=LARGEST)]

@@ -115,6 +115,11 @@ def stretches(hours: Sequence[int], through_midnight: bool = False) -> list[list
     return runs
 
 
+def longest_stretch(hours: Sequence[int], through_midnight: bool = False) -> int:
+    """The most of these hours that come in a row."""
+    return max(map(len, stretches(hours, through_midnight)), default=0)
+
+
 def first_fit(
     windows: list[list[int]], count: int, run_hours: int, rest_hours: int
 ) -> list[int] | None:

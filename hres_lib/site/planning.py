@@ -1,24 +1,18 @@
 """The planners' settings, as a site file gives them."""
 
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Field, Tag, model_validator
 
-from hres_lib.site.fields import Amount, Positive, Section, Share
+from hres_lib.site.fields import WORD_OR_VALUE, Amount, Positive, Section, Share
 from hres_lib.site.production import ProductionSettings
 from hres_lib.site.series import ShareSeries
 
 MAX_LOOKAHEAD_HOURS = 168
 
-
-def _kind_of_end(value: Any) -> str:
-    return "<word>" if isinstance(value, str) and value[:1].isalpha() else "<number>"
-
-
 EndSoc: TypeAlias = Annotated[
-    Annotated[Literal["valued", "start", "free"], Tag("<word>")]
-    | Annotated[Share, Tag("<number>")],
-    Discriminator(_kind_of_end),
+    Annotated[Literal["valued", "start", "free"], Tag("<word>")] | Annotated[Share, Tag("<value>")],
+    WORD_OR_VALUE,
 ]
 
 

@@ -1,13 +1,23 @@
 """Machines, and what their schedules are judged by, as a site file describes them."""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Field, Tag, field_validator, model_validator
 
 from hres_lib.calendars import occasion, on, sample_days
-from hres_lib.site.fields import ALL_DAY, Amount, Dated, Hours, Number, Positive, Section
-from hres_lib.site.loads import stretches
+from hres_lib.site.fields import (
+    ALL_DAY,
+    WORD_OR_VALUE,
+    Amount,
+    Dated,
+    Hours,
+    Number,
+    Positive,
+    Section,
+    share_hint,
+)
+from hres_lib.site.loads import longest_stretch
 from hres_lib.site.series import AmountSeries
 
 Measure: TypeAlias = Literal[
@@ -22,13 +32,9 @@ Measure: TypeAlias = Literal[
 ]
 
 
-def _kind_of_output(value: Any) -> str:
-    return "<model>" if isinstance(value, str) and value[:1].isalpha() else "<series>"
-
-
 Output: TypeAlias = Annotated[
-    Annotated[Literal["water_maker"], Tag("<model>")] | Annotated[AmountSeries, Tag("<series>")],
-    Discriminator(_kind_of_output),
+    Annotated[Literal["water_maker"], Tag("<word>")] | Annotated[AmountSeries, Tag("<value>")],
+    WORD_OR_VALUE,
 ]
 
 
@@ -59,7 +65,7 @@ class Machine(Section):
     @model_validator(mode="after")
     def _can_start(self) -> Self:
         for day in sample_days(self.hours, self.target):
-            longest = max(map(len, stretches(on(self.hours, day))), default=0)
+            longest = longest_stretch(on(self.hours, day))
             if self.min_run_hours > longest and self.target_on(day):
                 raise ValueError(
                     f"has min_run_hours {self.min_run_hours}, but its hours allow {longest} in a "
@@ -119,6 +125,6 @@ class ProductionSettings(Section):
         bounds = (constraints or {}).get("soc_end")
         for value in (bounds.min, bounds.max) if bounds else ():
             if value is not None and not 0 <= value <= 1:
-                hint = f" Did you mean {value / 100:g}?" if 1 < value <= 100 else ""
+                hint = share_hint(value)
                 raise ValueError(f"has {value:g} for soc_end, which runs from 0 to 1.{hint}")
         return constraints

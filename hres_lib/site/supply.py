@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from hres_lib.calendars import leaves
 from hres_lib.site.fields import ALL_DAY, Amount, Coupling, Hours, Positive, Section
+from hres_lib.site.loads import longest_stretch
 from hres_lib.site.series import AmountSeries, Series
 
 MAX_COMMITMENT_HOURS = 168
@@ -77,7 +78,7 @@ class Generator(Section):
     def _can_run(self) -> Self:
         if self.min_kw > self.rated_kw:
             raise ValueError(f"has min_kw {self.min_kw:g}, above its rated_kw {self.rated_kw:g}.")
-        longest = max(map(longest_stretch, leaves(self.hours)))
+        longest = max(longest_stretch(hours, through_midnight=True) for hours in leaves(self.hours))
         if 0 < longest < 24 and self.min_run_hours > longest:
             raise ValueError(
                 f"has min_run_hours {self.min_run_hours}, but its hours allow {longest} in a row, "
@@ -156,9 +157,3 @@ class Switchgear(Section):
     parallel_generators: bool = Field(
         default=True, description="If false, there is no synchroniser, and one generator runs."
     )
-
-
-def longest_stretch(hours: tuple[int, ...]) -> int:
-    """The most hours of the clock in a row, through midnight if need be."""
-    marks = "".join("x" if hour in hours else " " for hour in range(24))
-    return min(24, max(map(len, (marks * 2).split()), default=0))

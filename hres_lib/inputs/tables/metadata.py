@@ -15,7 +15,7 @@ from hres_lib.inputs.zones import (
     zone_offsets_s,
 )
 from hres_lib.messages import InputError
-from hres_lib.site.fields import ZONES
+from hres_lib.site.fields import ZONES, ZONES_BY_CITY
 
 LOCAL = re.compile(r"(?i)lo[ck]al(?! standard)")
 
@@ -60,7 +60,7 @@ _REGIONS = {
     r"pst\W+pdt|ppt|pacific time": "America/Los_Angeles",
 }
 """Names for a clock with daylight saving time, and a zone that keeps it."""
-_CITIES = {words(zone.rpartition("/")[2]): zone for zone in sorted(ZONES) if "/" in zone}
+_CITIES = {words(city): zone for city, zone in ZONES_BY_CITY.items()}
 _SPAN = r"(?:period|interval|hour|(?:time ?)?step|minutes|p[eé]r[ií]od[oe]|pas)\w*"
 _SIDES = {
     "start": ("start|begin|left|anfang|début|inicio", "following|next"),
