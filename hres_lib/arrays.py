@@ -1,4 +1,4 @@
-"""Names for the arrays that the planners pass around. The last axis is always the hour."""
+"""Names for the arrays that are passed around, whose last axis is the hour, and runs in them."""
 
 from typing import Any, TypeAlias
 
@@ -14,3 +14,14 @@ Columns: TypeAlias = dict[str, Any]
 
 A column named `hour` holds positions in the horizon, and becomes `time` and `local_time`.
 """
+
+
+def runs(chosen: Bools) -> tuple[Ints, Ints]:
+    """Where each unbroken run of chosen positions begins, and the position after its last."""
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def latest(chosen: Bools) -> Ints:
+    """For each position, the last chosen one up to it, or 0. Indexing by it fills forward."""
+    return np.maximum.accumulate(np.arange(len(chosen)) * chosen)

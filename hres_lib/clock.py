@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.arrays import Bools, Floats, Ints, runs
 from hres_lib.calendars import Calendar, on
 
 HOUR_S = 3600
@@ -93,10 +93,9 @@ class Horizon:
 
     def describe(self, chosen: Bools) -> str:
         """Some hours of one day as clock ranges, such as `06:00-09:00, 18:00-24:00`."""
-        edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
         return ", ".join(
             f"{self.clock_hour[first]:02d}:00-{self.clock_hour[end - 1] + 1:02d}:00"
-            for first, end in edges.reshape(-1, 2)
+            for first, end in zip(*runs(chosen), strict=True)
         )
 
 

@@ -4,9 +4,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from hres_lib.arrays import Floats
 from hres_lib.calendars import leaves
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.series.intervals import read_record
+from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import Record
 from hres_lib.inputs.series.resampling import hourly_means
 from hres_lib.inputs.series.screening import screened
@@ -84,7 +86,7 @@ def _describe(site: Site, entry: SeriesEntry, spec: DataSeries, files: Files) ->
     values = means.values[np.isfinite(means.values)]
     parts = [
         describe_record(record, site.timezone),
-        f"hourly means {amount(values.min())} to {amount(values.max())} {entry.quantity.unit}",
+        _range(values, entry.quantity),
         *(
             f"{len(at):,} left out where {cause}"
             for cause, at in means.discarded.items()
@@ -102,7 +104,7 @@ def _describe(site: Site, entry: SeriesEntry, spec: DataSeries, files: Files) ->
 def _describe_soc(site: Site, spec: DataSeries, files: Files) -> str:
     """A state of charge is read at instants, so it has neither intervals nor gaps."""
     readings = dated_soc(spec, site.timezone, files)
-    instants, shares = soc_readings(site, files)
+    instants, shares = log = soc_readings(site, files)
     unit = readings.unit.symbol + " (assumed)" * (not readings.unit_is_stated)
     first, last = (written(instant, site.timezone) for instant in instants[[0, -1]])
     parts = [
@@ -112,7 +114,7 @@ def _describe_soc(site: Site, spec: DataSeries, files: Files) -> str:
     ]
     if impossible := np.count_nonzero((shares < 0) | (shares > 1)):
         parts.append(f"{impossible:,} outside 0 to 100%")
-    sound = soc_readings(site, files).sound(site, -np.inf, np.inf)
+    sound = log.sound(site, -np.inf, np.inf)
     if unreachable := len(shares) - impossible - len(sound.socs):
         parts.append(f"{unreachable:,} left out as the battery could not have reached them")
     return f"{readings.label}: {'; '.join(parts)}"
@@ -172,7 +174,8 @@ def _describe_quantity(
         return []
     lines = []
     for record in records_of(name, site, source, dataset, files):
-        parts = [describe_record(record, site.timezone), _range(record, name)]
+        values = hourly_means(record, QUANTITIES[name], int(record.starts[0])).values
+        parts = [describe_record(record, site.timezone), _range(values, QUANTITIES[name])]
         if name == "wind_speed_m_s":
             parts.append(f"at {wind_height_m(source, dataset):g} m")
         lines.append(f"weather.{name}: {'; '.join(parts)}")
@@ -183,9 +186,5 @@ def _describe_quantity(
     return lines
 
 
-def _range(record: Record, name: str) -> str:
-    quantity = QUANTITIES[name]
-    values = hourly_means(record, quantity, int(record.starts[0])).values
-    return (
-        f"hourly means {amount(np.nanmin(values))} to {amount(np.nanmax(values))} {quantity.unit}"
-    )
+def _range(means: Floats, quantity: Quantity) -> str:
+    return f"hourly means {amount(np.nanmin(means))} to {amount(np.nanmax(means))} {quantity.unit}"

@@ -13,7 +13,7 @@ from hres_lib.clock import Horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.live.stored import source_faults
 from hres_lib.inputs.series import quantities
-from hres_lib.inputs.series.forms import resolve_within
+from hres_lib.inputs.series.forms import resolve
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import FillPolicy, Hourly, Origin
 from hres_lib.messages import InputError, Note, amount
@@ -151,7 +151,7 @@ def _resolve_all(
     for entry in planning_series(site):
         used = horizon.within(entry.hours)
         try:
-            found[entry.key] = resolve_within(
+            found[entry.key] = resolve(
                 entry.series, entry.quantity, horizon, files, fill_policy, used
             )
         except InputError as error:

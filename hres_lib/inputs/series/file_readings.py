@@ -3,13 +3,18 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.clock import HOUR_S
-from hres_lib.inputs.series.mixed_rows import clash_error, refuse_mixed_sources, unkept_tariffs
+from hres_lib.inputs.series.mixed_rows import (
+    by_meter,
+    clash_error,
+    filtered,
+    refuse_mixed_sources,
+    unkept_tariffs,
+)
 from hres_lib.inputs.series.quantities import STATE_OF_CHARGE, Quantity
 from hres_lib.inputs.series.record import Readings
 from hres_lib.inputs.series.typical_year import since_new_year_s, typical_year
@@ -17,7 +22,7 @@ from hres_lib.inputs.series.values import ValueColumns, named_columns, read_valu
 from hres_lib.inputs.tables.headings import side_in_name
 from hres_lib.inputs.tables.metadata import StatedZone, stated_side, stated_zone, unsettled_zone
 from hres_lib.inputs.tables.reshaping import one_row_per_interval, with_date
-from hres_lib.inputs.tables.table import NoRowsError, TextTable, matching
+from hres_lib.inputs.tables.table import TextTable
 from hres_lib.inputs.tables.time_columns import TimeReader, Timing
 from hres_lib.inputs.zones import (
     ANY_YEAR,
@@ -27,10 +32,9 @@ from hres_lib.inputs.zones import (
     standard_offset_s,
     to_instants,
 )
-from hres_lib.messages import InputError, Note, did_you_mean
+from hres_lib.messages import InputError, Note
 from hres_lib.site.series import DataSeries
 
-_TOTAL = re.compile(r"(?i)(?:grand |site )?(?:totaa?le?|sum|summe|gesamt)|all(?: meters)?")
 _MAX_UNTIMED_SHARE = 0.1
 _MAX_CLASHING_SHARE = 0.05
 _GENERIC_YEARS = (1990, 2059)
@@ -41,7 +45,7 @@ def file_readings(
     whole: TextTable, spec: DataSeries, quantity: Quantity, timezone: str
 ) -> dict[str, Readings]:
     """A table's readings, by their cell in the column `sum_over`. `timezone` is the site's."""
-    table = with_date(one_row_per_interval(_filtered(whole, spec), spec.column))
+    table = with_date(one_row_per_interval(filtered(whole, spec), spec.column))
     named = named_columns(table, spec.column, quantity)
     timing = _timing(table, spec, named, spec.timezone or timezone)
     columns = named or [value_column(table, spec, timing.columns if timing else ())]
@@ -53,25 +57,9 @@ def file_readings(
     dated = _DatedTable(label, table, source, timing, spec, spec.timezone or timezone)
     rows = dated.timed_rows()
     refuse_mixed_sources(label, table, rows, source, spec)
-    meters = {name: dated.readings(own, quantity) for name, own in _by_meter(table, rows, spec)}
+    meters = {name: dated.readings(own, quantity) for name, own in by_meter(table, rows, spec)}
     notes = tuple(unkept_tariffs(whole, spec))
     return {name: replace(meter, notes=meter.notes + notes) for name, meter in meters.items()}
-
-
-def _filtered(table: TextTable, spec: DataSeries) -> TextTable:
-    for name, wanted in spec.where.items():
-        held, codes = table.categories(table.position(name))
-        kept = [n for value in wanted for n in matching(value, held)]
-        others = [text for n, text in enumerate(held[:1000]) if n not in kept]
-        for value in (value for value in wanted if not matching(value, held)):
-            # A tariff may be absent from a short file, but a near miss is a slip of the pen.
-            if not kept or get_close_matches(value, others, cutoff=0.88):
-                raise (InputError if kept else NoRowsError)(
-                    f"{table.label} has no row with {value!r} in {name!r}."
-                    f"{did_you_mean(value, others)} It holds {', '.join(map(repr, held[:12]))}."
-                )
-        table = table.take(np.flatnonzero(np.isin(codes, kept)))
-    return table
 
 
 def _timing(table: TextTable, spec: DataSeries, values: list[int], zone: str) -> Timing | None:
@@ -85,18 +73,6 @@ def _timing(table: TextTable, spec: DataSeries, values: list[int], zone: str) ->
             "and the time, with dates written as 2027-03-01 or 01/03/2027."
         )
     return timing
-
-
-def _by_meter(table: TextTable, rows: Ints, spec: DataSeries) -> Iterator[tuple[str, Ints]]:
-    if spec.sum_over is None:
-        yield "", rows
-        return
-    names, codes = table.categories(table.position(spec.sum_over))
-    rows = rows[np.argsort(codes[rows], kind="stable")]
-    for own in np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1):
-        # A row of totals beside its parts would count them twice.
-        if len(own) == len(rows) or not _TOTAL.fullmatch(names[codes[own[0]]]):
-            yield names[codes[own[0]]], own
 
 
 def _undated(

@@ -23,22 +23,10 @@ def resolve(
     horizon: Horizon,
     files: Files,
     fill_policy: FillPolicy = "plan",
+    used: Bools | None = None,
 ) -> Hourly:
-    """The series' value in each hour of the horizon."""
-    return resolve_within(
-        series, quantity, horizon, files, fill_policy, np.ones(len(horizon), np.bool_)
-    )
-
-
-def resolve_within(
-    series: Series,
-    quantity: Quantity,
-    horizon: Horizon,
-    files: Files,
-    fill_policy: FillPolicy,
-    used: Bools,
-) -> Hourly:
-    """The same, but 0 outside the hours `used`, which a file therefore need not cover."""
+    """The series' value in each hour. It is 0 outside those `used`, which a file need not cover."""
+    used = np.ones(len(horizon), np.bool_) if used is None else used
     if isinstance(series, DataSeries):
         record = read_record(series, quantity, horizon.timezone, files)
         return align(record, quantity, horizon, fill_policy, used)
@@ -47,7 +35,7 @@ def resolve_within(
         return Hourly(np.where(used, values, 0.0), np.full(len(horizon), Origin.GIVEN, np.int64))
     total, origin, notes = np.zeros(len(horizon)), np.zeros(len(horizon), np.int64), list[Note]()
     for part, hours in split(series, horizon):
-        hourly = resolve_within(part, quantity, horizon, files, fill_policy, used & hours)
+        hourly = resolve(part, quantity, horizon, files, fill_policy, used & hours)
         total[hours], origin[hours] = hourly.values[hours], hourly.origin[hours]
         notes += hourly.notes
     return Hourly(total, origin, tuple(dict.fromkeys(notes)))

@@ -7,11 +7,13 @@ import numpy as np
 
 from hres_lib.arrays import Floats, Ints
 from hres_lib.clock import HOUR_S
-from hres_lib.inputs.series.record import Record
+from hres_lib.inputs.series.record import Record, all_discarded
+from hres_lib.inputs.series.resampling import means_over
 from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError, counted
 
-_LEAST_COVER = 0.5
+_LEAST_HEARD_SHARE = 0.5
+"""Of the usual total. With less of it reported, the sum is a gap."""
 _SILENT_SHARE = 0.02
 """Of the usual total. Meters that are silent for less than this are estimated without a word."""
 
@@ -31,7 +33,7 @@ def added(meters: Sequence[Record], silence_is_zero: bool) -> Record:
     total, heard, due, heard_kw, due_kw = np.zeros((5, len(starts)))
     hours = starts // HOUR_S % 24
     for meter in meters:
-        values = _means_over(meter, starts, step_s)
+        values = means_over(meter, starts, step_s)
         if (known := np.isfinite(values)).any():
             first, last = starts[known][[0, -1]]
             is_due = (starts >= first) | (first - starts[0] < DAY_S)
@@ -44,16 +46,18 @@ def added(meters: Sequence[Record], silence_is_zero: bool) -> Record:
             due, due_kw = due + is_due, due_kw + is_due * usual_kw
     share = np.divide(heard_kw, due_kw, out=np.ones(len(starts)), where=due_kw > 0)
     is_partial = heard.any() and np.mean((heard == due)[heard > 0]) < 0.5
-    if silence_is_zero or (is_partial and 1.5 * heard.max() <= due.max()):
+    take_turns = is_partial and 1.5 * heard.max() <= due.max()
+    if silence_is_zero or take_turns:
         share[:] = 1
-    values = np.where((heard > 0) & (share >= 0.5), total / np.maximum(share, 0.5), np.nan)
-    silent = {
-        "some of the meters have no reading": starts[(heard > 0) & (share < 1 - _SILENT_SHARE)]
-    }
+    is_known = (heard > 0) & (share >= _LEAST_HEARD_SHARE)
+    values = np.divide(total, share, out=np.full(len(starts), np.nan), where=is_known)
+    silent = starts[(heard > 0) & (share < 1 - _SILENT_SHARE)]
     record = _combined(
         meters, starts, step_s, values, f"the sum of {counted(len(meters), 'meter')}"
     )
-    return replace(record, discarded={**record.discarded, **silent})
+    return replace(
+        record, discarded={**record.discarded, "some of the meters have no reading": silent}
+    )
 
 
 def subtracted(main: Record, parts: Sequence[Record]) -> Record:
@@ -64,7 +68,7 @@ def subtracted(main: Record, parts: Sequence[Record]) -> Record:
         if part.is_typical != main.is_typical:
             raise InputError(f"{part.label} cannot be taken off {main.label}: only one has dates.")
     starts, step_s = _grid([main, *parts], main.starts[0], main.ends[-1])
-    values = _means_over(main, starts, step_s) - sum(_means_over(p, starts, step_s) for p in parts)
+    values = means_over(main, starts, step_s) - sum(means_over(p, starts, step_s) for p in parts)
     labels = " and ".join(part.label for part in parts)
     if np.isnan(values).all():
         raise InputError(f"{main.label} has no time in common with {labels}. Check minus.")
@@ -79,35 +83,16 @@ def _grid(records: Sequence[Record], first_s: int, end_s: int) -> tuple[Ints, in
     return np.arange(first_s - (first_s - phase_s) % step_s, end_s, step_s), step_s
 
 
-def _means_over(record: Record, starts: Ints, step_s: int) -> Floats:
-    """A record's time-weighted mean in each interval, or NaN where it covers too little."""
-    known = np.isfinite(record.values)
-    edges = np.column_stack([record.starts, record.ends]).ravel()
-    bounds = np.append(starts, starts[-1] + step_s)
-
-    def integral(rates: Floats) -> Floats:
-        reached = np.repeat(np.cumsum(rates * (record.ends - record.starts)), 2)
-        return np.asarray(np.diff(np.interp(bounds, edges, np.append(0, reached[:-1]))))
-
-    cover_s, amount = integral(known * 1.0), integral(np.where(known, record.values, 0))
-    enough = cover_s >= _LEAST_COVER * step_s
-    return np.asarray(np.divide(amount, cover_s, out=np.full(len(starts), np.nan), where=enough))
-
-
 def _combined(
     records: Sequence[Record], starts: Ints, step_s: int, values: Floats, how: str
 ) -> Record:
-    causes = dict.fromkeys(cause for record in records for cause in record.discarded)
     return replace(
         records[0],
         starts=starts,
         step_s=step_s,
         values=values,
         lengths_s=None,
-        discarded={
-            cause: np.unique(np.concatenate([r.discarded.get(cause, starts[:0]) for r in records]))
-            for cause in causes
-        },
+        discarded=all_discarded(records),
         notes=tuple(dict.fromkeys(note for record in records for note in record.notes)),
         reading=f"{records[0].reading}, {how}",
     )

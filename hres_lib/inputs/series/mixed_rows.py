@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from hres_lib.arrays import Bools, Ints
 from hres_lib.inputs.series.values import ValueColumns
 from hres_lib.inputs.tables.cells import TIMES
 from hres_lib.inputs.tables.headings import names_a_source
-from hres_lib.inputs.tables.table import TextTable, matching
+from hres_lib.inputs.tables.table import NoRowsError, TextTable, matching
 from hres_lib.inputs.units import words
-from hres_lib.messages import InputError, Note
+from hres_lib.messages import InputError, Note, did_you_mean
 from hres_lib.site.series import DataSeries
 
 _TARIFF = re.compile(
@@ -20,14 +21,48 @@ _TARIFF = re.compile(
     r"|low|normaa?l|laag|dal|piek|[hn]t|h[pc]|heures|pleines|creuses|(?:t|tariff?|rate|e) ?\d)\b"
 )
 _OTHER_FLOWS = re.compile(r"export|inject|feed|teruglev|einspeis|produc|solar|reactive|^b\d")
+_TOTAL = re.compile(r"(?i)(?:grand |site )?(?:totaa?le?|sum|summe|gesamt)|all(?: meters)?")
+_NEAR_MISS = 0.88
+"""Of difflib's ratio of likeness."""
 _MAX_LISTED = 12
+
+
+def filtered(table: TextTable, spec: DataSeries) -> TextTable:
+    """The rows that `where` keeps."""
+    for name, wanted in spec.where.items():
+        held, codes = table.categories(table.position(name))
+        kept = [n for value in wanted for n in matching(value, held)]
+        others = [text for n, text in enumerate(held[:1000]) if n not in kept]
+        for value in (value for value in wanted if not matching(value, held)):
+            # A tariff may be absent from a short file, but a near miss is a slip of the pen.
+            if not kept or get_close_matches(value, others, cutoff=_NEAR_MISS):
+                listed = ", ".join(map(repr, held[:_MAX_LISTED]))
+                raise (InputError if kept else NoRowsError)(
+                    f"{table.label} has no row with {value!r} in {name!r}."
+                    f"{did_you_mean(value, others)} It holds {listed}."
+                )
+        table = table.take(np.flatnonzero(np.isin(codes, kept)))
+    return table
+
+
+def by_meter(table: TextTable, rows: Ints, spec: DataSeries) -> Iterator[tuple[str, Ints]]:
+    """Each meter that `sum_over` names, with those of these rows that are its own."""
+    if spec.sum_over is None:
+        yield "", rows
+        return
+    names, codes = table.categories(table.position(spec.sum_over))
+    rows = rows[np.argsort(codes[rows], kind="stable")]
+    for own in np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1):
+        # A row of totals beside its parts would count them twice.
+        if len(own) == len(rows) or not _TOTAL.fullmatch(names[codes[own[0]]]):
+            yield names[codes[own[0]]], own
 
 
 def refuse_mixed_sources(
     label: str, table: TextTable, rows: Ints, source: ValueColumns, spec: DataSeries
 ) -> None:
     """Two sensors that log at different moments never clash, yet are not one series."""
-    settled = {*source.columns, *map(table.position, filter(None, [*spec.where, spec.sum_over]))}
+    settled = {*source.columns, *map(table.position, spec.where)}
     for column, name in enumerate(table.names):
         if column in settled or not names_a_source(name) or spec.sum_over:
             continue
@@ -62,7 +97,7 @@ def clash_error(
         column = min(telling, key=lambda n: table.kinds[n] != "text")
         texts, codes = table.categories(column)
         held = [texts[code] for code in np.unique(codes[rows])]
-        tariffs = np.isin(codes[rows], [texts.index(text) for text in _families(held)[0]])
+        tariffs = np.isin(codes[rows], [texts.index(text) for text in _by_flow(held)[0]])
         overlap = len(np.unique(instants[tariffs])) < 0.9 * tariffs.sum()
         name = table.names[column]
         way_out = f"They differ in {name!r}. {_advice(name, held, overlap)}"
@@ -81,41 +116,43 @@ def unkept_tariffs(table: TextTable, spec: DataSeries) -> Iterator[Note]:
     for name, wanted in spec.where.items():
         held = table.categories(table.position(name))[0][:100]
         kept = {held[n] for value in wanted for n in matching(value, held)}
-        for family in _families(held):
-            if kept & set(family) and (dropped := [text for text in family if text not in kept]):
+        for flow in _by_flow(held):
+            if kept & set(flow) and (dropped := [text for text in flow if text not in kept]):
                 yield Note(
                     f"{table.label}: where leaves out {', '.join(dropped)}, which seems to be the "
-                    f"same flow at another tariff. To count it, write {_where(name, family)}."
+                    f"same flow at another tariff. To count it, write {_where(name, flow)}."
                 )
 
 
-def _families(held: Sequence[str]) -> list[list[str]]:
-    """The values that differ only in their tariff, with those that seem to be a load first."""
-    families: dict[str, list[str]] = {}
+def _by_flow(held: Sequence[str]) -> list[list[str]]:
+    """The values grouped so that each group differs only in tariff. Loads come before exports."""
+    flows: dict[str, list[str]] = {}
     for text in filter(None, held):
-        families.setdefault(" ".join(_TARIFF.sub("", words(text)).split()), []).append(text)
-    return sorted(families.values(), key=lambda f: bool(_OTHER_FLOWS.search(words(f[0])))) or [[]]
+        flows.setdefault(" ".join(_TARIFF.sub("", words(text)).split()), []).append(text)
+    return sorted(flows.values(), key=lambda f: bool(_OTHER_FLOWS.search(words(f[0])))) or [[]]
 
 
 def _advice(name: str, held: Sequence[str], overlap: bool) -> str:
-    """`overlap` is whether the first family's own rows share their times."""
-    families = _families(held)
-    total = f"sum_over: {_plain(name)}"
-    if len(families) == 1 and len(families[0]) > 1:
-        return f"Add them up with {total}, or keep one, as in {_where(name, families[0][:1])}."
+    """`overlap` is whether the first flow's own rows share their times."""
+    flows = _by_flow(held)
+    total = f"sum_over: {_as_yaml(name)}"
+    if len(flows) == 1 and len(flows[0]) > 1:
+        return f"Add them up with {total}, or keep one, as in {_where(name, flows[0][:1])}."
     choices = [
-        _where(name, family) + (f" with {total}" if overlap and len(family) > 1 else "")
-        for family in families[:4]
+        _where(name, flow) + (f" with {total}" if overlap and len(flow) > 1 else "")
+        for flow in flows[:4]
     ]
-    are_flows = any(_OTHER_FLOWS.search(words(text)) for text in held)
-    adding = "" if are_flows else f" If they are parts of one total, add them up with {total}."
+    has_other_flows = any(_OTHER_FLOWS.search(words(text)) for text in held)
+    adding = (
+        "" if has_other_flows else f" If they are parts of one total, add them up with {total}."
+    )
     return f"Keep one kind, as in {' or '.join(choices)}.{adding}"
 
 
 def _where(name: str, values: Sequence[str]) -> str:
-    return f"where: {{{_plain(name)}: [{', '.join(map(_plain, values[:_MAX_LISTED]))}]}}"
+    return f"where: {{{_as_yaml(name)}: [{', '.join(map(_as_yaml, values[:_MAX_LISTED]))}]}}"
 
 
-def _plain(text: str) -> str:
+def _as_yaml(text: str) -> str:
     """Text as it can be pasted into a site file."""
     return text if re.fullmatch(r"\w[\w .()/+-]*", text) else json.dumps(text, ensure_ascii=False)

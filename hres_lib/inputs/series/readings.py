@@ -13,7 +13,7 @@ from hres_lib.inputs.files import Files
 from hres_lib.inputs.live.stored import stored_readings
 from hres_lib.inputs.series.file_readings import file_readings
 from hres_lib.inputs.series.quantities import Quantity
-from hres_lib.inputs.series.record import Readings
+from hres_lib.inputs.series.record import Readings, all_discarded
 from hres_lib.inputs.tables.formats import read_table
 from hres_lib.inputs.tables.stamps import day_first_in
 from hres_lib.inputs.tables.table import NoRowsError, TextTable
@@ -95,10 +95,8 @@ def _joined(label: str, parts: Sequence[Readings]) -> Readings:
     newest = parts[0]
     rows = []
     for position, part in enumerate(parts):
-        if part.is_typical or (part.unit.per_row, part.marks) != (
-            newest.unit.per_row,
-            newest.marks,
-        ):
+        is_alike = (part.unit.per_row, part.marks) == (newest.unit.per_row, newest.marks)
+        if part.is_typical or not is_alike:
             raise InputError(
                 f"{part.label} cannot be joined to {newest.label}. Exports need dates, the same "
                 "side of the interval stamped, and either all power or all energy."
@@ -111,35 +109,30 @@ def _joined(label: str, parts: Sequence[Readings]) -> Readings:
         rows.append(kept)
     instants = np.concatenate([part.instants[kept] for part, kept in zip(parts, rows, strict=True)])
     values = np.concatenate([part.values[kept] for part, kept in zip(parts, rows, strict=True)])
-    steps_s = np.repeat([_step_s(part) for part in parts], [kept.sum() for kept in rows])
+    steps_s = np.repeat([_median_step_s(part) for part in parts], [kept.sum() for kept in rows])
     order = np.lexsort((np.isnan(values), instants))
     order = order[np.diff(instants[order], prepend=instants.min() - 1) > 0]
-    causes = {cause for part in parts for cause in part.discarded}
+    has_one_step = steps_s.min() <= 1 or steps_s.max() <= 1.5 * steps_s.min()
     return replace(
         newest,
         label=label,
         instants=instants[order],
         values=values[order],
-        steps_s=steps_s[order]
-        if steps_s.min() > 1 and steps_s.max() > 1.5 * steps_s.min()
-        else None,
+        steps_s=None if has_one_step else steps_s[order],
         unit_is_stated=all(part.unit_is_stated for part in parts),
-        discarded={
-            cause: np.concatenate([part.discarded.get(cause, instants[:0]) for part in parts])
-            for cause in sorted(causes)
-        },
+        discarded=all_discarded(parts),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes))[:3],
         clock=f"{counted(len(parts), 'file')}, {newest.clock}",
     )
 
 
-def _step_s(readings: Readings) -> int:
+def _median_step_s(readings: Readings) -> int:
     return int(np.median(np.diff(readings.instants))) if len(readings.instants) > 1 else 1
 
 
 def _covered(instants: Ints, readings: Readings) -> Bools:
     """Which instants lie in an interval for which these readings have a value."""
-    step_s = _step_s(readings)
+    step_s = _median_step_s(readings)
     known = readings.instants[np.isfinite(readings.values)]
     starts = known - step_s + 1 if readings.marks == "end" else known
     begun, ended = (np.searchsorted(at, instants, "right") for at in (starts, starts + step_s))

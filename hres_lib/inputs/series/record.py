@@ -1,9 +1,11 @@
 """A time series in its three stages: timestamped `Readings`, a `Record` of intervals, `Hourly`."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Literal, cast
+
+import numpy as np
 
 from hres_lib.arrays import Floats, Ints
 from hres_lib.inputs.files import Made
@@ -105,6 +107,16 @@ class Record:
     def is_typical(self) -> bool:
         """Whether it serves any year."""
         return self.origin in (Origin.TYPICAL_YEAR, Origin.SAMPLE)
+
+
+def all_discarded(parts: Sequence[Readings] | Sequence[Record]) -> dict[str, Ints]:
+    """The times at which any of these had a reading set aside, by the cause."""
+    return {
+        cause: np.unique(
+            np.concatenate([p.discarded[cause] for p in parts if cause in p.discarded])
+        )
+        for cause in dict.fromkeys(cause for part in parts for cause in part.discarded)
+    }
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.arrays import Bools, Floats, Ints, latest, runs
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.series.record import Readings, Record
 from hres_lib.messages import InputError, Note
@@ -107,9 +107,8 @@ def _daily_resets(instants: Ints, totals: Floats) -> Bools:
 
 def _zeros_between(totals: Floats) -> Bools:
     """The zeros after which it carries on where it left off, as when an inverter sleeps."""
-    positions, is_zero = np.arange(len(totals)), totals == 0
-    before = totals[np.maximum.accumulate(np.where(is_zero, 0, positions))]
-    after = totals[np.minimum.accumulate(np.where(is_zero, len(totals) - 1, positions)[::-1])][::-1]
+    is_zero = totals == 0
+    before, after = totals[latest(~is_zero)], totals[::-1][latest(~is_zero[::-1])][::-1]
     asleep = is_zero & (after >= before) & (before > (after - before) * 2)
     return np.asarray(is_zero if 2 * asleep.sum() > is_zero.sum() else asleep)
 
@@ -140,8 +139,8 @@ def _slips(instants: Ints, totals: Floats) -> Bools:
 def _stalls(instants: Ints, totals: Floats) -> Bools:
     """The repeated readings before a rise too fast for one interval, but usual over them all."""
     rates, fast = _speeds(instants, totals, 0.9)
-    edges = np.flatnonzero(np.diff(rates == 0, prepend=False, append=False)).reshape(-1, 2)
-    first, last = edges[edges[:, 1] < len(rates)].T
+    first, last = runs(rates == 0)
+    first, last = first[last < len(rates)], last[last < len(rates)]
     across = (totals[last + 1] - totals[first]) * HOUR_S / (instants[last + 1] - instants[first])
     stalled = np.zeros(len(totals), dtype=np.bool_)
     caught_up = (rates[last] > 2 * fast) & (across <= 1.5 * fast)

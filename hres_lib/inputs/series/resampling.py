@@ -11,11 +11,12 @@ from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import Record
 from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError, amount
+from hres_lib.site.fields import LARGEST
 
 _KNOWN_COVER = 0.5
 _WHOLE_COVER = 0.9
+"""The shares of an interval that readings must cover for it to have a mean, and a sure one."""
 _SLACK_SHARE = 0.05
-_LARGEST = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,22 +65,17 @@ def step_means(record: Record, quantity: Quantity, first_s: int, hours: int, par
 def _means(record: Record, quantity: Quantity, phase_s: int) -> HourlyMeans:
     values, impossible = _possible(record, quantity)
     known = np.isfinite(values)
-    starts, ends, values = (
-        record.starts[known] - phase_s,
-        record.ends[known] - phase_s,
-        values[known],
-    )
+    values = values[known]
+    starts, ends = record.starts[known] - phase_s, record.ends[known] - phase_s
     if not len(values):
         raise InputError(f"{record.label} holds no {quantity.name}: every value is missing.")
-    rows, hours, seconds = _pieces(starts, ends)
+    rows, hours, seconds = _pieces(starts, ends, HOUR_S)
     first, count = int(hours.min()), 0
     if record.is_typical:
         first, count = 0, 24 * (366 if np.ptp(record.starts) > 365.5 * DAY_S else 365)
         hours %= count
     hours -= first
-    cover = np.bincount(hours, seconds, count) / HOUR_S
-    total = np.bincount(hours, seconds / HOUR_S * values[rows], count)
-    means = np.divide(total, cover, out=np.full(len(cover), np.nan), where=cover >= _KNOWN_COVER)
+    means, cover = _time_weighted(values[rows], hours, seconds, HOUR_S, count)
     patchy = (cover >= _KNOWN_COVER) & (cover < _WHOLE_COVER)
     if quantity.hourly != "mean":
         means[:] = np.nan
@@ -99,24 +95,41 @@ def _means(record: Record, quantity: Quantity, phase_s: int) -> HourlyMeans:
     return HourlyMeans(first_s, means[kept], patchy[kept], {**record.discarded, **impossible})
 
 
-def _pieces(starts: Ints, ends: Ints) -> tuple[Ints, Ints, Ints]:
-    """Intervals cut at each full hour: every piece's interval, hour and seconds."""
-    firsts = starts // HOUR_S
-    counts = (ends - 1) // HOUR_S - firsts + 1
-    if counts.max() == 1:
+def means_over(record: Record, starts: Ints, step_s: int) -> Floats:
+    """The means over consecutive intervals, with NaN where there are too few readings."""
+    first_s, span_s = starts[0], len(starts) * step_s
+    begins, ends = (np.clip(at - first_s, 0, span_s) for at in (record.starts, record.ends))
+    known = np.isfinite(record.values) & (ends > begins)
+    rows, steps, seconds = _pieces(begins[known], ends[known], step_s)
+    return _time_weighted(record.values[known][rows], steps, seconds, step_s, len(starts))[0]
+
+
+def _pieces(starts: Ints, ends: Ints, step_s: int) -> tuple[Ints, Ints, Ints]:
+    """Intervals cut at each multiple of a step: every piece's interval, step and seconds."""
+    firsts = starts // step_s
+    counts = (ends - 1) // step_s - firsts + 1
+    if np.all(counts == 1):
         return np.arange(len(starts)), firsts, ends - starts
     rows = np.repeat(np.arange(len(starts)), counts)
-    hours = firsts[rows] + np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
-    seconds = np.minimum(ends[rows], (hours + 1) * HOUR_S) - np.maximum(
-        starts[rows], hours * HOUR_S
-    )
-    return rows, hours, seconds
+    steps = firsts[rows] + np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    edges_s = steps * step_s
+    return rows, steps, np.minimum(ends[rows], edges_s + step_s) - np.maximum(starts[rows], edges_s)
+
+
+def _time_weighted(
+    values: Floats, steps: Ints, seconds: Ints, step_s: int, count: int
+) -> tuple[Floats, Floats]:
+    """The mean of the pieces in each of at least `count` steps, and the share that they cover."""
+    cover = np.bincount(steps, seconds, count) / step_s
+    total = np.bincount(steps, seconds / step_s * values, count)
+    means = np.divide(total, cover, out=np.full(len(cover), np.nan), where=cover >= _KNOWN_COVER)
+    return means, cover
 
 
 def _possible(record: Record, quantity: Quantity) -> tuple[Floats, dict[str, Ints]]:
     """Clip what is just out of range, and make gaps of the rest unless it is most of the record."""
     values = record.values
-    low, high = max(quantity.low, -_LARGEST), min(quantity.high, _LARGEST)
+    low, high = max(quantity.low, -LARGEST), min(quantity.high, LARGEST)
     if not np.any((values < low) | (values > high)):
         return values, {}
     known, slack = values[np.isfinite(values)], quantity.slack

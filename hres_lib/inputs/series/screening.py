@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.arrays import Bools, Floats, Ints, latest, runs
 from hres_lib.clock import HOUR_S, Horizon
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import Record
@@ -106,9 +106,9 @@ def _screened(record: Record, quantity: Quantity, timezone: str, use: Use) -> Re
     return replace(record, values=cleaned, discarded={**record.discarded, **causes})
 
 
-def _runs(chosen: Bools) -> tuple[Ints, Ints]:
+def _own_runs(chosen: Bools) -> tuple[Ints, Ints]:
     """For each chosen position, where its unbroken run begins and how long that is."""
-    first, end = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).T
+    first, end = runs(chosen)
     return np.repeat(first, end - first), np.repeat(end - first, end - first)
 
 
@@ -202,7 +202,7 @@ def _blackouts(values: Floats, hours: Ints, step_s: int, is_register: bool) -> B
     dim = values <= 2 * _DARK_SHARE * floor[days]
     if is_register and np.isclose(values, np.nanmin(lowest)).mean() > 0.05:
         # A register that counts whole kWh often stands still for a reading or two.
-        dim[dim] = _runs(dim)[1] * step_s > 3 * HOUR_S
+        dim[dim] = _own_runs(dim)[1] * step_s > 3 * HOUR_S
         dark &= dim
     size = 24 * len(lowest)
     seen, unlit = (np.bincount(slots, rows, size).reshape(-1, 24) for rows in (None, dim))
@@ -238,7 +238,7 @@ def _behind_solar(values: Floats, dark: Bools, slots: Ints) -> Bools:
         np.cumsum(np.bincount(days[faint & chosen] + 1, minlength=days.max() + 2) > 0)[days]
         for chosen in (by_day, ~by_day)
     )
-    first, count = _runs(dark)
+    first, count = _own_runs(dark)
     nights = np.append(0, np.cumsum(~by_day))
     in_daylight = dark.copy()
     in_daylight[dark] = nights[first + count] == nights[first]
@@ -248,7 +248,7 @@ def _behind_solar(values: Floats, dark: Bools, slots: Ints) -> Bools:
 def _stuck(values: Floats, step_s: int) -> Bools:
     """Repeats of one value above 0 for hours, in a load that never otherwise rests."""
     repeats = np.append(False, (np.diff(values) == 0) & (values[1:] > 0))
-    first, count = _runs(repeats)
+    first, count = _own_runs(repeats)
     run_hours = (count + 1) * step_s / HOUR_S
     longest_before = np.append(0, np.maximum.accumulate(run_hours))[np.searchsorted(first, first)]
     is_new = (first * step_s >= 3 * DAY_S) & (longest_before < np.minimum(run_hours / 3 + 0.1, 4))
@@ -268,8 +268,8 @@ def _unusual(off: Bools, seen: Bools, first_day: int) -> Bools:
     """
     width, span = off.shape[1], 7 * _HABIT_WEEKS
     # A spell goes on through times without a reading.
-    inside = off.ravel()[np.maximum.accumulate(np.arange(off.size) * seen.ravel())]
-    begun, length = _runs(inside)
+    inside = off.ravel()[latest(seen.ravel())]
+    begun, length = _own_runs(inside)
     day, time = np.divmod(np.flatnonzero(inside), width)
     evidence = seen.copy()
     evidence[day, time] &= length < 7 * width

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow.compute as pc
 
-from hres_lib.arrays import Floats, Ints
+from hres_lib.arrays import Floats, Ints, latest
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.tables.cells import Cells
 from hres_lib.inputs.tables.headings import (
@@ -306,8 +306,7 @@ def _carried_down(dates: Stamps, clock: Floats) -> Stamps:
     known = np.isfinite(dates.wall_s)
     if 2 * known.sum() > np.isfinite(clock).sum():
         return dates
-    above = np.maximum.accumulate(np.where(known, np.arange(len(known)), 0))
-    return replace(dates, wall_s=dates.wall_s[above])
+    return replace(dates, wall_s=dates.wall_s[latest(known)])
 
 
 def _over_midnight(stamps: Stamps) -> Stamps:
