@@ -28,6 +28,8 @@ from hres_lib.messages import InputError
 Value = TypeVar("Value", covariant=True)
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_IMPORTS = "pipelines.fleet.tasks, scipy.optimize"
+"""What a worker loads while the driver loads Dagster. The rules of most sites need the second."""
 _START_UP_S = 300
 """The time that a process has for its imports, which does not count against any site."""
 _ORPHAN_GRACE_S = 10
@@ -90,7 +92,7 @@ class WorkerProcess:
         if self._process is None:
             script = (
                 "import gc, signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-                f"gc.set_threshold(100_000); import pipelines.fleet.tasks, {__name__} as process; "
+                f"gc.set_threshold(100_000); import {_IMPORTS}, {__name__} as process; "
                 f"process.serve({self._limit_s})"
             )
             self._ready = False
