@@ -52,7 +52,7 @@ def describe_record(record: Record, timezone: str = "UTC") -> str:
         gaps = f"{counted(count, 'gap')}, {duration_text(int(gaps_s[gaps_s > 0].sum()))} in all"
         if not record.is_typical:
             gaps += f", the longest from {written(ends[gaps_s.argmax()], timezone)}"
-    parts = [part for part in (record.reading, step, period, gaps) if part]
+    parts = [part for part in (record.interpretation, step, period, gaps) if part]
     if record.forecast:
         parts.append(f"forecasts from {describe_record(record.forecast, timezone)}")
     return f"{record.label}: {'; '.join(parts)}"

@@ -14,7 +14,7 @@ MAX_FILE_BYTES = 500_000_000
 CACHE_BYTES = 200_000_000
 
 _ENTRY_BYTES = 2_000
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -32,7 +32,7 @@ Made = TypeVar("Made")
 
 
 class Files:
-    """What one run has read. Past `budget_bytes`, it forgets what was used longest ago.
+    """A cache of what one run has read. Past `budget_bytes`, the least recently used goes.
 
     The largest entry is not counted, so that one huge file does not push out all the rest.
     """
@@ -107,7 +107,7 @@ def read_text(path: Path) -> str:
 
 def as_utf8(raw: bytes) -> bytes:
     """Text in any encoding as UTF-8, with no byte-order mark and with line feeds."""
-    if wide := wide_encoding(raw):
+    if wide := _wide_encoding(raw):
         raw = raw.decode(wide, errors="replace").encode()
     raw = raw.replace(codecs.BOM_UTF8, b"")
     if not raw.isascii():
@@ -120,9 +120,9 @@ def as_utf8(raw: bytes) -> bytes:
     return raw.rstrip(b"\x00\x1a")
 
 
-def wide_encoding(raw: bytes) -> str | None:
+def _wide_encoding(raw: bytes) -> str | None:
     """UTF-16 or UTF-32 by its mark, or UTF-16 by the zero in every other byte."""
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if raw.startswith(mark):
             return encoding
     even, odd = raw[0:2000:2].count(0), raw[1:2000:2].count(0)

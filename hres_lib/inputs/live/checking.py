@@ -12,7 +12,7 @@ from hres_lib.inputs.live.channels import Channel, Span, bound, channels_of
 from hres_lib.inputs.live.fetching import NO_MEASUREMENTS, Fetched, Sources
 from hres_lib.inputs.live.listening import Listener, Sample
 from hres_lib.inputs.live.stored import unit_of
-from hres_lib.inputs.series.values import unstated_unit
+from hres_lib.inputs.series.column_units import unstated_unit
 from hres_lib.inputs.zones import DAY_S, written
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site

@@ -9,9 +9,10 @@ import pyarrow.compute as pc
 from hres_lib.arrays import Floats, Ints
 from hres_lib.clock import HOUR_S
 from hres_lib.inputs.files import Files
+from hres_lib.inputs.series.column_units import known_unit, unstated_unit
 from hres_lib.inputs.series.quantities import STATE_OF_CHARGE, Quantity
 from hres_lib.inputs.series.record import Readings
-from hres_lib.inputs.series.values import known_unit, unstated_unit, without_error_codes
+from hres_lib.inputs.series.values import without_error_codes
 from hres_lib.inputs.units import PLAIN, Unit
 from hres_lib.inputs.zones import written
 from hres_lib.messages import InputError, Note

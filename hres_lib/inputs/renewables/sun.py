@@ -59,29 +59,29 @@ def solar_position(place: Place, starts: Ints) -> SolarPosition:
     spa = _spa()
     greenwich_deg, declination_deg, day_of_year = _geocentric_sun(starts.tobytes())
     hour_angle_deg = greenwich_deg + place.longitude
-    height_deg = spa.topocentric_elevation_angle_without_atmosphere(
+    elevation_deg = spa.topocentric_elevation_angle_without_atmosphere(
         place.latitude, declination_deg, hour_angle_deg
     )
-    height_deg += spa.atmospheric_refraction_correction(
-        _PRESSURE_HPA, _AIR_C, height_deg, _SUNRISE_REFRACTION_DEG
+    elevation_deg += spa.atmospheric_refraction_correction(
+        _PRESSURE_HPA, _AIR_C, elevation_deg, _SUNRISE_REFRACTION_DEG
     )
     from_south_deg = spa.topocentric_astronomers_azimuth(
         hour_angle_deg, declination_deg, place.latitude
     )
-    return SolarPosition(90 - height_deg, (from_south_deg + 180) % 360, day_of_year)
+    return SolarPosition(90 - elevation_deg, (from_south_deg + 180) % 360, day_of_year)
 
 
 def approximate_sun(place: Place, times_s: Ints) -> tuple[Floats, Floats]:
-    """The sun's height in degrees and the hours since solar noon, good to about a degree.
+    """The sun's elevation in degrees and the hours since solar noon, good to about a degree.
 
     Cooper's declination and a two-term equation of time: enough to check data, without pvlib.
     """
     season = 2 * np.pi * (times_s / _YEAR_S - _EQUINOX)
     early_h = (9.87 * np.sin(2 * season) - 7.53 * np.cos(season) - 1.5 * np.sin(season)) / 60
     since_noon_h = (times_s / HOUR_S + place.longitude / 15 + early_h) % 24 - 12
-    north, latitude = np.radians(23.45) * np.sin(season), np.radians(place.latitude)
-    turn = np.cos(since_noon_h * np.pi / 12)
-    sine = np.sin(latitude) * np.sin(north) + np.cos(latitude) * np.cos(north) * turn
+    declination, latitude = np.radians(23.45) * np.sin(season), np.radians(place.latitude)
+    daily = np.cos(latitude) * np.cos(declination) * np.cos(since_noon_h * np.pi / 12)
+    sine = np.sin(latitude) * np.sin(declination) + daily
     return np.degrees(np.arcsin(sine.clip(-1, 1))), since_noon_h
 
 

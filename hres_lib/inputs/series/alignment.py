@@ -14,20 +14,21 @@ from hres_lib.inputs.series.forecast import HISTORY_DAYS, extrapolate, history_e
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import FillPolicy, Hourly, Origin, Record
 from hres_lib.inputs.series.resampling import HourlyMeans, hourly_means
-from hres_lib.inputs.series.screening import Use, is_judgement, screened, screened_until
+from hres_lib.inputs.series.screening import is_judgement, screened, screened_until
 from hres_lib.inputs.zones import DAY_S, is_weekend, standard_offset_s, to_wall, written
 from hres_lib.messages import InputError, Note, counted
 from hres_lib.site.planning import MAX_LOOKAHEAD_HOURS
 
-STALE_DAYS = 7
-
+_STALE_DAYS = 7
+"""A forecast from an older history comes with a warning."""
 _FEBRUARY_ENDS = 59
 """Days from 1 January to 1 March, without a leap day."""
-SHORT_GAP_HOURS = 3
-REACH_DAYS = 14
+_SHORT_GAP_HOURS = 3
+_REACH_DAYS = 14
 """How far away a similar day may be."""
 
-_DAYS = np.array([sign * days for days in range(1, REACH_DAYS + 1) for sign in (-1, 1)])
+_DAYS_AWAY = np.array([sign * days for days in range(1, _REACH_DAYS + 1) for sign in (-1, 1)])
+"""The nearest first."""
 _SIMILAR_DAYS = 4
 
 
@@ -47,12 +48,12 @@ def align(
         return _align(record, quantity, horizon, fill_policy, used)
     means, hours = locate(record.forecast, quantity, horizon)
     forecast = means.at(hours)
-    told = used & np.isfinite(forecast)
+    is_forecast = used & np.isfinite(forecast)
     if fill_policy == "plan":
-        told &= horizon.starts >= locate(record, quantity, horizon)[0].end_s
-    rest = _align(record, quantity, horizon, fill_policy, used & ~told)
-    origin = np.where(told, Origin.FORECAST, rest.origin)
-    return Hourly(np.where(told, forecast, rest.values), origin, rest.notes)
+        is_forecast &= horizon.starts >= locate(record, quantity, horizon)[0].end_s
+    rest = _align(record, quantity, horizon, fill_policy, used & ~is_forecast)
+    origin = np.where(is_forecast, Origin.FORECAST, rest.origin)
+    return Hourly(np.where(is_forecast, forecast, rest.values), origin, rest.notes)
 
 
 def _align(
@@ -62,12 +63,12 @@ def _align(
         fill_policy = "actual" if record.known_ahead else "history"
     if fill_policy == "history":
         record = screened_until(record, quantity, horizon)
+    elif fill_policy == "actual":
+        record = screened(record, quantity, horizon.timezone, "replay")
     else:
-        use: Use = (
-            "given" if record.starts[-1] >= horizon.starts[horizon.day_hours - 1] else "forecast"
-        )
+        has_the_day = record.starts[-1] >= horizon.starts[horizon.day_hours - 1]
         record = screened(
-            record, quantity, horizon.timezone, "replay" if fill_policy == "actual" else use
+            record, quantity, horizon.timezone, "given" if has_the_day else "forecast"
         )
     means, hours = locate(record, quantity, horizon)
     values = np.where(used, means.at(hours), 0)
@@ -79,7 +80,7 @@ def _align(
         aligned.forecast(used, before=int(hours[0]))
     elif fill_policy == "actual":
         # A file in another zone may start or end a few hours inside the period.
-        outside = (hours < -SHORT_GAP_HOURS) | (hours >= len(means.values) + SHORT_GAP_HOURS)
+        outside = (hours < -_SHORT_GAP_HOURS) | (hours >= len(means.values) + _SHORT_GAP_HOURS)
         if np.any(used & outside):
             aligned.refuse(used & ((hours < 0) | (hours >= len(means.values))))
         aligned.fill_gaps(np.isnan(values))
@@ -110,6 +111,11 @@ def locate(record: Record, quantity: Quantity, horizon: Horizon) -> tuple[Hourly
 
 @dataclass
 class _Alignment:
+    """A horizon's `values` and `origin` while their gaps are filled, and the notes on that.
+
+    `hours` is the position of each hour of the horizon among the record's `means`.
+    """
+
     record: Record
     quantity: Quantity
     horizon: Horizon
@@ -128,6 +134,7 @@ class _Alignment:
         return (np.arange(len(self.horizon)) < day_hours) | is_period
 
     def plan(self) -> None:
+        """Fill the gaps inside the record, and forecast the rest."""
         missing = np.isnan(self.values)
         if not missing.any():
             self.fill_gaps(missing)
@@ -153,7 +160,7 @@ class _Alignment:
         patchy &= self.used
         if gaps.any():
             timezone = None if self.record.is_typical else self.horizon.timezone
-            self.values[gaps] = fill(self.means, self.hours[gaps], self.quantity, timezone)
+            self.values[gaps] = _gap_values(self.means, self.hours[gaps], self.quantity, timezone)
             left = gaps & np.isnan(self.values)
             if not (may_forecast and self.quantity.seasonality == "weekly"):
                 self.refuse(left & self.needed if may_forecast else left)
@@ -181,7 +188,7 @@ class _Alignment:
         self.values[chosen], self.origin[chosen] = values, Origin.FORECAST
         self._report_set_aside(end, before)
         age_s = int(hours[0] - end) * HOUR_S
-        if age_s > STALE_DAYS * DAY_S:
+        if age_s > _STALE_DAYS * DAY_S:
             self.notes.append(
                 Note(
                     f"{self.record.label}: the history ends on "
@@ -201,7 +208,7 @@ class _Alignment:
                 self.notes.append(
                     Note(
                         f"{self.record.label}: the forecast sets aside readings in {spans}, where "
-                        f"{cause}.{_override(cause)}",
+                        f"{cause}.{_screen_advice(cause)}",
                         degrades=bool(hours[-1] >= before - 24),
                     )
                 )
@@ -219,11 +226,12 @@ class _Alignment:
             )
 
     def refuse(self, chosen: Bools) -> None:
+        """Raise an error that names these hours, if there are any."""
         if not chosen.any():
             return
         inside = (self.hours[chosen] >= 0) & (self.hours[chosen] < len(self.means.values))
         why = (
-            f"Nor has it any within {REACH_DAYS} days.{self._daily_gaps()}"
+            f"Nor has it any within {_REACH_DAYS} days.{self._daily_gaps()}"
             if inside.all()
             else self._cover()
         )
@@ -235,7 +243,9 @@ class _Alignment:
     def _note(self, chosen: Bools, fault: str, remedy: str) -> None:
         degrades = bool(np.any(chosen & self.needed))
         where = self._spans(chosen) + ("" if degrades else " in the look-ahead")
-        advice = _override(self._causes(chosen)) or " Add the readings if you have them." * degrades
+        advice = (
+            _screen_advice(self._causes(chosen)) or " Add the readings if you have them." * degrades
+        )
         text = f"{self.record.label} {fault} for {where}{self._causes(chosen)}, so {remedy}."
         self.notes.append(Note(text + advice, degrades))
 
@@ -273,11 +283,13 @@ class _Alignment:
         return written(instant_s, self.horizon.timezone)
 
 
-def _override(causes: str) -> str:
+def _screen_advice(causes: str) -> str:
     return " If the readings are true, add screen: false." if is_judgement(causes) else ""
 
 
-def fill(means: HourlyMeans, hours: Ints, quantity: Quantity, timezone: str | None) -> Floats:
+def _gap_values(
+    means: HourlyMeans, hours: Ints, quantity: Quantity, timezone: str | None
+) -> Floats:
     """Values for these missing positions, with NaN where no similar day is within reach.
 
     `timezone` is the clock that the quantity follows, or None for a typical year.
@@ -290,11 +302,11 @@ def fill(means: HourlyMeans, hours: Ints, quantity: Quantity, timezone: str | No
 
 def _interpolated(means: HourlyMeans, hours: Ints, quantity: Quantity) -> Floats:
     """Linear interpolation over a short gap. A stepped quantity needs equal neighbours."""
-    steps = np.arange(1, SHORT_GAP_HOURS + 1)
+    steps = np.arange(1, _SHORT_GAP_HOURS + 1)
     sides = [means.at(hours[:, None] + sign * steps) for sign in (-1, 1)]
     back, on = (np.isfinite(side).argmax(axis=1) for side in sides)
     before, after = sides[0][np.arange(len(hours)), back], sides[1][np.arange(len(hours)), on]
-    usable = (back + on < SHORT_GAP_HOURS) & (
+    usable = (back + on < _SHORT_GAP_HOURS) & (
         (before == after) | (quantity.seasonality != "stepped")
     )
     return np.where(usable, before + (after - before) * (back + 1) / (back + on + 2), np.nan)
@@ -304,23 +316,23 @@ def _from_similar_days(
     means: HourlyMeans, hours: Ints, quantity: Quantity, timezone: str | None
 ) -> Floats:
     """The mean at the same hour on the nearest days: of the same weekday, if weeks matter."""
-    others = hours[:, None] + 24 * _DAYS
+    others = hours[:, None] + 24 * _DAYS_AWAY
+    # By hour and other day: 0 for the same weekday, 1 for the same kind of day, else 2.
     tier = np.zeros(others.shape)
     if quantity.seasonality != "daily":
-        tier = tier + (_DAYS % 7 != 0)
+        tier = tier + (_DAYS_AWAY % 7 != 0)
     if timezone is None:
         others %= len(means.values)
     elif quantity.seasonality != "daily":
         wall = to_wall(means.first_s + HOUR_S * hours, timezone)[:, None]
         other_wall = to_wall(means.first_s + HOUR_S * others, timezone)
-        others -= (other_wall - wall - DAY_S * _DAYS) // HOUR_S
-        tier = tier + (is_weekend(wall // DAY_S) != is_weekend(wall // DAY_S + _DAYS))
+        others -= (other_wall - wall - DAY_S * _DAYS_AWAY) // HOUR_S
+        tier = tier + (is_weekend(wall // DAY_S) != is_weekend(wall // DAY_S + _DAYS_AWAY))
     values = means.at(others)
     tier = np.where(np.isnan(values), np.inf, tier)
     best = np.isfinite(tier) & (tier == tier.min(axis=1, keepdims=True))
-    used = best & (
-        np.cumsum(best, axis=1) <= (1 if quantity.seasonality == "stepped" else _SIMILAR_DAYS)
-    )
+    most = 1 if quantity.seasonality == "stepped" else _SIMILAR_DAYS
+    used = best & (np.cumsum(best, axis=1) <= most)
     count = used.sum(axis=1)
     total = np.where(used, values, 0).sum(axis=1)
     return np.where(count > 0, total / np.maximum(count, 1), np.nan)

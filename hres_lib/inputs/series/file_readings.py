@@ -36,7 +36,9 @@ from hres_lib.messages import InputError, Note
 from hres_lib.site.series import DataSeries
 
 _MAX_UNTIMED_SHARE = 0.1
+"""Of the rows. More with a value but no time show a way of writing times that is not known."""
 _MAX_CLASHING_SHARE = 0.05
+"""Of the times. More with two values show that the table holds several series."""
 _GENERIC_YEARS = (1990, 2059)
 """The dates that PVsyst gives to a year that is no particular one."""
 
@@ -49,14 +51,14 @@ def file_readings(
     named = named_columns(table, spec.column, quantity)
     timing = _timing(table, spec, named, spec.timezone or timezone)
     columns = named or [value_column(table, spec, timing.columns if timing else ())]
-    source = read_values(table, columns, spec, quantity)
+    parsed = read_values(table, columns, spec, quantity)
     names = " + ".join(table.names[n] for n in columns)
     label = f"{table.label} ({names})" if len(table.names) > 1 else table.label
     if timing is None:
-        return {"": _undated(label, table, source, spec, timezone)}
-    dated = _DatedTable(label, table, source, timing, spec, spec.timezone or timezone)
+        return {"": _undated(label, table, parsed, spec, timezone)}
+    dated = _DatedTable(label, table, parsed, timing, spec, spec.timezone or timezone)
     rows = dated.timed_rows()
-    refuse_mixed_sources(label, table, rows, source, spec)
+    refuse_mixed_sources(label, table, rows, parsed, spec)
     meters = {name: dated.readings(own, quantity) for name, own in by_meter(table, rows, spec)}
     notes = tuple(unkept_tariffs(whole, spec))
     return {name: replace(meter, notes=meter.notes + notes) for name, meter in meters.items()}
@@ -76,14 +78,14 @@ def _timing(table: TextTable, spec: DataSeries, values: list[int], zone: str) ->
 
 
 def _undated(
-    label: str, table: TextTable, source: ValueColumns, spec: DataSeries, timezone: str
+    label: str, table: TextTable, parsed: ValueColumns, spec: DataSeries, timezone: str
 ) -> Readings:
-    values, step_s = typical_year(label, table, source)
+    values, step_s = typical_year(label, table, parsed)
     if spec.cumulative or spec.sum_over:
         needs = "a register's readings need" if spec.cumulative else "sum_over needs"
         raise InputError(f"{label} has no dates, which {needs}.")
     instants = step_s * np.arange(len(values))
-    readings = Readings(label, instants, values, source.unit, source.unit_is_stated, "start")
+    readings = Readings(label, instants, values, parsed.unit, parsed.unit_is_stated, "start")
     stated = None if spec.timezone else stated_zone(table, (), timezone)
     return _as_typical(readings, spec, "no dates", stated)
 
@@ -100,9 +102,11 @@ def _as_typical(
 
 @dataclass(frozen=True, eq=False)
 class _DatedTable:
+    """A table whose columns of times and of values have been found."""
+
     label: str
     table: TextTable
-    source: ValueColumns
+    parsed: ValueColumns
     timing: Timing
     spec: DataSeries
     timezone: str
@@ -110,9 +114,10 @@ class _DatedTable:
 
     def timed_rows(self) -> Ints:
         """The rows with a time. Notes, totals and a footer of settings have none."""
-        table, source, columns = self.table, self.source, self.timing.columns
+        table, parsed, columns = self.table, self.parsed, self.timing.columns
         timed = np.isfinite(self.timing.stamps.wall_s)
-        lost = np.flatnonzero(~timed & np.isfinite(source.numbers) & ~source.blank)
+        lost = np.flatnonzero(~timed & np.isfinite(parsed.numbers) & ~parsed.blank)
+        # Figures below the last time are totals or settings, unless they begin like a time.
         below = lost[lost > len(timed) - 1 - timed[::-1].argmax()]
         if not any(re.search(r"\d\D+\d", table.cell(row, columns[0])) for row in below[:3]):
             lost = lost[: len(lost) - len(below)]
@@ -124,14 +129,15 @@ class _DatedTable:
                 f"{written!r} cannot be read as a time, like {len(lost):,} rows in all. "
                 "Write times as 2027-03-01 14:30, or name their columns with time_column.",
             )
-        source.refuse_garbled(table, timed)
+        parsed.refuse_garbled(table, timed)
         return np.flatnonzero(timed)
 
     def readings(self, rows: Ints, quantity: Quantity) -> Readings:
         """Those of one meter's rows."""
-        table, source, stamps = self.table, self.source, self.timing.stamps
+        table, parsed, stamps = self.table, self.parsed, self.timing.stamps
         wall = stamps.wall_s[rows].astype(np.int64)
-        if 2 * np.count_nonzero(np.diff(wall) < 0) > np.count_nonzero(np.diff(wall)):
+        is_newest_first = 2 * np.count_nonzero(np.diff(wall) < 0) > np.count_nonzero(np.diff(wall))
+        if is_newest_first:
             rows, wall = rows[::-1], wall[::-1]
         marks, offset_s = self._marks(), stamps.offset_s[rows]
         if is_generic := self._is_generic_year(wall):
@@ -143,7 +149,7 @@ class _DatedTable:
         if not len(order):
             raise InputError(f"{self.label} has no time that exists in {zone}. Add its timezone.")
         order = order[np.argsort(instants[order], kind="stable")]
-        marked = instants[order][source.marked[rows[order]]]
+        rejected = instants[order][parsed.rejected[rows[order]]]
         instants, values, clashes = self._one_per_instant(rows[order], instants[order], quantity)
         names = " ".join(table.names[n] for n in self.timing.columns)
         parts = [f"time in {table.listed(self.timing.columns)}", stamps.form, f"zone {zone}"]
@@ -151,13 +157,13 @@ class _DatedTable:
             self.label,
             instants,
             values,
-            source.unit,
-            source.unit_is_stated,
+            parsed.unit,
+            parsed.unit_is_stated,
             marks,
             on_change="changed" in names.lower(),
             discarded={
                 "rows for the same time disagree": clashes,
-                "the logger wrote an error code or a flag": marked,
+                "the logger wrote an error code or a flag": rejected,
             },
             notes=(*self._unreal_times(rows[skipped], zone), *self._seems_end_stamped(wall, marks)),
             clock=", ".join(filter(None, parts)),
@@ -216,7 +222,7 @@ class _DatedTable:
         self, rows: Ints, instants: Ints, quantity: Quantity
     ) -> tuple[Ints, Floats, Ints]:
         """The distinct instants, their values, and those made gaps as their rows disagree."""
-        values = self.source.numbers[rows]
+        values = self.parsed.numbers[rows]
         firsts = np.flatnonzero(np.diff(instants, prepend=instants[0] - 1))
         if len(firsts) == len(instants):
             return instants, values, instants[:0]
@@ -228,7 +234,7 @@ class _DatedTable:
         clashing = high - low > 1e-6 * np.abs(high)
         # Rows of zeros agree whatever they are of, so they do not count in the file's favour.
         if clashing.sum() > max(1, _MAX_CLASHING_SHARE * np.count_nonzero(np.nan_to_num(high))):
-            raise clash_error(self.label, self.table, self.source, rows, instants, clashing)
+            raise clash_error(self.label, self.table, self.parsed, rows, instants, clashing)
         return distinct, np.where(clashing, np.nan, high), distinct[clashing]
 
     def _seems_end_stamped(self, wall: Ints, marks: str | None) -> Iterator[Note]:
@@ -242,7 +248,7 @@ class _DatedTable:
             )
 
     def _unreal_times(self, rows: Ints, zone: str) -> tuple[Note, ...]:
-        rows = rows[np.nan_to_num(self.source.numbers[rows]) != 0]
+        rows = rows[np.nan_to_num(self.parsed.numbers[rows]) != 0]
         return tuple(
             Note(
                 f"{self.table.label}, line {self.table.lines[row]}: this time does not exist in "

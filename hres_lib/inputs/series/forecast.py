@@ -17,7 +17,7 @@ from hres_lib.inputs.series.resampling import HourlyMeans
 from hres_lib.inputs.zones import is_weekend, to_wall
 
 HISTORY_DAYS = 63
-LEAST_HOURS = 20
+_LEAST_HOURS = 20
 """Of the 24 on the clock, so many must have a reading in the history."""
 
 _YEAR_HOURS = 52 * 7 * 24
@@ -68,15 +68,15 @@ def extrapolate(
     history[np.minimum(clock[: len(past)] - next_hour, -1)] = means.values[past]
     leads = np.maximum(clock[len(past) :] - next_hour, 0)
     seen = np.isfinite(history.reshape(-1, 24)).any(axis=0)
-    if seen.sum() < LEAST_HOURS:
+    if seen.sum() < _LEAST_HOURS:
         return None
     if not seen.all():
         last_day, known = history[-24:], np.flatnonzero(np.isfinite(history[-24:]))
         last_day[~seen] = np.interp(np.flatnonzero(~seen), known, last_day[known], period=24)
     if quantity.seasonality == "weekly":
-        values = forecast_load(history, next_hour - len(history), leads)
+        values = _forecast_load(history, next_hour - len(history), leads)
     elif quantity.seasonality == "daily":
-        values = forecast_daily(history, leads, quantity.persistence)
+        values = _forecast_daily(history, leads, quantity.persistence)
     elif quantity is GRID_LIMIT:
         values = _forecast_limit(history, leads)
     else:
@@ -109,25 +109,25 @@ def _forecast_limit(history: Floats, leads: Ints) -> Floats:
     return np.where(recurring(history, int(leads.max()) + 1)[len(history) + leads], 0.0, limit)
 
 
-def forecast_daily(history: Floats, leads: Ints, persistence: float) -> Floats:
+def _forecast_daily(history: Floats, leads: Ints, persistence: float) -> Floats:
     """The last fortnight's mean at each hour, plus the last residual with exponential decay."""
     days = history.reshape(-1, 24)
-    usual = _weighted_means(
-        np.where(np.arange(len(days), 0, -1) <= _USUAL_DAYS, 1, 1e-9), days, 1.0
-    )
+    # Older days count only at an hour for which the fortnight has no reading.
+    weights = np.where(np.arange(len(days), 0, -1) <= _USUAL_DAYS, 1, 1e-9)
+    usual = _weighted_means(weights, days, 1.0)
     # However bright the last hour was, the night stays dark.
     departure = np.where(usual[leads % 24] == 0, 0, history[-1] - usual[-1])
     values: Floats = usual[leads % 24] + departure * persistence ** (leads + 1.0)
     return values
 
 
-def forecast_load(history: Floats, first_hour: int, leads: Ints) -> Floats:
+def _forecast_load(history: Floats, first_hour: int, leads: Ints) -> Floats:
     """Exponential smoothing by hour, with weekday factors and a regression on recent residuals.
 
     `first_hour` counts the hours on the local clock from 1970 to the start of the history.
     """
     days, (day, hour) = _clip_outliers(history.reshape(-1, 24)), np.divmod(leads, 24)
-    factors = weekday_factors(days, first_hour)
+    factors = _weekday_factors(days, first_hour)
     past = factors[np.arange(len(days)) % 7]
     usual = _weighted_means(_recency(len(days), _HALF_LIFE_DAYS), days, past)
     recent = _weighted_means(_recency(len(days), _RECENT_HALF_LIFE_DAYS), days, past)
@@ -136,11 +136,9 @@ def forecast_load(history: Floats, first_hour: int, leads: Ints) -> Floats:
     regressors = _regressors(residuals.clip(-bound, bound), recent - usual)
     errors = days[1:] - usual[:-1] * past[1:]
     weights = _huber_ridge(regressors[:, :-1] * past[1:], errors)
-    correction = (weights[:, None] * regressors[:, -1, hour] * _DAILY_DECAY[:, None] ** day).sum(
-        axis=0
-    )
-    values: Floats = (usual[-1, hour] + correction) * factors[(len(days) + day) % 7, hour]
-    return values
+    terms = weights[:, None] * regressors[:, -1, hour] * _DAILY_DECAY[:, None] ** day
+    level = usual[-1, hour] + terms.sum(axis=0)
+    return np.asarray(level * factors[(len(days) + day) % 7, hour])
 
 
 def _clip_outliers(days: Floats) -> Floats:
@@ -191,8 +189,8 @@ def _huber_ridge(regressors: Floats, errors: Floats) -> Floats:
     return weights
 
 
-def weekday_factors(days: Floats, first_hour: int) -> Floats:
-    """Each hour's load over the weekly mean around it, shaped (the first seven days, hour).
+def _weekday_factors(days: Floats, first_hour: int) -> Floats:
+    """Seasonal indices: each hour's load over its centred weekly mean, shaped (7 days, hour).
 
     Weekends are set against working days, and then each day against its own kind. Either
     difference is shrunk towards none by as much as chance would explain (James and Stein), so a
@@ -210,14 +208,17 @@ def weekday_factors(days: Floats, first_hour: int) -> Floats:
     by_day = _ratio(sums, expected)
     by_kind = _ratio(_pooled(sums, weekend), _pooled(expected, weekend))
     repeats = known.sum() - np.count_nonzero(seen)
-    fitted, free = (by_day, repeats) if repeats >= 24 else (by_kind, known.sum() - 48)
-    if free < 24:
+    fitted, freedom = (by_day, repeats) if repeats >= 24 else (by_kind, known.sum() - 48)
+    if freedom < 24:
         return np.ones((7, 24))
-    chance = np.sum((load - around * fitted[position % 7]) ** 2) / free
-    chance *= 1 + _SHORT_HISTORY_DAYS / count
+    variance = np.sum((load - around * fitted[position % 7]) ** 2) / freedom
+    variance *= 1 + _SHORT_HISTORY_DAYS / count
     weight = _ratio(expected**2, seen) * (seen > 0)
-    factors = 1 + _james_stein(by_kind - 1, weight, 24 * chance)
-    factors += _james_stein((by_day - by_kind) * (seen > 0), weight, 120 * chance) * (repeats >= 24)
+    # The two differences have 24 and 5 x 24 degrees of freedom.
+    factors = 1 + _james_stein(by_kind - 1, weight, 24 * variance)
+    factors += _james_stein((by_day - by_kind) * (seen > 0), weight, 120 * variance) * (
+        repeats >= 24
+    )
     return np.maximum(factors, _LEAST_FACTOR)
 
 
@@ -228,11 +229,13 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 
 def _pooled(by_day: Floats, weekend: Bools) -> Floats:
+    """For each weekday and hour, the sum over all working days, or over the weekend."""
     resting = (by_day * weekend).sum(axis=0)
     return np.asarray(np.where(weekend, resting, by_day.sum(axis=0) - resting))
 
 
 def _james_stein(difference: Floats, weight: Floats, by_chance: float) -> Floats:
+    """Positive-part shrinkage. `by_chance` is the weighted sum of squares that noise would give."""
     size = float(np.sum(weight * difference**2))
     kept = 1 - by_chance / size if size > by_chance else 0.0
     return np.asarray(difference * kept)

@@ -19,9 +19,18 @@ from hres_lib.messages import InputError, Note, duration_text
 from hres_lib.site.series import DataSeries
 
 _ENERGY = re.compile(r"\([^/\\]*(?:energ|consum|usage|verbr|volume|by interval)[^/\\]*$")
-_STEPS_S = np.array([1, 5, 10, 15, 30, 60, 120, 180, 300, 360, 600, 720, 900, 1200, 1800, HOUR_S])
+_CUSTOMARY_STEPS_S = np.array(
+    [1, 5, 10, 15, 30, 60, 120, 180, 300, 360, 600, 720, 900, 1200, 1800, HOUR_S]
+)
 _SETTLED_ROWS = 12
 """So many equal steps in a row are the file's step at that time, and not a run of gaps."""
+_STEP_TOLERANCE = 1.5
+"""A wait of up to so many steps is one late row, and a longer one holds a gap."""
+_EVEN_SHARE = 0.85
+"""Of the waits between rows. With more at the usual step, the logger runs by the clock."""
+_MAX_REPEATED_SHARE = 0.1
+"""Of the values. With more that repeat the one before, the rows are not those of changes."""
+_SHORTEST_NIGHT_S = 4 * HOUR_S
 
 
 def read_record(spec: DataSeries, quantity: Quantity, timezone: str, files: Files) -> Record:
@@ -37,7 +46,10 @@ def _record(spec: DataSeries, quantity: Quantity, timezone: str, files: Files) -
     steps_s = [_usual_step_s(meter) for meter in meters]
     # One with rows only now and then has the step of the others.
     steps_s = [step_s if step_s <= HOUR_S else min(steps_s) for step_s in steps_s]
-    records = [_to_record(*each, spec, quantity) for each in zip(meters, steps_s, strict=True)]
+    records = [
+        _to_record(meter, step_s, spec, quantity)
+        for meter, step_s in zip(meters, steps_s, strict=True)
+    ]
     record = added(records, spec.missing == "zero")
     parts = [read_record(part, quantity, timezone, files) for part in spec.sub_meters]
     record = subtracted(record, parts)
@@ -77,14 +89,14 @@ def _to_record(readings: Readings, step_s: int, spec: DataSeries, quantity: Quan
     kind = " register" if spec.cumulative else " per row" if unit.per_row else ""
     assumed = "" if readings.unit_is_stated else " (assumed)"
     scale = f" times {spec.scale:g}" if spec.scale != 1 else ""
-    parts = [f"{unit.symbol}{kind}{assumed}{scale}", readings.clock, record.reading]
+    parts = [f"{unit.symbol}{kind}{assumed}{scale}", readings.clock, record.interpretation]
     return replace(
         record,
         origin=Origin.TYPICAL_YEAR if readings.is_typical else Origin.MEASURED,
         utc_offset_s=readings.utc_offset_s,
         lengths_s=None if np.all(record.lengths_s == record.step_s) else record.lengths_s,
         notes=(*readings.notes, *record.notes, *_unit_warnings(readings, step_s, spec)),
-        reading=", ".join(filter(None, parts)),
+        interpretation=", ".join(filter(None, parts)),
     )
 
 
@@ -100,15 +112,16 @@ def _from_means(readings: Readings, step_s: int, spec: DataSeries, quantity: Qua
         lasts_s = 7 * DAY_S if spec.on_change and quantity.seasonality == "stepped" else step_s
         waits_s = np.diff(instants, append=instants[-1] + lasts_s)
         lengths_s = np.where(waits_s <= hold_s, waits_s, step_s)
-        starts, reading = instants, "each value held until the next"
-        reading += "" if spec.on_change or readings.on_change else " (assumed)"
+        starts, how = instants, "each value held until the next"
+        how += "" if spec.on_change or readings.on_change else " (assumed)"
     else:
         held_s = 0 if readings.unit.per_row or spec.on_change is False else quantity.longest_step_s
+        # Rows stamped at their end are those stamped at their start, with time run backwards.
         way = -1 if marks == "end" else 1
         steps_s = None if readings.steps_s is None else readings.steps_s[::way]
         lengths_s = _row_lengths_s(way * instants[::way], step_s, held_s, steps_s)[::way]
         starts = instants - (lengths_s if marks == "end" else step_s // 2 * (marks == "middle"))
-        reading = f"stamps at the {marks or 'start (assumed)'}"
+        how = f"stamps at the {marks or 'start (assumed)'}"
     return Record(
         readings.label,
         starts,
@@ -119,14 +132,14 @@ def _from_means(readings: Readings, step_s: int, spec: DataSeries, quantity: Qua
             cause: starts[np.searchsorted(readings.instants, at).clip(max=len(starts) - 1)]
             for cause, at in readings.discarded.items()
         },
-        reading=reading,
+        interpretation=how,
     )
 
 
 def _with_idle_hours(record: Record) -> Record:
     """With zeros for a daily gap, which an inverter leaves when it sleeps at night."""
     gaps_s = record.starts[1:] - record.ends[:-1]
-    nights = np.flatnonzero((gaps_s >= 4 * HOUR_S) & (gaps_s < DAY_S))
+    nights = np.flatnonzero((gaps_s >= _SHORTEST_NIGHT_S) & (gaps_s < DAY_S))
     if 2 * len(nights) < np.ptp(record.starts) / DAY_S:
         return record
     return replace(
@@ -149,15 +162,16 @@ def _longest_hold_s(readings: Readings, step_s: int, spec: DataSeries, quantity:
         return np.inf
     waits_s = np.diff(readings.instants)
     steps = _rounded(waits_s)
-    is_even = np.mean(steps == _local_steps(steps, step_s)[:-1]) > 0.85
-    if is_even or np.mean(np.diff(readings.values) == 0) > 0.1:
+    is_even = np.mean(steps == _local_steps(steps, step_s)[:-1]) > _EVEN_SHARE
+    if is_even or np.mean(np.diff(readings.values) == 0) > _MAX_REPEATED_SHARE:
         return 0
     if quantity.seasonality == "stepped":
         return np.inf if np.mean(steps == step_s) <= 0.5 else 0
     days = (readings.instants[:-1] - readings.instants[0]) // DAY_S
     longest_s = np.maximum.reduceat(waits_s, np.flatnonzero(np.diff(days, prepend=-1)))
     # A logger that drops rows, or sleeps at night, still has nearly all its waits in one step.
-    if len(longest_s) < 2 or np.mean(steps <= 1.5 * step_s) > 0.85 or steps.min() >= HOUR_S:
+    is_regular = np.mean(steps <= _STEP_TOLERANCE * step_s) > _EVEN_SHARE
+    if len(longest_s) < 2 or is_regular or steps.min() >= HOUR_S:
         return 0
     return float(np.clip(2 * np.median(longest_s), HOUR_S, DAY_S))
 
@@ -195,14 +209,16 @@ def _row_lengths_s(instants: Ints, step_s: int, held_s: float, local: Ints | Non
     steps = _rounded(waits)
     local = _local_steps(steps[:-1], step_s) if local is None else local
     waits[-1] = local[-1]
-    is_steady = 2 * np.count_nonzero(steps % local == 0) > 1.5 * len(steps)
-    reach = 1.5 * local if is_steady else np.maximum(1.5 * local, held_s)
+    is_steady = np.mean(steps % local == 0) > 0.75
+    reach = _STEP_TOLERANCE * local if is_steady else np.maximum(_STEP_TOLERANCE * local, held_s)
     return np.where(waits <= reach, waits, local)
 
 
 def _rounded(steps: Ints) -> Ints:
     """Steps within a tenth of a customary one, as that one."""
-    nearest = _STEPS_S[np.searchsorted((_STEPS_S[1:] + _STEPS_S[:-1]) / 2, steps)]
+    nearest = _CUSTOMARY_STEPS_S[
+        np.searchsorted((_CUSTOMARY_STEPS_S[1:] + _CUSTOMARY_STEPS_S[:-1]) / 2, steps)
+    ]
     return np.where(10 * np.abs(steps - nearest) <= nearest, nearest, steps)
 
 

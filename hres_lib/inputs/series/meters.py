@@ -94,5 +94,5 @@ def _combined(
         lengths_s=None,
         discarded=all_discarded(records),
         notes=tuple(dict.fromkeys(note for record in records for note in record.notes)),
-        reading=f"{records[0].reading}, {how}",
+        interpretation=f"{records[0].interpretation}, {how}",
     )

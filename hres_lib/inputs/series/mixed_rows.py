@@ -59,10 +59,10 @@ def by_meter(table: TextTable, rows: Ints, spec: DataSeries) -> Iterator[tuple[s
 
 
 def refuse_mixed_sources(
-    label: str, table: TextTable, rows: Ints, source: ValueColumns, spec: DataSeries
+    label: str, table: TextTable, rows: Ints, parsed: ValueColumns, spec: DataSeries
 ) -> None:
     """Two sensors that log at different moments never clash, yet are not one series."""
-    settled = {*source.columns, *map(table.position, spec.where)}
+    settled = {*parsed.columns, *map(table.position, spec.where)}
     for column, name in enumerate(table.names):
         if column in settled or not names_a_source(name) or spec.sum_over:
             continue
@@ -76,20 +76,20 @@ def refuse_mixed_sources(
 
 
 def clash_error(
-    label: str, table: TextTable, source: ValueColumns, rows: Ints, instants: Ints, clashing: Bools
+    label: str, table: TextTable, parsed: ValueColumns, rows: Ints, instants: Ints, clashing: Bools
 ) -> InputError:
     """The error for rows that give different values for the same times.
 
     `rows` and `instants` are in order of time, and `clashing` is by distinct instant.
     """
     same = rows[instants == np.unique(instants)[clashing.argmax()]]
-    values = source.numbers[same]
+    values = parsed.numbers[same]
     first, second = np.sort(same[[np.nanargmin(values), np.nanargmax(values)]])
     telling = [
         n
         for n, kind in enumerate(table.kinds)
         if kind not in TIMES
-        and n not in source.columns
+        and n not in parsed.columns
         and table.cell(first, n) != table.cell(second, n)
         and 2 * len(table.text(n).unique()) <= len(table)
     ]

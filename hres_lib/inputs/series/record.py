@@ -78,7 +78,7 @@ class Record:
     """The starts of the intervals whose readings were set aside, by the cause in a few words."""
     notes: tuple[Note, ...] = ()
     """Warnings about the file, which go with every horizon that uses it."""
-    reading: str = ""
+    interpretation: str = ""
     """The unit, the time columns and the zone as they were understood, for `hres check`."""
     is_register: bool = False
     """Its values are rates between a register's readings, so a long interval hides the hours."""
@@ -91,7 +91,7 @@ class Record:
     _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def derived(self, key: Hashable, make: Callable[[], Made]) -> Made:
-        """What `make` gives, which is kept under this key until a few newer ones replace it."""
+        """What `make` gives, from a small cache that forgets the least recently used key."""
         made = self._derived.pop(key) if key in self._derived else make()
         self._derived[key] = made
         if len(self._derived) > _MOST_DERIVED:

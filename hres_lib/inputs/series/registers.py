@@ -11,6 +11,11 @@ from hres_lib.messages import InputError, Note
 
 _MAX_RESET_SHARE = 0.15
 _MAX_SLIP_SHARE = 0.4
+"""Of the rows. A column with more falls, or more slips to explain them, is no register."""
+_STRAY_FALLS, _STRAY_FALLS_IF_HIGH = 0.002, 0.03
+"""Of the rows. A column that falls no more often seems to be a register."""
+_HIGH_TOTAL = 50
+"""A column that begins at so many times its usual rise has been counting for long."""
 _LONGEST_SLIP_ROWS = 500
 _JUMP = 8
 """A rise this many times as fast as the upper quartile may be the start or the end of a slip."""
@@ -74,11 +79,12 @@ def refuse_register(readings: Readings) -> None:
     is_ramp = np.allclose(rises[~resets], rises[0])
     if resets.any():
         is_named = bool(_DAILY_NAME.search(readings.label.lower()))
-        is_register = falling <= 0.002 and (is_named or (is_energy and not is_ramp))
+        is_register = falling <= _STRAY_FALLS and (is_named or (is_energy and not is_ramp))
     else:
-        is_high = np.median(values[:9]) > 50 * np.median(rising)
-        is_long = len(rises) > 100 and not is_ramp and falling <= 0.002
-        is_register = (is_energy or not is_ramp) and (is_long or (is_high and falling <= 0.03))
+        is_high = np.median(values[:9]) > _HIGH_TOTAL * np.median(rising)
+        is_high &= falling <= _STRAY_FALLS_IF_HIGH
+        is_long = len(rises) > 100 and not is_ramp and falling <= _STRAY_FALLS
+        is_register = (is_energy or not is_ramp) and (is_long or is_high)
     if is_register:
         raise InputError(
             f"{readings.label} only ever rises{' within a day' * bool(resets.any())}, as a meter's "
@@ -86,15 +92,15 @@ def refuse_register(readings: Readings) -> None:
         )
 
 
-def _speeds(instants: Ints, totals: Floats, quantile: float) -> tuple[Floats, float]:
-    """The rise an hour between readings, and a quantile of those that are above 0."""
+def _rises_per_h(instants: Ints, totals: Floats, quantile: float) -> tuple[Floats, float]:
+    """The rate of rise between readings, and a quantile of the rates that are above 0."""
     rates = np.diff(totals) * HOUR_S / np.diff(instants)
     rising = rates[rates > 0]
     return rates, float(np.quantile(rising, quantile, method="lower")) if len(rising) else np.inf
 
 
 def _daily_resets(instants: Ints, totals: Floats) -> Bools:
-    """Which intervals hold a fall to near 0, about a day from another such fall."""
+    """Which intervals hold a fall to near 0, about a day from another or from a start near 0."""
     falls = np.flatnonzero((totals[1:] <= totals[:-1] / 4) & (totals[:-1] > 0))
     falls = falls[totals[np.minimum(falls + 2, len(totals) - 1)] < totals[falls]]
     apart = np.abs(np.diff(instants[falls + 1]) / HOUR_S - 24) <= 4
@@ -115,8 +121,8 @@ def _zeros_between(totals: Floats) -> Bools:
 
 def _slips(instants: Ints, totals: Floats) -> Bools:
     """The readings between a jump away from the register's course and a jump back to it."""
-    rates, usual = _speeds(instants, totals, 0.75)
-    fastest = _JUMP * min(usual, 3 * _speeds(instants, totals, 0.5)[1])
+    rates, usual = _rises_per_h(instants, totals, 0.75)
+    fastest = _JUMP * min(usual, 3 * _rises_per_h(instants, totals, 0.5)[1])
     resets = _daily_resets(instants, totals)
     jumps = np.flatnonzero(((rates < 0) | (rates > fastest)) & ~resets)
     falls = np.append(0, np.cumsum(rates < 0))
@@ -138,7 +144,7 @@ def _slips(instants: Ints, totals: Floats) -> Bools:
 
 def _stalls(instants: Ints, totals: Floats) -> Bools:
     """The repeated readings before a rise too fast for one interval, but usual over them all."""
-    rates, fast = _speeds(instants, totals, 0.9)
+    rates, fast = _rises_per_h(instants, totals, 0.9)
     first, last = runs(rates == 0)
     first, last = first[last < len(rates)], last[last < len(rates)]
     across = (totals[last + 1] - totals[first]) * HOUR_S / (instants[last + 1] - instants[first])
@@ -153,7 +159,7 @@ def _stalls(instants: Ints, totals: Floats) -> Bools:
 
 def _rates(instants: Ints, totals: Floats, step_s: int) -> tuple[Floats, bool]:
     """The rates, with NaN at a reset, and whether any across a daily reset had to be estimated."""
-    rates, fast = _speeds(instants, totals, 0.9)
+    rates, fast = _rises_per_h(instants, totals, 0.9)
     lengths_s = np.diff(instants)
     # A leap is also large beside the total, which a rare burst on an idle meter is not.
     is_large = np.diff(totals) > rates[rates > 0].sum() * lengths_s / HOUR_S / 2

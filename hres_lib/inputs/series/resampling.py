@@ -17,6 +17,7 @@ _KNOWN_COVER = 0.5
 _WHOLE_COVER = 0.9
 """The shares of an interval that readings must cover for it to have a mean, and a sure one."""
 _SLACK_SHARE = 0.05
+"""Of the large readings, for a quantity without a `slack` of its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class HourlyMeans:
 
 
 def hourly_means(record: Record, quantity: Quantity, an_hour_s: int) -> HourlyMeans:
-    """The means over hours that are in step with one starting at `an_hour_s`. They are kept."""
+    """The means over hours that are in step with one starting at `an_hour_s`. Cached."""
     key = "hourly", quantity, an_hour_s % HOUR_S
     return record.derived(key, lambda: _means(record, *key[1:]))
 
@@ -85,6 +86,7 @@ def _means(record: Record, quantity: Quantity, phase_s: int) -> HourlyMeans:
         touched = (at - phase_s) // HOUR_S - first
         patchy[touched[(touched >= 0) & (touched < len(patchy))]] = True
     if record.is_register:
+        # A total over many hours does not say how it was spread, which matters unless it is small.
         is_spread = ends - starts > 2 * max(record.step_s, HOUR_S)
         patchy[hours[(is_spread & (values > values.mean() / 10))[rows]]] = True
     filled = np.flatnonzero(np.isfinite(means))
@@ -138,7 +140,7 @@ def _possible(record: Record, quantity: Quantity) -> tuple[Floats, dict[str, Int
         slack = max(slack, _SLACK_SHARE * float(np.quantile(known, 0.99)))
     wrong = (values < low - slack) | (values > high + slack)
     example = f"{amount(values[wrong.argmax()])} {quantity.unit}"
-    if wrong.sum() > np.count_nonzero(known > low + slack) - np.count_nonzero(known > high + slack):
+    if wrong.sum() > np.count_nonzero((known > low + slack) & (known <= high + slack)):
         is_negative = values[wrong.argmax()] < 0 == low
         raise InputError(
             f"{record.label} is mostly impossible as {quantity.name}, with values such as "

@@ -20,15 +20,36 @@ from hres_lib.inputs.zones import DAY_S, is_weekend, to_wall
 from hres_lib.messages import amount
 
 _HABIT_WEEKS = 4
-_HISTORY_DAYS = 120
+_SCREENED_DAYS = 120
 """Enough for a forecast's history, and for the weeks by which that is judged."""
 _DARK_SHARE = 0.2
 """Of the usual day's lowest reading above 0. Up to this, the site had no supply."""
 _IDLE_SHARE = 0.3
 """A load that is off at some hour on this share of its days is off by habit."""
+_PART_SHARE = 0.6
+"""Of the day before's. A reading beside a blackout that is lower holds a part of it."""
+_DAYLIGHT_HOURS = (6, 21)
 _STUCK_HOURS = 6
+
 _LONGEST_SPIKE_S = 2 * HOUR_S
-_CODE_DIGITS = np.array([3.2767, 3.2768, 6.5535, 6.5536, 2.147483647, 4.294967295, 9.999, 9.9999])
+_GAP_RATIO = 1.5
+"""Between one sorted value and the next. Such a gap parts the ordinary readings from the rest."""
+_RARE_PEAKS = ((4, 0.25), (6, 0.5))
+"""Peaks so many times the ordinary are rare if they come on at most this share of the days."""
+_FAR_RATIO = 15
+"""A peak so many times the ordinary is false even if it is frequent, or in a day that is given."""
+_CERTAIN_RATIO = 30
+"""The same, even in a record of under five days."""
+_RECURRING_SHARE = 0.6
+"""Of the days or the weeks. Peaks at the same hour on so many are the site's own."""
+
+_WILD_RATIO, _WILD_ALONE_RATIO = 20, 60
+"""Of the median, for a reading beyond the plant, and for a rare one where no plant is known."""
+_PLANT_MARGIN = 5
+"""No lasting load is so many times its plant's rating."""
+_ERROR_CODE_DIGITS = np.array(
+    [3.2767, 3.2768, 6.5535, 6.5536, 2.147483647, 4.294967295, 9.999, 9.9999]
+)
 """Of the largest numbers that loggers can hold, which they write for a failed reading."""
 
 Use: TypeAlias = Literal["forecast", "given", "replay"]
@@ -37,7 +58,7 @@ but stands in a day that the file gives. A replay of what was served keeps its b
 
 
 def screened(record: Record, quantity: Quantity, timezone: str, use: Use = "forecast") -> Record:
-    """The record with gaps for its false readings, which `discarded` lists by cause. It is kept."""
+    """The record with gaps for its false readings, which `discarded` lists by cause. Cached."""
     if not _is_screened(record, quantity):
         return record
     key = "screened", quantity, timezone, use
@@ -61,7 +82,7 @@ def _screened_until(
         return None
     last_s, first = record.starts[known[-1]], 0
     if until_s - last_s < 7 * _HABIT_WEEKS * DAY_S:
-        first = int(np.searchsorted(record.starts, last_s - _HISTORY_DAYS * DAY_S))
+        first = int(np.searchsorted(record.starts, last_s - _SCREENED_DAYS * DAY_S))
     past = replace(
         record,
         starts=record.starts[first:end],
@@ -82,6 +103,7 @@ def is_judgement(cause: str) -> bool:
 
 
 def _screened(record: Record, quantity: Quantity, timezone: str, use: Use) -> Record | None:
+    """None if nothing is false, so that a record's cache never refers to the record itself."""
     known = np.isfinite(record.values)
     starts, values = record.starts[known], record.values[known]
     if not np.any(values > 0):
@@ -113,62 +135,66 @@ def _own_runs(chosen: Bools) -> tuple[Ints, Ints]:
 
 
 def _spikes(values: Floats, hours: Ints, step_s: int, plant_kw: float, use: Use) -> Bools:
-    """Wild readings, and brief ones that stand apart from all ordinary readings.
+    """Gross errors, and brief readings that stand apart from all ordinary ones.
 
-    The ordinary ones are those that last, and all above them up to a gap of a half between one
-    sorted value and the next. A brief reading above that gap is false if the plant could not
-    supply it. Otherwise it must keep to no hour of the day, and be rare, or far too high, or a
-    power of ten times its neighbours.
+    `values` are in kW, and `hours` count the local clock's hours from 1970 to each. The ordinary
+    readings are those that last, and all above them up to a gap in the sorted values. A brief
+    reading above that gap is false if the plant could not supply it. Otherwise it must keep to no
+    hour of the day, and be rare, or far too high, or a power of ten times its neighbours.
     """
     days = hours // 24 - hours.min() // 24
-    false = _wild(values, days, plant_kw)
+    false = _gross_errors(values, days, plant_kw)
     sound = np.where(false, 0, values)
     upper = np.sort(sound[sound > 0])[(np.count_nonzero(sound > 0) - 1) // 2 :]
-    if np.all(upper[1:] <= 1.5 * upper[:-1]):
+    if np.all(upper[1:] <= _GAP_RATIO * upper[:-1]):
         return false
     median, width = upper[0], max(3, _LONGEST_SPIKE_S // step_s + 1)
-    ordinary = max(median, min(pd.Series(sound).rolling(width).min().max(), 5 * plant_kw))
+    lasting = pd.Series(sound).rolling(width).min().max()
+    ordinary = max(median, min(lasting, _PLANT_MARGIN * plant_kw))
     high = np.append(ordinary, upper[upper > ordinary])
-    for ceiling in high[:-1][high[1:] > 1.5 * high[:-1]]:
+    for ceiling in high[:-1][high[1:] > _GAP_RATIO * high[:-1]]:
         rows = np.flatnonzero(values > ceiling)
-        size = np.median(values[rows]) / ceiling
+        ratio = np.median(values[rows]) / ceiling
         around = np.interp(rows, np.flatnonzero(values <= ceiling), values[values <= ceiling])
         decades = np.median(np.log10(values[rows] / np.maximum(around, 1e-3 * median)))
-        is_slip = size >= 2 and decades > 0.5 and abs(decades - round(decades)) < 0.05
+        lost_its_point = ratio >= 2 and decades > 0.5 and abs(decades - round(decades)) < 0.05
         share = len(np.unique(days[rows])) / max(days.max() + 1, 8)
-        is_rare = (size >= 4 and share <= 0.25) or (size >= 6 and share <= 0.5)
+        is_rare = any(ratio >= least and share <= most for least, most in _RARE_PEAKS)
         beyond_plant = values[rows] > max(plant_kw, 4 * ceiling)
-        is_far = size >= 15 if plant_kw == np.inf else beyond_plant.mean() > 0.5
-        # Beside a flat load, as in a file that someone has typed, ten times as much is no slip.
-        if use != "forecast" and size < 15 and not (is_slip and ceiling > median):
+        is_far = ratio >= _FAR_RATIO if plant_kw == np.inf else beyond_plant.mean() > 0.5
+        # Beside a flat load, as in a file that someone has typed, ten times as much may be meant.
+        if use != "forecast" and ratio < _FAR_RATIO and not (lost_its_point and ceiling > median):
             continue
         false[rows] |= beyond_plant
-        if (is_slip or is_far or is_rare) and (size >= 30 or days.max() >= 4):
+        if (lost_its_point or is_far or is_rare) and (ratio >= _CERTAIN_RATIO or days.max() >= 4):
             false[rows] |= ~_keep_to_an_hour(hours[rows], days.max() + 1)
     return false
 
 
-def _wild(values: Floats, days: Ints, plant_kw: float) -> Bools:
+def _gross_errors(values: Floats, days: Ints, plant_kw: float) -> Bools:
     """Readings that are false however long they last: error codes, and those in another unit."""
     positive = values > 0
     within = positive & (values <= plant_kw)
-    usual = within if 5 * within.sum() > positive.sum() else positive
-    level = np.median(values[usual])
-    if not (false := values > 20 * level).any():
-        return np.asarray(false)
-    digits = values[false] / 10 ** np.floor(np.log10(values[false]))
+    level = np.median(values[within if 5 * within.sum() > positive.sum() else positive])
+    if not (wild := values > _WILD_RATIO * level).any():
+        return np.asarray(wild)
+    digits = values[wild] / 10 ** np.floor(np.log10(values[wild]))
     is_code = np.zeros(len(values), dtype=np.bool_)
-    is_code[false] = np.abs(digits[:, None] - _CODE_DIGITS).min(axis=1) < 1e-6
+    is_code[wild] = np.abs(digits[:, None] - _ERROR_CODE_DIGITS).min(axis=1) < 1e-6
     if plant_kw < np.inf:
-        return np.asarray(is_code | (false & (values > 5 * plant_kw)))
-    high = values > 60 * level
+        return np.asarray(is_code | (wild & (values > _PLANT_MARGIN * plant_kw)))
+    high = values > _WILD_ALONE_RATIO * level
     is_rare = len(np.unique(days[high])) <= 2 < days.max()
-    # In watts, the level is a thousand times the usual one and varies as that does.
-    wild = values[values > 300 * level]
-    is_watts = (
-        len(wild) and 500 < np.median(wild) / level < 2000 and np.ptp(wild) > np.median(wild) / 2
-    )
-    return np.asarray(is_code | (high & is_rare) | ((values > 300 * level) & is_watts))
+    return np.asarray(is_code | (high & is_rare) | _in_watts(values, level))
+
+
+def _in_watts(values: Floats, level: float) -> Bools:
+    """Readings whose level is about a thousand times the usual one, and varies as a load does."""
+    high = values > 300 * level
+    if not high.any():
+        return high
+    median = np.median(values[high])
+    return high & bool(500 < median / level < 2000 and np.ptp(values[high]) > median / 2)
 
 
 def _keep_to_an_hour(hours: Ints, days: int) -> Bools:
@@ -176,7 +202,7 @@ def _keep_to_an_hour(hours: Ints, days: int) -> Bools:
     timed, exact = np.zeros(len(hours), dtype=np.bool_), np.unique(hours)
     near = np.unique([exact - 1, exact, exact + 1])
     for period, least in ((24, 3), (168, 2)):
-        often = max(least, 0.6 * 24 * days / period)
+        often = max(least, _RECURRING_SHARE * 24 * days / period)
         at, around = (
             np.bincount(h % period, minlength=period)[hours % period] for h in (exact, near)
         )
@@ -186,7 +212,11 @@ def _keep_to_an_hour(hours: Ints, days: int) -> Bools:
 
 
 def _blackouts(values: Floats, hours: Ints, step_s: int, is_register: bool) -> Bools:
-    """Readings at or near 0, at times when the weeks before had a load."""
+    """Readings at or near 0, at times when the weeks before had a load.
+
+    Near 0 is against the rolling median of the days' lowest readings. Whether such a reading is a
+    habit is judged on a grid shaped (day, hour), and again for whole days.
+    """
     slots = hours - hours.min() // 24 * 24
     days, first_day = slots // 24, hours.min() // 24
     lowest = np.full(days.max() + 1, np.nan)
@@ -213,17 +243,15 @@ def _blackouts(values: Floats, hours: Ints, step_s: int, is_register: bool) -> B
     is_open = (unlit_rows < rows).ravel()
     shares = unlit[is_open].sum(axis=0) / np.maximum(seen[is_open].sum(axis=0), 1)
     # Load shedding comes at any hour, often. So do a pump's rests, but its load has no shape.
-    if (
-        np.all((shares > 0.1) & (shares < 0.65))
-        and np.std(values[~dim]) > np.mean(values[~dim]) / 4
-    ):
+    at_any_hour = np.all((shares > 0.1) & (shares < 0.65))
+    if at_any_hour and np.std(values[~dim]) > np.mean(values[~dim]) / 4:
         by_hour = by_hour | is_open[days]
     false = dark & ((by_hour & ~_behind_solar(values, dark, slots)) | by_day)
     # The supply fails and returns within an interval, whose mean is then too low as well.
     padded = np.pad(false, 1)
     beside = np.flatnonzero((padded[:-2] | padded[2:]) & ~dark)
     before = np.searchsorted(slots, slots[beside] - 24).clip(max=len(values) - 1)
-    false[beside] = values[beside] < 0.6 * values[before]
+    false[beside] = values[beside] < _PART_SHARE * values[before]
     return np.asarray(false)
 
 
@@ -232,17 +260,18 @@ def _behind_solar(values: Floats, dark: Bools, slots: Ints) -> Bools:
 
     Their spell lies in daylight, and earlier days had faint readings by day but seldom by night.
     """
-    days, by_day = slots // 24, (slots % 24 >= 6) & (slots % 24 < 21)
+    (days, hour), (dawn, dusk) = np.divmod(slots, 24), _DAYLIGHT_HOURS
+    daytime = (hour >= dawn) & (hour < dusk)
     faint = dark & (values > 0)
-    sunny, other = (
+    faint_days, faint_nights = (
         np.cumsum(np.bincount(days[faint & chosen] + 1, minlength=days.max() + 2) > 0)[days]
-        for chosen in (by_day, ~by_day)
+        for chosen in (daytime, ~daytime)
     )
     first, count = _own_runs(dark)
-    nights = np.append(0, np.cumsum(~by_day))
+    nights = np.append(0, np.cumsum(~daytime))
     in_daylight = dark.copy()
     in_daylight[dark] = nights[first + count] == nights[first]
-    return np.asarray(in_daylight & (sunny >= 2) & (sunny > 3 * other))
+    return np.asarray(in_daylight & (faint_days >= 2) & (faint_days > 3 * faint_nights))
 
 
 def _stuck(values: Floats, step_s: int) -> Bools:
@@ -273,6 +302,7 @@ def _unusual(off: Bools, seen: Bools, first_day: int) -> Bools:
     day, time = np.divmod(np.flatnonzero(inside), width)
     evidence = seen.copy()
     evidence[day, time] &= length < 7 * width
+    # For each time in a spell, the same time before the spell, shaped (time, week, weekday).
     weeks_seen, weeks_off = (
         sliding_window_view(np.pad(grid, ((span, 0), (0, 0))), span, axis=0)[
             begun // width, time
@@ -285,6 +315,7 @@ def _unusual(off: Bools, seen: Bools, first_day: int) -> Bools:
     often = (offs * ~regular).sum(axis=1) >= _IDLE_SHARE * (count * ~regular).sum(axis=1)
     is_last = begun + length > np.flatnonzero(seen.ravel()).max(initial=0)
     days_seen = count.sum(axis=1)
+    # A site's first weekend may be a closure, if the spell begins by 06:00.
     may_rest = is_weekend(first_day + day) & (days_seen >= 5) & (begun <= (day + 0.25) * width)
     can_tell = (count[own] > 0) | (is_last & (days_seen >= (1 if width > 1 else 3)) & ~may_rest)
     unusual = np.zeros(off.shape, dtype=np.bool_)

@@ -16,22 +16,22 @@ _STEPS_S = {hours * n: HOUR_S // n for hours in (8760, 8784) for n in (1, 2, 3, 
 """By the number of rows."""
 
 
-def typical_year(label: str, table: TextTable, source: ValueColumns) -> tuple[Floats, int]:
+def typical_year(label: str, table: TextTable, parsed: ValueColumns) -> tuple[Floats, int]:
     """The values from 1 January, and their step in seconds."""
     _refuse_unread_times(table)
     is_data = np.ones(len(table), dtype=np.bool_)
-    if 0 not in source.columns and table.kinds[0] == "number":
+    if 0 not in parsed.columns and table.kinds[0] == "number":
         is_data = np.isfinite(read_numbers(table, 0, ".").values)
-    filled = np.flatnonzero(is_data & np.isfinite(source.numbers) & ~source.blank)
-    if len(filled) - 1 in _STEPS_S and _ends_in_total(source.numbers[filled]):
+    filled = np.flatnonzero(is_data & np.isfinite(parsed.numbers) & ~parsed.blank)
+    if len(filled) - 1 in _STEPS_S and _ends_in_total(parsed.numbers[filled]):
         filled = filled[:-1]
     # Blank rows are either litter or gaps, and only the count can tell which.
     spans = [np.arange(filled[0], filled[-1] + 1)] if len(filled) else []
     for rows in (filled, np.flatnonzero(is_data), *spans):
         if len(rows) in _STEPS_S:
-            source.refuse_garbled(table, np.isin(np.arange(len(table)), rows))
+            parsed.refuse_garbled(table, np.isin(np.arange(len(table)), rows))
             _refuse_other_start(table, int(rows[0]))
-            return source.numbers[rows], _STEPS_S[len(rows)]
+            return parsed.numbers[rows], _STEPS_S[len(rows)]
     way_out = (
         "Write a day's pattern in the site file, as a list of 24 numbers."
         if len(filled) == 24

@@ -1,4 +1,4 @@
-"""Choosing the columns of values, and bringing them to one unit."""
+"""Choosing a table's columns of values, and adding them up without their error codes."""
 
 import re
 from collections.abc import Sequence
@@ -8,25 +8,23 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.inputs import units
+from hres_lib.inputs.series.column_units import (
+    ALL_ROWS,
+    refuse_factors,
+    stated_units,
+    unstated_unit,
+)
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.tables.headings import is_about_time, is_label, names_a_source
 from hres_lib.inputs.tables.metadata import zone_column
-from hres_lib.inputs.tables.numbers import DECIMAL_MARKS, Numbers, read_numbers
+from hres_lib.inputs.tables.numbers import DECIMAL_MARKS, read_numbers
 from hres_lib.inputs.tables.table import TextTable
-from hres_lib.inputs.units import Unit, is_unit, stated_unit, unit_named, unit_within, words
+from hres_lib.inputs.units import Unit, stated_unit
 from hres_lib.messages import InputError
 from hres_lib.site.series import DataSeries
 
-_NO_READING = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31 - 1, 2**32 - 1)
+_ERROR_CODES = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31 - 1, 2**32 - 1)
 """What loggers write for a failed reading, with either sign."""
-_UNIT_LINE = re.compile(r"(?i)\b(?:units?|uom|einheit|eenheid|unit[eé]|unidade?|values in)\b(.*)")
-_NO_UNIT = re.compile(r"(?i)[^:]*(?:phase|dir|season|status|quality|flag|cost|tariff)[^:]*:")
-_FACTOR = re.compile(
-    r"[(\[] ?(?:[x\u00d7*] ?10+|0[.,]0*1|1/10+|10\^-?\d|(?:m|da)(?=W)) ?[kM]?Wh?\b"
-)
-_FACTOR_LINE = re.compile(
-    r"(?i)(?:multiplier|scal(?:e|ing) factor)[:,= ]+(?!1([.,]0+)?\b(?![.,]\d))\d[\d.]*"
-)
 _NO_DATA = re.compile(r"(?i)missing|invalid|bad|no ?data|geen gegevens|fehlend|ungültig")
 _PHASE = re.compile(r"(?i)(?:L[123](?:-\d+)?|phase ?[123abc])(?= \(|$)")
 _MAX_GARBLED_SHARE = 0.01
@@ -41,7 +39,7 @@ class ValueColumns:
     blank: Bools
     garbled: dict[int, Ints]
     """By column, the rows with digits that make no number."""
-    marked: Bools
+    rejected: Bools
     """The rows whose numbers were error codes, or were flagged as no reading."""
     unit: Unit
     """As in the file, for the first of the columns."""
@@ -94,13 +92,11 @@ def named_columns(table: TextTable, names: Sequence[str], quantity: Quantity) ->
 
 
 def _is_label(table: TextTable, column: int) -> bool:
+    """Whether a column's numbers name a meter, count the rows or tell the time."""
     name, sample = table.names[column], table.samples[column]
     is_meter = names_a_source(name) and "".join(sample).isdecimal()
-    if (
-        is_label(name)
-        or _is_identifier(sample)
-        or (is_meter and len(set(sample)) < len(sample) / 2)
-    ):
+    is_meter = is_meter and len(set(sample)) < len(sample) / 2
+    if is_meter or is_label(name) or _is_identifier(sample):
         return True
     if stated_unit(name) or not (column == 0 or is_about_time(name)):
         return False
@@ -124,18 +120,18 @@ def read_values(
     take_turns = 100 * np.count_nonzero(filled > 1) < np.count_nonzero(filled)
     in_turn = (filled > 0) & (take_turns and not spec.cumulative)
     total, used, stated = np.zeros(len(table)), [], True
-    marked = _flagged(table) & (filled > 0)
+    rejected = _flagged(table) & (filled > 0)
     for column, found in parsed.items():
         if np.isnan(found.values).all() and not (spec.missing == "zero" and found.blank.any()):
             example = "".join(f", only text such as {c!r}" for c in table.samples[column][:1])
             raise InputError(f"{table.label} has no numbers in {table.names[column]!r}{example}.")
         if not {"scale", "unit"} & spec.model_fields_set:
-            _refuse_factors(table, table.names[column])
+            refuse_factors(table, table.names[column])
         numbers = without_error_codes(found.values, spec.cumulative)
-        marked |= np.isnan(numbers) & np.isfinite(found.values)
-        parts = _units(table, column, found, spec, quantity)
+        rejected |= np.isnan(numbers) & np.isfinite(found.values)
+        parts = stated_units(table, column, found, spec, quantity)
         stated &= bool(parts)
-        parts = parts or [(unstated_unit(numbers * spec.scale, spec, quantity), slice(None))]
+        parts = parts or [(unstated_unit(numbers * spec.scale, spec, quantity), ALL_ROWS)]
         converted = np.full(len(table), np.nan)
         for unit, rows in parts:
             converted[rows] = unit.convert(numbers[rows])
@@ -147,125 +143,22 @@ def read_values(
             f"{table.label} mixes power and energy in {table.listed(columns)}: "
             f"{', '.join(sorted({unit.symbol for unit in used}))}. Read each as its own series."
         )
-    total[marked] = np.nan
+    total[rejected] = np.nan
     blank = np.all([found.blank for found in parsed.values()], axis=0)
     garbled = {column: found.garbled for column, found in parsed.items()}
-    return ValueColumns(tuple(columns), total * spec.scale, blank, garbled, marked, used[0], stated)
+    return ValueColumns(
+        tuple(columns), total * spec.scale, blank, garbled, rejected, used[0], stated
+    )
 
 
 def without_error_codes(numbers: Floats, is_register: bool) -> Floats:
-    """Such a code is a true reading if the others come anywhere near it."""
-    suspect = np.isin(np.abs(numbers), _NO_READING)
+    """With NaN for each error code. One is a true reading if others reach a fifth of it."""
+    suspect = np.isin(np.abs(numbers), _ERROR_CODES)
     if is_register or not suspect.any():
         return numbers
     others = np.abs(numbers[~suspect & np.isfinite(numbers)])
     reach = 5 * others.max() if len(others) and others.max() else np.inf
     return np.where(suspect & ((np.abs(numbers) > reach) | (numbers < 0)), np.nan, numbers)
-
-
-def _units(
-    table: TextTable, column: int, parsed: Numbers, spec: DataSeries, quantity: Quantity
-) -> list[tuple[Unit, Ints | slice]]:
-    """The stated units with their rows: by the site file, the cells, the name, or the file."""
-    family, name = quantity.units, table.names[column]
-    if family is units.PLAIN:
-        return []
-    in_cells = {text: rows for text, rows in parsed.units.items() if text not in "€$£"}
-    if spec.unit is not None and len(in_cells) < 2:
-        return [(known_unit(spec.unit, quantity, f"{table.label}: unit is"), slice(None))]
-    if in_cells:
-        where = f"{table.label}: {name!r} is in"
-        parts = [(known_unit(text, quantity, where), rows) for text, rows in in_cells.items()]
-        return [
-            (parts[0][0], np.flatnonzero(parsed.values == 0) if parts[1:] else slice(None)),
-            *parts,
-        ]
-    if unit := unit_within(name, family):
-        # A price per MWh or a percentage whose `scale` already converts it is left to that.
-        is_converted = family in (units.PRICE, units.SHARE, units.EMISSIONS) and (
-            abs(spec.scale) <= 2 * unit.factor < 1
-        )
-        return [(family[0] if is_converted else unit, slice(None))]
-    if family in (units.POWER, units.IRRADIANCE) and (other := stated_unit(name)):
-        known_unit(other, quantity, f"{table.label}: {name!r} is in")
-    return _units_beside(table, column, quantity) or _unit_above(table, name, quantity)
-
-
-def known_unit(text: str, quantity: Quantity, subject: str) -> Unit:
-    """The quantity's unit of this name. `subject` begins the sentence that refuses any other."""
-    unit = unit_named(text, quantity.units)
-    if unit is None and quantity.units is units.PRICE:
-        unit = unit_within(text, quantity.units)
-    if unit is None:
-        raise InputError(
-            f"{subject} {text!r}, but {quantity.name} is in one of "
-            f"{', '.join(unit.symbol for unit in quantity.units)}. "
-            "Check the column, or give one of these as unit, with a scale if need be."
-        )
-    return unit
-
-
-def _units_beside(
-    table: TextTable, column: int, quantity: Quantity
-) -> list[tuple[Unit, Ints | slice]]:
-    """From a column of units: the next one, or the table's only one."""
-    holding = [
-        n
-        for n, sample in enumerate(table.samples)
-        if table.kinds[n] == "text"
-        and 2 * sum(_is_unit_of(c, table.names[n], quantity) for c in set(sample))
-        >= len(set(sample))
-        and (len(sample[0]) > 1 or _UNIT_LINE.match(words(table.names[n])))
-    ]
-    if column + 1 not in holding and len(holding) != 1:
-        return []
-    texts, codes = table.categories(column + 1 if column + 1 in holding else holding[0])
-    found: list[tuple[Unit, Ints | slice]] = [
-        (unit, np.flatnonzero(codes == code))
-        for code, text in enumerate(texts[:100])
-        if (unit := unit_named(text, quantity.units))
-    ]
-    where = f"{table.label}: {table.names[column]!r} is in"
-    return found or [
-        (known_unit(next(filter(is_unit, texts), texts[0]), quantity, where), slice(None))
-    ]
-
-
-def _is_unit_of(cell: str, name: str, quantity: Quantity) -> bool:
-    """Under a name such as `Unit`, a unit of anything else counts too, so as to refuse it."""
-    is_other = quantity.units is units.POWER and _UNIT_LINE.match(name) and is_unit(cell)
-    return bool(unit_named(cell, quantity.units) or is_other)
-
-
-def _unit_above(table: TextTable, name: str, quantity: Quantity) -> list[tuple[Unit, Ints | slice]]:
-    """From a line on this column, one such as `Unit: Wh`, or a title: `Consumption (kWh)`."""
-    text = "\n".join(line for line in table.statements if not _NO_UNIT.match(line))
-    where = f"{table.label}: {name!r} is in"
-    own = re.findall(rf"(?m)(?<!\w){re.escape(name)}(?: in |\"?: | [-=] )([^,;\n]+)", text)
-    stated = [rest.strip(" ,:=") for rest in _UNIT_LINE.findall(text)]
-    # A figure after the unit makes the line a rating or a total.
-    titles = re.findall(r"(?m)(?:[(\[]|\bin )([^\s\d)\]]+)(?!.*[:,=] *\d)", text)
-    titles += re.findall(r"(?m)(?:: |_)([a-zA-Z]+)$", text)
-    for texts in (own, stated, titles):
-        found = {unit for text in texts if (unit := unit_within(text, quantity.units))}
-        if len(found) == 1:
-            return [(found.pop(), slice(None))]
-        if found and texts is not titles:
-            symbols = " or ".join(sorted(unit.symbol for unit in found))
-            raise InputError(f"{where} {symbols}, as the lines above it say. Add its unit.")
-        if texts is stated and quantity.units is units.POWER:
-            for other in filter(is_unit, stated):
-                known_unit(other, quantity, where)
-    return []
-
-
-def _refuse_factors(table: TextTable, name: str) -> None:
-    """A file does not show whether a factor that it names has been applied."""
-    if found := _FACTOR.search(name) or _FACTOR_LINE.search("\n".join(table.statements)):
-        raise InputError(
-            f"{table.label} has {found[0].strip('([')!r} for {name!r}. Add the scale that its "
-            "values still need, or scale: 1 if they need none."
-        )
 
 
 def _flagged(table: TextTable) -> Bools:
@@ -276,12 +169,3 @@ def _flagged(table: TextTable) -> Bools:
             texts, codes = table.categories(column)
             flagged |= np.array([bool(_NO_DATA.fullmatch(text)) for text in texts])[codes]
     return flagged
-
-
-def unstated_unit(numbers: Floats, spec: DataSeries, quantity: Quantity) -> Unit:
-    """The quantity's own unit. A share and a percentage are told apart by their size."""
-    family, known = quantity.units, numbers[np.isfinite(numbers)]
-    if family in (units.SHARE, units.PER_CENT) and len(known):
-        symbol = "%" if np.mean(known > 1.5) >= 0.5 else "share"
-        return next(unit for unit in family if unit.symbol == symbol)
-    return next((unit for unit in family if unit.per_row and spec.cumulative), family[0])

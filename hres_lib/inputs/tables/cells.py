@@ -97,7 +97,7 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december décembre dezember diciembre dezembro dicembre",
 )
-_NAME = r"(?P<name>[^\W\d]{3,10})\.?"
+_MONTH_NAME = r"(?P<name>[^\W\d]{3,10})\.?"
 _DAY = r"(?P<day>99?)(?:st|nd|rd|th)?"
 _YEAR = r"(?P<year>9999|99)"
 _CLOCK = (
@@ -106,20 +106,22 @@ _CLOCK = (
 )
 _PACKED_CLOCK = r"(?P<hour>99)(?:(?P<minute>99)(?P<second>99)?)?(?:h)?"
 _OFFSET = r"(?P<sign>[-+\u2212])(?P<offset_hours>99?)(?::?(?P<offset_minutes>99))?"
-ZONE = rf"\(?(?P<zone>Z|(?-i:[A-Z]{{3,4}})|utc|gmt)?\s?(?:{_OFFSET})?\)?"
+_ZONE = rf"\(?(?P<zone>Z|(?-i:[A-Z]{{3,4}})|utc|gmt)?\s?(?:{_OFFSET})?\)?"
+# The end of a range, as in `06:00 - 07:00`.
 _UNTIL = (
     r"(?P<until>(?:\s(?:to|-|bis|à)\s|\s?[\u2013~/]\s?|-(?=9+[-/.]|9:|99:99:))9(?:[^,;|]|, )*?)"
 )
 _AFTER_CLOCK = (
-    rf"(?:\s?{ZONE}(?:\s[A-Z]{{3,4}}|\s?\[.+]|\s\(.+\))??)??"
+    rf"(?:\s?{_ZONE}(?:\s[A-Z]{{3,4}}|\s?\[.+]|\s\(.+\))??)??"
     rf"(?:{_UNTIL}(?:\s\(?(?P<last_zone>(?-i:[A-Z]{{3,4}}))\)?)?)?"
 )
+# 2027-03-01, 01/03/2027 in either order, 1 March 2027, March 1 2027, 2027 Mar 1 and 2027-060.
 _DATES = (
     r"(?P<year>9999)[-/.年년]\s?(?P<month>99?)[-/.月월]\s?(?P<day>99?)[日일.]?",
     rf"(?P<first>99?)[-/.]\s?(?P<middle>99?)[-/.]\s?{_YEAR}",
-    rf"{_DAY}(?:\sde\s|[-/.\s]*){_NAME}(?:\sde\s|[-/,\s]*){_YEAR}",
-    rf"{_NAME}[-/\s]*{_DAY}[-/,\s]+{_YEAR}",
-    rf"(?P<year>9999)[-/\s]{_NAME}[-/\s]{_DAY}",
+    rf"{_DAY}(?:\sde\s|[-/.\s]*){_MONTH_NAME}(?:\sde\s|[-/,\s]*){_YEAR}",
+    rf"{_MONTH_NAME}[-/\s]*{_DAY}[-/,\s]+{_YEAR}",
+    rf"(?P<year>9999)[-/\s]{_MONTH_NAME}[-/\s]{_DAY}",
     r"(?P<year>9999)[-/](?P<ordinal>999)",
 )
 _PACKED_DATE = r"(?P<year>9999)(?P<month>99)(?P<day>99)"
@@ -127,17 +129,17 @@ _WEEKDAY = (
     r"(?:(?!sum|som)(?:mo|tu|we|th|fri?\b|frid|frei|sa|su|di|mi|do|so|lu|ma|me|je|ju|ve|vi|wo|vr|z[ao]|gi|se[gx]"
     r"|ter|qu|sá)[^\W\d]{0,8}\.?,?\s)??"
 )
-_THEN = r"(?:\s?[-,]?\s(?:at\s)?|[T_:,-])"
-_TIMES = [
+_BEFORE_CLOCK = r"(?:\s?[-,]?\s(?:at\s)?|[T_:,-])"
+_TIME_PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
-        *(rf"{_WEEKDAY}{date}(?:{_THEN}{_CLOCK}{_AFTER_CLOCK})?" for date in _DATES),
+        *(rf"{_WEEKDAY}{date}(?:{_BEFORE_CLOCK}{_CLOCK}{_AFTER_CLOCK})?" for date in _DATES),
         rf"{_PACKED_DATE}[T\s]{_CLOCK}{_AFTER_CLOCK}",
         *(
             rf"{date}[T\s_:-]{_PACKED_CLOCK}{_AFTER_CLOCK}"
             for date in (_PACKED_DATE, *_DATES[:2], _DATES[-1])
         ),
-        rf"{_WEEKDAY}{_NAME}\s{_DAY}\s{_CLOCK}\s(?:{ZONE}\s)?(?P<year>9999)",
+        rf"{_WEEKDAY}{_MONTH_NAME}\s{_DAY}\s{_CLOCK}\s(?:{_ZONE}\s)?(?P<year>9999)",
         rf"{_CLOCK},?\s{_DATES[1]}",
         rf"(?=9+(?:[:h時时]|\s?[ap])){_CLOCK}{_AFTER_CLOCK}",
     )
@@ -160,7 +162,7 @@ def match_time(shape: str) -> re.Match[str] | None:
     if "9" not in shape or len(shape) > 100:
         return None
     spaced = re.sub(r"\s", " ", shape)
-    for pattern in _TIMES:
+    for pattern in _TIME_PATTERNS:
         match = pattern.fullmatch(spaced)
         if match and (not (name := match.groupdict().get("name")) or month_named(name)):
             return match
@@ -169,16 +171,16 @@ def match_time(shape: str) -> re.Match[str] | None:
 
 def month_named(word: str) -> int | None:
     """1 to 12, from a name or its first letters in any of seven languages."""
-    word = _plain(word)
+    word = _unaccented(word)
     found = [
         number
         for number, names in enumerate(_MONTHS, start=1)
-        if any(name.startswith(word) for name in _plain(names).split())
+        if any(name.startswith(word) for name in _unaccented(names).split())
     ]
     return found[0] if len(found) == 1 else None
 
 
-def _plain(text: str) -> str:
+def _unaccented(text: str) -> str:
     return unicodedata.normalize("NFKD", text.lower()).encode("ascii", "ignore").decode()
 
 

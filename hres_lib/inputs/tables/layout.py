@@ -16,7 +16,7 @@ HEAD_ROWS = 300
 _TIMES = frozenset(TIMES)
 _FIGURES = _TIMES | {"number"}
 _MAX_GROUP_ROWS = 5
-_BETWEEN = "\x1f"
+_CELL_BREAK = "\x1f"
 _ABOUT_A_COLUMN = re.compile(
     r"(?i)avg|smp|tot|min|max|std|wvc|ts|rn|units?|unitless|[\[(]?[ymdhs:./ -]{5,}[\])]?(?: ?\(.*)?"
 )
@@ -41,8 +41,8 @@ class Layout:
 
 def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
     """The layout of a file that begins with these rows, or None if they hold no data."""
-    shapes = [shape_of(_BETWEEN.join(row)) for row in head]
-    by_shape = {shape: [tidy(cell) for cell in shape.split(_BETWEEN)] for shape in set(shapes)}
+    shapes = [shape_of(_CELL_BREAK.join(row)) for row in head]
+    by_shape = {shape: [tidy(cell) for cell in shape.split(_CELL_BREAK)] for shape in set(shapes)}
     known = {shape: tuple(map(kind_of, row)) for shape, row in by_shape.items() if any(row)}
     kinds = {n: known[shape] for n, shape in enumerate(shapes) if shape in known}
     usual = _usual_kinds(list(kinds.values()))
@@ -133,6 +133,7 @@ def _header_rows(above: list[int], cells: list[list[str]]) -> list[int]:
 
 
 def _names(header: list[list[str]]) -> tuple[str, ...]:
+    """Each name, with any unit or zone from the rows below it in brackets."""
     names = []
     for name, *below in zip_longest(*header, fillvalue=""):
         units = [f"({cell.strip('[]()')})" for cell in below if is_unit(cell)]

@@ -165,6 +165,7 @@ def _sample(column: Cells) -> list[str]:
 
 
 def _commonest(counts: Counter[CellKind]) -> CellKind:
+    """Dates among stamps are midnights, and text among numbers marks missing readings."""
     del counts["blank"]
     if counts["stamp"]:
         counts["stamp"] += counts.pop("date", 0)

@@ -93,7 +93,9 @@ class Weather:
     def absent(cls, hours: int) -> "Weather":
         """That of a site without weather."""
         unknown = {name: np.full(hours, np.nan) for name in QUANTITIES}
-        return cls(**unknown, wind_height_m=STANDARD_WIND_HEIGHT_M, origin=None, notes=())
+        return cls(
+            **unknown, wind_height_m=STANDARD_WIND_HEIGHT_M, origin=None, notes=(), place=None
+        )
 
 
 def stated_place(site: Site) -> Place | None:

@@ -54,9 +54,9 @@ def read_weather(
         aligned() if source.series or source.provider else files.once(key, aligned)
     )
     needed = needed_quantities(site)
-    if fatal := [
-        faults[name] for name in (needed if found else needed or faults) if name in faults
-    ]:
+    # A source that yields nothing at all is at fault even if the site needs none of it.
+    vital = needed if needed or found else faults
+    if fatal := [faults[name] for name in vital if name in faults]:
         raise InputError(*dict.fromkeys(fatal))
     used = {name: found[name] for name in _used(site, needed) if name in found}
     notes = [*dataset.notes, *(note for hourly in used.values() for note in hourly.notes)]
@@ -107,10 +107,10 @@ def _align_all(
 
 def _used(site: Site, needed: Collection[str]) -> Collection[str]:
     """The quantities whose gaps matter: those that the plan rests on or, if none, all."""
-    return [*needed, "temp_air_c"] if _cells_warm(site) else needed or SERIES_KEYS
+    return [*needed, "temp_air_c"] if _has_thermal_losses(site) else needed or SERIES_KEYS
 
 
-def _cells_warm(site: Site) -> bool:
+def _has_thermal_losses(site: Site) -> bool:
     return any(pv.loss_per_degree for pv in site.pv.values())
 
 
@@ -119,7 +119,7 @@ def _nonfatal_faults(
 ) -> Iterator[Note]:
     """What is lacking, where the plan can do without."""
     for name, fault in faults.items():
-        if name == "temp_air_c" and _cells_warm(site):
+        if name == "temp_air_c" and _has_thermal_losses(site):
             assumed = f"PV output is reckoned for air at {NOCT_AIR_C:g} C"
             if name in source.series or name in dataset.records:
                 yield Note(f"{fault} {assumed}.", degrades=True)

@@ -27,7 +27,7 @@ _SMALL_HOURS = (23, 0, 1, 2)
 _BRIGHT_W_M2 = 30.0
 """More than twilight, or a sensor's drift."""
 _FAINTEST_DAY_W_M2 = 5.0
-_SLIP_H = 0.75
+_MAX_SHIFT_H = 0.75
 """Less than the hour of a wrong zone, and more than the half hour of a publisher's habits."""
 _FEWEST_LIT_HOURS = 40
 _FAR_KM = 300.0
@@ -49,9 +49,9 @@ def irradiance_warnings(
         records = records_of("ghi_w_m2", site, source, dataset, files)
     label = records[0].label if len(records) == 1 else "weather.ghi_w_m2"
     place = stated_place(site) or dataset.place
-    height_deg = approximate_sun(place, horizon.starts + HOUR_S // 2)[0] if place else None
-    yield from _sun_at_night(label, ghi, height_deg, horizon)
-    yield from _dark_by_day(label, ghi, height_deg, horizon)
+    elevation_deg = approximate_sun(place, horizon.starts + HOUR_S // 2)[0] if place else None
+    yield from _sun_at_night(label, ghi, elevation_deg, horizon)
+    yield from _dark_by_day(label, ghi, elevation_deg, horizon)
     for record in records:
         if note := record_warnings(site, dataset, record, year, files).get(horizon.day.month):
             yield note
@@ -82,20 +82,20 @@ def record_warnings(
 ) -> dict[int, Note]:
     """What is wrong with a whole record's size or timing, by month from 1 to 12."""
     place = stated_place(site)
-    # Sites that share a file are mostly near each other, and so can share the verdict.
+    # Sites that share a file are mostly near each other, and so can share the result.
     place = dataset.place or (place and Place(round(place.latitude), round(place.longitude)))
     offset_s = standard_offset_s(year, site.timezone)
     return files.once(
         ("sun doubts", ghi, place, offset_s),
-        lambda: _too_faint(ghi) or (_clock_slips(ghi, place, offset_s) if place else {}),
+        lambda: _too_faint(ghi) or (_time_shifts(ghi, place, offset_s) if place else {}),
     )
 
 
 def _sun_at_night(
-    label: str, ghi: Hourly, height_deg: Floats | None, horizon: Horizon
+    label: str, ghi: Hourly, elevation_deg: Floats | None, horizon: Horizon
 ) -> Iterator[Note]:
     """Numbers in the site file may be meant as they are, so they do not degrade the plan."""
-    night = horizon.within(_SMALL_HOURS) if height_deg is None else height_deg < _NIGHT_DEG
+    night = horizon.within(_SMALL_HOURS) if elevation_deg is None else elevation_deg < _NIGHT_DEG
     lit = night & (ghi.values > _BRIGHT_W_M2) & (ghi.origin != Origin.FILLED)
     if lit.any():
         worst = int(np.where(lit, ghi.values, 0).argmax())
@@ -107,10 +107,10 @@ def _sun_at_night(
 
 
 def _dark_by_day(
-    label: str, ghi: Hourly, height_deg: Floats | None, horizon: Horizon
+    label: str, ghi: Hourly, elevation_deg: Floats | None, horizon: Horizon
 ) -> Iterator[Note]:
     """A whole day of zeros is a dead sensor, or missing data that someone has filled."""
-    day = horizon.within([12]) if height_deg is None else height_deg > _DAY_DEG
+    day = horizon.within([12]) if elevation_deg is None else elevation_deg > _DAY_DEG
     is_lit = np.bincount(horizon.day_index, ghi.values) > 0
     dark = day & ~is_lit[horizon.day_index] & (ghi.origin != Origin.GIVEN)
     if dark.any():
@@ -130,26 +130,26 @@ def _too_faint(ghi: Record) -> dict[int, Note]:
     return dict.fromkeys(range(1, 13), Note(text, degrades=True))
 
 
-def _clock_slips(ghi: Record, place: Place, site_offset_s: int) -> dict[int, Note]:
+def _time_shifts(ghi: Record, place: Place, site_offset_s: int) -> dict[int, Note]:
     """The months in which the daylight is not centred on solar noon.
 
-    Hours are weighed by the root of their light, so that cloudy afternoons count for little.
+    The centre is the circular mean of the hour angle, weighted by the root of the irradiance so
+    that cloudy afternoons count for little.
     """
     lit = (ghi.values > _BRIGHT_W_M2 / 3) & (ghi.values < IRRADIANCE.high)
     middles_s = (ghi.starts + ghi.ends)[lit] // 2
     months = middles_s.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
     if ghi.is_typical:
         middles_s -= site_offset_s if ghi.utc_offset_s is None else ghi.utc_offset_s
-    turns = np.sqrt(ghi.values[lit]) * np.exp(
-        1j * np.pi / 12 * approximate_sun(place, middles_s)[1]
-    )
+    _, since_noon_h = approximate_sun(place, middles_s)
+    phasors = np.sqrt(ghi.values[lit]) * np.exp(1j * np.pi / 12 * since_noon_h)
     notes = {}
     for month in np.unique(months).tolist():
-        chosen = turns[months == month]
-        slip_h = float(np.angle(chosen.sum())) * 12 / np.pi
-        if abs(slip_h) > _SLIP_H and len(chosen) * ghi.step_s >= _FEWEST_LIT_HOURS * HOUR_S:
+        chosen = phasors[months == month]
+        shift_h = float(np.angle(chosen.sum())) * 12 / np.pi
+        if abs(shift_h) > _MAX_SHIFT_H and len(chosen) * ghi.step_s >= _FEWEST_LIT_HOURS * HOUR_S:
             notes[month] = Note(
-                f"{ghi.label} has its daylight about {abs(slip_h):.1f} hours too "
-                f"{'late' if slip_h > 0 else 'early'} in {month_name[month]}. {_CHECK_CLOCK}"
+                f"{ghi.label} has its daylight about {abs(shift_h):.1f} hours too "
+                f"{'late' if shift_h > 0 else 'early'} in {month_name[month]}. {_CHECK_CLOCK}"
             )
     return notes

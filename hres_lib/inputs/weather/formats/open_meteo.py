@@ -33,6 +33,8 @@ _VARIABLES = {
     "relative_humidity_pct": "relative_?humidity_2m",
     "wind_speed_m_s": r"wind_?speed_(?P<height>\d+)m",
 }
+_DARK_DEG = -10
+"""With the sun below this elevation, the day's last hour is dark."""
 _BEAM_ON_LEVEL = "direct_radiation"
 _WEATHER = f"({'|'.join((*_VARIABLES.values(), _BEAM_ON_LEVEL))})"
 _ENDING = r"(?P<instant>_instant)?(?P<model>_(?!max|min|mean|sum|clear)\w+)? ?(\((?P<unit>.*)\))?"
@@ -122,7 +124,7 @@ def _dataset(rows: Rows, about: Mapping[str, Any]) -> Dataset:
 def _to_midnight(sunshine: Record, place: Place | None) -> Record:
     """An export ends at 23:00, so it lacks its last hour's sunshine. In the dark there is none."""
     end_s = sunshine.starts[-1:] + sunshine.step_s
-    if place is None or sunshine.values[-1] != 0 or approximate_sun(place, end_s)[0] > -10:
+    if place is None or sunshine.values[-1] != 0 or approximate_sun(place, end_s)[0] > _DARK_DEG:
         return sunshine
     return replace(
         sunshine, starts=np.append(sunshine.starts, end_s), values=np.append(sunshine.values, 0)

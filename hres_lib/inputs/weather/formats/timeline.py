@@ -82,7 +82,7 @@ class Timeline:
             self.origin,
             self.utc_offset_s,
             discarded={"the file marks it as missing": times_s[marked]},
-            reading=quantity.unit,
+            interpretation=quantity.unit,
         )
 
 

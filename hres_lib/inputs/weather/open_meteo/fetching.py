@@ -1,4 +1,4 @@
-"""Fetching a fleet's weather from its provider. Nothing else in the library uses the network."""
+"""Fetching a fleet's weather from its provider."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,7 +12,8 @@ from hres_lib.inputs.weather.open_meteo.query import FORECAST_BACK, Query, query
 from hres_lib.inputs.weather.open_meteo.store import keep_failure, keep_reply
 from hres_lib.site.model import Site
 
-_LEARNING = timedelta(22)
+_PV_HISTORY = timedelta(22)
+"""The PV's measured output is set against the weather of the weeks before."""
 
 
 def fetch_weather(wanted: Sequence[tuple[Site, Horizon]], forecasts: Path) -> None:
@@ -23,8 +24,7 @@ def fetch_weather(wanted: Sequence[tuple[Site, Horizon]], forecasts: Path) -> No
     now, asked = datetime.now(UTC), []
     for site, horizon in wanted:
         if site.weather and site.weather.provider and (place := stated_place(site)):
-            # The PV's measured output is set against the weather of the weeks before.
-            back = _LEARNING if site.pv and site.telemetry.renewable_kw else timedelta()
+            back = _PV_HISTORY if site.pv and site.telemetry.renewable_kw else timedelta()
             query = query_for(horizon, now)
             asked.append((query._replace(first=query.first - back), place, horizon))
     forbidden = _fetch([(query, place) for query, place, _ in asked], forecasts)
