@@ -83,8 +83,6 @@ def _problem(
         time_limit_s=_PROGRAMME_LIMIT_S,
     )
     requirements = replace(requirements_of(settings, plant, start), reserve_kwh=least_kwh[hours])
-    requirements, horizon = (
-        requirements.recovering(plant.battery, start),
-        period.truth.horizon[hours],
-    )
+    requirements = requirements.recovering(plant.battery, start)
+    horizon = period.truth.horizon[hours]
     return DispatchProblem(horizon, plant, start, requirements, load_kw[hours], settings)

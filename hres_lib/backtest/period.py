@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats
-from hres_lib.day.demand import usual_schedules
+from hres_lib.day.demand import drawn_kw, usual_schedules
 from hres_lib.inputs.profiles import Profiles
 from hres_lib.model.accounts import account
 from hres_lib.model.flows import Flows
@@ -91,10 +91,9 @@ class Period:
 
     def load_kw(self, demand: Demand, hours: slice = slice(None)) -> Floats:
         """By step: the fixed loads as they really were, and the devices as they were switched."""
-        kw = [machine.kw for machine in self.site.machines.values()]
-        kw += [load.kw for load in self.site.flexible_loads.values()]
+        devices = *self.site.machines.values(), *self.site.flexible_loads.values()
         running = np.vstack([demand.machines[:, hours], demand.flexible_loads[:, hours]])
-        devices_kw = (np.array(kw) @ running).repeat(self.steps_per_hour)
+        devices_kw = drawn_kw(devices, running).sum(axis=0).repeat(self.steps_per_hour)
         return np.asarray(self.fixed_load_kw[self.steps(hours)] + devices_kw)
 
     def score(self, flows: Flows) -> float:

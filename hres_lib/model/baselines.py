@@ -78,6 +78,7 @@ def load_following() -> Controller:
 def _follow_load(
     rule: _Settings, plant: Plant, now: Observation, running: Bools, kw: Floats
 ) -> Setpoints:
+    """Load following, with the grid holding the battery at the rule's level if it has one."""
     generators, care_kwh = plant.generators, _care_kwh(rule, plant, now)
     own_kwh = 0.0 if rule.care.from_grid else care_kwh
     for g, time in enumerate(now.time_in_state):
@@ -85,10 +86,8 @@ def _follow_load(
     short_kw, lone = call_on_generators(plant, now, own_kwh, running)
     net_kw, given_kw = net_load_kw(now.bus, now.load_kw), 0.0
     for g, time in enumerate(now.time_in_state):
-        needed = short_kw - given_kw > SHORTFALL_TOLERANCE * abs(net_kw) and lone in (
-            ANY_GENERATOR,
-            g,
-        )
+        is_short = short_kw - given_kw > SHORTFALL_TOLERANCE * abs(net_kw)
+        needed = is_short and lone in (ANY_GENERATOR, g)
         if running[g] or (needed and may_run(generators, plant.allowed, g, now.t, time)):
             running[g] = True
             kw[g] = min(max(short_kw - given_kw, generators.min_kw[g]), generators.rated_kw[g])
@@ -102,6 +101,7 @@ def _follow_load(
 def _cycle(
     rule: _Settings, plant: Plant, now: Observation, running: Bools, kw: Floats
 ) -> Setpoints:
+    """Cycle charging: a generator that has started runs hard until the rule's level is reached."""
     generators, battery, care_kwh = plant.generators, plant.battery, _care_kwh(rule, plant, now)
     own_kwh = 0.0 if rule.care.from_grid else care_kwh
     stop_kwh = min(max(rule.soc * battery.capacity_kwh, own_kwh), battery.ceiling_kwh)
@@ -197,6 +197,5 @@ def _holding(now: Observation, left_kw: float, care_kwh: float, keep_kwh: float)
 def _charge_to(now: Observation, level_kwh: float) -> float:
     """What the battery takes from the bus or, below zero, gives it, to end nearest a level."""
     wanted_kw = net_charge_towards(now.bus.battery, now.battery_kwh, level_kwh)
-    return min(
-        bus_charge_kw(now.bus, wanted_kw), battery_range_kw(now.bus, now.battery_kwh, inf)[1]
-    )
+    _, most_kw = battery_range_kw(now.bus, now.battery_kwh, inf)
+    return min(bus_charge_kw(now.bus, wanted_kw), most_kw)

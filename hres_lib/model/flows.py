@@ -51,16 +51,16 @@ class Flows:
         )
 
     def coarsened(self, parts: int) -> "Flows":
-        """The same in steps that join so many: mean powers, and any generator that ran at all."""
+        """With every `parts` steps made one: mean powers, and any generator that ran at all."""
 
-        def joined(name: str) -> Any:
+        def resampled(name: str) -> Any:
             values = getattr(self, name)
             values = values.reshape(*values.shape[:-1], len(self) // parts, parts)
             if name.endswith("_kwh"):
                 return values[..., -1]
             return values.any(axis=-1) if name == "running" else values.mean(axis=-1)
 
-        return Flows(*(joined(f.name) for f in fields(self)))
+        return Flows(*(resampled(f.name) for f in fields(self)))
 
     def end_state(self, plant: Plant, start: State) -> State:
         """The state after the last step. The flows cover the plant's first steps."""

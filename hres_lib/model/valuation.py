@@ -67,10 +67,8 @@ def generator_top_up_cost(plant: Plant, kwh: float, needs_start: bool) -> float:
 
     Less than a shortest run at full power bears only its share of a start.
     """
-    generators, made_kwh = (
-        plant.generators,
-        charge_for(plant.battery, kwh) / plant.inverter.efficiency,
-    )
+    generators = plant.generators
+    made_kwh = charge_for(plant.battery, kwh) / plant.inverter.efficiency
     runs = made_kwh / (generators.rated_kw * generators.min_up_steps)
     starting = generators.start_cost * np.minimum(runs, 1) * needs_start
     return float((_best_per_kwh(generators) * made_kwh + starting).min())
