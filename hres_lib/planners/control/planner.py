@@ -1,7 +1,7 @@
 """Control rules, made against the forecast's errors and the risk of outages."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 from math import ceil, exp, inf, log
 
@@ -36,7 +36,7 @@ from hres_lib.model.valuation import dearest_per_kwh, value_of_lost_load
 from hres_lib.planners.control.bands import Bands
 from hres_lib.planners.control.controller import Output
 from hres_lib.planners.control.fitting import Prices, fit_rules, hour_under, hydrogen_prices
-from hres_lib.planners.control.rules import NORMAL, OUTAGE, Rules
+from hres_lib.planners.control.rules import NORMAL, Rules
 from hres_lib.planners.control.value_function import (
     MarkovChain,
     Stages,
@@ -97,13 +97,7 @@ class ControlProblem(SupplyProblem):
 
 def plan_rules(problem: ControlProblem) -> Rules:
     """The rules for the planned day that cost least on average."""
-    rules, requirements = _Process(problem).rules(), problem.requirements
-    if problem.outage_chances is not None and requirements.reserve_kwh.any():
-        spendable = replace(requirements, reserve_kwh=np.zeros(len(problem.horizon)))
-        unreserved = _Process(replace(problem, requirements=spendable)).rules()
-        for own, other in zip(rules, unreserved, strict=True):
-            own[OUTAGE] = other[OUTAGE]
-    return rules
+    return _Process(problem).rules()
 
 
 def outage_margin_kwh(problem: ControlProblem) -> Floats:
@@ -158,7 +152,8 @@ class _Process:
         grid, load = self.grid_transitions, self.bands.transitions
         joint = grid[:, :, None, :, None] * load[:, None, :, None, :]
         nodes = np.arange(hours * grid_states * bands).reshape(hours, -1)
-        return MarkovChain(np.arange(hours), nodes, joint.reshape(hours, grid_states * bands, -1))
+        transitions = joint.reshape(hours, grid_states * bands, -1)
+        return MarkovChain(np.arange(hours), nodes, transitions, bands)
 
     @cached_property
     def first_weight(self) -> Floats:
@@ -288,7 +283,7 @@ class _Process:
             return value
         tail = np.tile(np.arange(hours - 24, hours), min(ceil(tail_h / 24), MAX_TAIL_DAYS))
         nodes = self.chain.nodes[tail, bands // 2 :: bands].copy()
-        chain = MarkovChain(tail, nodes, self.grid_transitions[tail])
+        chain = MarkovChain(tail, nodes, self.grid_transitions[tail], bands=1)
         value = np.diff(value_function(stages, chain, value).first) @ _blurred_sum(len(levels_kwh))
         return value.repeat(bands, axis=0) * (_TAIL_DISCOUNT if bands > 1 else 1.0)
 

@@ -68,6 +68,16 @@ class MarkovChain(NamedTuple):
     """Shaped (stage, condition)."""
     transitions: Floats
     """Shaped (stage, condition, next condition)."""
+    bands: int
+    """The first so many conditions are those in which the grid has not failed."""
+
+    def remembering_outages(self) -> "MarkovChain":
+        """With a third state of the grid: up again, after an outage."""
+        up, out, back = (slice(n * self.bands, (n + 1) * self.bands) for n in range(3))
+        like = np.arange(back.stop) % out.stop
+        transitions = self.transitions[:, like][:, :, like].copy()
+        transitions[:, up, back] = transitions[:, out.start :, up] = 0.0
+        return self._replace(nodes=self.nodes[:, like].copy(), transitions=transitions)
 
 
 class Values(NamedTuple):
@@ -84,12 +94,17 @@ class Values(NamedTuple):
 def value_function(stages: Stages, chain: MarkovChain, end_value: Floats, kept: int = 0) -> Values:
     """Bellman's backward recursion. Only the first `kept` stages' values are kept.
 
-    `end_value` broadcasts to (condition, commitment state, level).
+    `end_value` broadcasts to (condition, commitment state, level). The storm reserve is there to be
+    spent, so it is asked for only until the grid fails. Otherwise the rules would pay to hold a
+    second reserve on top of it.
     """
-    shape = chain.nodes.shape[1], len(stages.states.commitment), len(stages.levels_kwh)
-    values = Values(np.zeros(shape) + end_value, *np.empty((2, kept + 1, *shape)))
-    _recurse(stages, chain, values, np.empty(shape[2]))
-    return values
+    conditions, *shape = chain.nodes.shape[1], len(stages.states.commitment), len(stages.levels_kwh)
+    first = np.zeros((conditions, *shape)) + end_value
+    if conditions > chain.bands and stages.reserve_kwh.any():
+        chain, first = chain.remembering_outages(), np.concatenate([first, first[: chain.bands]])
+    values = Values(first, *np.empty((2, kept + 1, *first.shape)))
+    _recurse(stages, chain, values, np.empty(len(stages.levels_kwh)))
+    return Values._make(np.ascontiguousarray(part[..., :conditions, :, :]) for part in values)
 
 
 @kernel
@@ -109,7 +124,7 @@ def _recurse(stages: Stages, chain: MarkovChain, values: Values, reach: Floats) 
         for condition in range(conditions):
             node = chain.nodes[stage, condition]
             bus, net_kw = bus_of(stages.bus, stages.bus_kw, node), stages.net_load_kw[node]
-            for level in range(levels if stages.reserve_kwh[t] else 0):
+            for level in range(levels if stages.reserve_kwh[t] and condition < chain.bands else 0):
                 missed_kwh = max(stages.reserve_kwh[t] - levels_kwh[level], 0.0)
                 for state in range(count):
                     after[condition, state, level] += stages.reserve_price * missed_kwh

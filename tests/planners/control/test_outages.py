@@ -60,6 +60,14 @@ def test_storm_reserve_is_spent_before_the_generator_in_an_outage():
     assert flows.battery_kwh[2] < 8 <= min(flows.battery_kwh[[0, 3]])
 
 
+def test_no_second_reserve_is_bought_to_spare_the_storm_reserve():
+    # The 5 kWh of reserve carry 2 kW through an hour's outage, so more would only add losses.
+    battery = IDEAL | {"initial_soc": 0.5, "charge_efficiency": 0.9}
+    task = on_grid([2] * 6, reserve_soc=0.5, battery=battery)
+    flows = follow(task, rules_for(task, outages=(0.1, FOR_AN_HOUR)))
+    assert flows.battery_kwh == approx([5] * 6, abs=0.05)
+
+
 def test_margin_is_what_the_rules_hold_as_far_as_it_can_be_reached():
     # Outages last an hour, so 3 kWh cover one. The charger adds 2 an hour.
     task = on_grid([3] * 4, battery=IDEAL | {"max_charge_kw": 2, "discharge_efficiency": 0.999})
