@@ -60,7 +60,7 @@ def _network(problem: DispatchProblem) -> pypsa.Network:
     if grid.max_import_kw.any() or grid.max_export_kw.any():
         supply("import", 0, np.minimum(grid.max_import_kw, most_kw), grid.import_price_per_kwh)
         supply("export", -grid.max_export_kw, 0, grid.export_price_per_kwh)
-    for g in range(len(plant.generators)):
+    for g in range(len(plant.generators.rated_kw)):
         _add_generator(network, problem, g)
     last = np.arange(len(problem.load_kw)) == len(problem.load_kw) - 1
     if plant.battery:

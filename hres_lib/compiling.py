@@ -16,7 +16,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
@@ -27,7 +27,8 @@ _LONGEST_WAIT_S = 60
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile on the first call, and reuse the machine code in later runs."""
-    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    dispatcher: Any = numba.njit(**options)(function)
     cache = dispatcher._cache = _Cache(function)
     dispatcher.compile = _seldom_collecting()(cache.taking_turns()(dispatcher.compile))
     return cast(Function, dispatcher)

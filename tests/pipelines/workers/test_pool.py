@@ -56,7 +56,8 @@ def test_a_site_that_hangs_fails_alone(how):
 def test_a_slow_start_counts_against_no_site(tmp_path, monkeypatch):
     (tmp_path / "slow_to_import.py").write_text("import time; time.sleep(2.5)")
     monkeypatch.syspath_prepend(tmp_path)
-    with Workers(1, limit_s=2, preload=["slow_to_import"]) as workers:
+    monkeypatch.setattr("pipelines.workers.process._IMPORTS", "slow_to_import")
+    with Workers(1, limit_s=2) as workers:
         assert "stopped after 2 s" in between_good_sites(workers, "hangs").faults[0]
 
 
