@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+Records: TypeAlias = NDArray[np.void]
+"""A structured array. Compiled code reads a record's fields by name, and passes it cheaply."""
 
 Columns: TypeAlias = dict[str, Any]
 """Rows of a result table, by column: arrays or lists of one length, or a value for every row.

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Columns, Ints
+from hres_lib.arrays import Bools, Columns, Ints, Records
 from hres_lib.clock import HOUR_S, day_horizon
 from hres_lib.messages import amount
 from hres_lib.model.balance import Bus, Setpoints, bus_at, net_load_kw, shortfall_kw
@@ -18,7 +18,7 @@ from hres_lib.model.requirements import is_below_floor
 from hres_lib.model.simulator import Observation
 from hres_lib.model.storage import HYDROGEN_KWH_PER_KG
 from hres_lib.planners.control.controller import DWELL_H, follow_rules, row_for
-from hres_lib.planners.control.rules import NORMAL, RULE_TABLES, Records, Rules
+from hres_lib.planners.control.rules import NORMAL, RULE_TABLES, Rules
 from hres_lib.site.model import Site
 from hres_lib.site.plant import in_steps, plant_of
 

@@ -39,6 +39,12 @@ def dc_input_kw(inverter: Converter, ac_kw: Any) -> Any:
     return np.maximum(ac_kw / inverter.efficiency, ac_kw * inverter.efficiency)
 
 
+def dc_surplus_kw(inverter: Converter, dc_kw: Any, asked_kw: Any) -> Any:
+    """What is left for the battery once the AC bus has what it asks for, within the ratings."""
+    ac_kw = np.minimum(np.maximum(asked_kw, -inverter.charger_kw), inverter.rated_kw)
+    return dc_kw - dc_input_kw(inverter, ac_kw)
+
+
 @equation
 def clipped_kw(inverter: Converter, dc_kw: Any) -> Any:
     """The DC-coupled power beyond the inverter's rating, which only the battery can use."""

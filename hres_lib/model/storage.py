@@ -87,6 +87,12 @@ def energy_after(store: Store, kwh: Any, charge_kw: Any, discharge_kw: Any) -> A
 
 
 @equation
+def energy_after_net(store: Store, kwh: float, net_charge_kw: float) -> float:
+    """The same for a charge or, below zero, a discharge. Numbers alone."""
+    return float(energy_after(store, kwh, max(net_charge_kw, 0.0), max(-net_charge_kw, 0.0)))
+
+
+@equation
 def energy_before(store: Store, kwh: Any, charge_kw: Any, discharge_kw: Any) -> Any:
     """The balance backwards: what was held before a step that ended with `kwh`."""
     return (kwh - energy_after(store, 0.0, charge_kw, discharge_kw)) / store.retention

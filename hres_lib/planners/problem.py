@@ -8,6 +8,9 @@ from hres_lib.model.per_unit import PerUnit, per_unit
 from hres_lib.model.plant import Plant, State
 from hres_lib.model.requirements import Requirements, SoftConstraints
 
+ROUNDING_TOLERANCE = 1e-9
+"""Values that differ by less than this share of their size are equal."""
+
 
 @dataclass(frozen=True, eq=False)
 class SupplyProblem:

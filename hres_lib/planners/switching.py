@@ -17,6 +17,8 @@ NOWHERE = -1
 OFF, FREE = 0, 1
 """A device's phase. Above `FREE` it counts the hours that a run owes, and below `OFF` a rest."""
 UNLIMITED = -1
+_OVERSHOOT_MARGIN_H = 1e-3
+"""Makes the inequality on overshoot strict: no run starts once the amount is reached."""
 
 
 class Switching(NamedTuple):
@@ -51,13 +53,18 @@ class Switching(NamedTuple):
 
     def barred(self, devices: Ints | list[int], running: Bools) -> Bools:
         """For some of the devices, the hours in which others of their groups are `running`."""
-        rivals = self.groups[devices] @ self.groups.T
-        rivals[:, devices] = False
-        return np.asarray(rivals @ running)
+        excludes = self.groups[devices] @ self.groups.T
+        excludes[:, devices] = False
+        return np.asarray(excludes @ running)
+
+    def hours_by_day(self, running: Bools) -> Floats:
+        """The hours that a schedule gives the devices, shaped (device, day)."""
+        days = np.arange(self.most.shape[1])
+        return np.asarray(1.0 * running @ (self.day_index[0, :, None] == days))
 
 
 class Progress(NamedTuple):
-    """Where each device can stand before each hour, and still get the amount that it must."""
+    """The states that each device can be in before each hour, and still get its amount."""
 
     sizes: Ints
     """How many states there are, by device and hour."""
@@ -120,7 +127,10 @@ def progress_of(switching: Switching) -> Progress:
 
 @compiled
 def _fill_progress(progress: Progress, switching: Switching, states: Ints) -> None:
-    """`states` is room for the phase, the starts and the new number, by hour and state."""
+    """List the states forwards, then drop the dead ends backwards and renumber the rest.
+
+    `states` is a buffer for the phase, the starts and the new number, by hour and state.
+    """
     sizes, after, done = progress
     hours = after.shape[1]
     for d in range(len(sizes)):
@@ -157,10 +167,8 @@ def _fill_progress(progress: Progress, switching: Switching, states: Ints) -> No
                     new = after[d, t, state, on]
                     after[d, t, kept, on] = NOWHERE if new == NOWHERE else states[t + 1, new, 2]
                     alive = alive or after[d, t, kept, on] != NOWHERE
-                done[d, t, kept], states[t, state, 2] = (
-                    done[d, t, state],
-                    kept if alive else NOWHERE,
-                )
+                done[d, t, kept] = done[d, t, state]
+                states[t, state, 2] = kept if alive else NOWHERE
                 kept += alive
             sizes[d, t] = kept
 
@@ -243,7 +251,8 @@ def inequalities(switching: Switching, d: int) -> tuple[Floats, Floats, Floats]:
     owed = 1.0 * (hour < phase - FREE)
     carried = np.maximum(owed, (hour == 0) * (phase == FREE) * switching.may_extend[d])
     by_day = output * (switching.day_index[d] == np.arange(switching.most.shape[1])[:, None])
-    overshoot = switching.may_overshoot[d] * output.max() * (max(run_hours.max(), phase) - 1e-3)
+    longest_h = max(run_hours.max(), phase) - _OVERSHOOT_MARGIN_H
+    overshoot = switching.may_overshoot[d] * output.max() * longest_h
     rows = [
         (same, none, 1.0 * switching.allowed[d]),
         (-same, covers, -owed),

@@ -1,1 +1,1 @@
-"""Rules that a generator's controller can follow when the forecast is wrong."""
+"""Control rules: a feedback policy for a wrong forecast, by stochastic dynamic programming."""

@@ -12,13 +12,15 @@ EDGES = np.linspace(-1.75, 1.75, 8)
 """Between the bands, in standard deviations: nine bands, of which the outer two hold 4% each."""
 PERSISTENCE = 0.9
 """The correlation between one hour's error and the next's, before any is measured."""
-_TRUST = 0.92
+_MEASURED_WEIGHT = 0.92
 """The weight of the measured correlation against that."""
 _PERSISTENCES = np.linspace(0, 0.98, 50)
 _NARROWEST_KW = 0.001
+_LEAST_CHANCE = 1e-4
+"""Rarer transitions are left out, which keeps the matrices sparse."""
 
-_below = np.vectorize(NormalDist().cdf)
-_SHARES = np.concatenate([[0], _below(EDGES), [1]])
+_normal_cdf = np.vectorize(NormalDist().cdf)
+_SHARES = np.concatenate([[0], _normal_cdf(EDGES), [1]])
 _CHANCES = np.diff(_SHARES)
 
 
@@ -38,7 +40,7 @@ class Bands:
 
     @classmethod
     def of(cls, net_load_kw: Floats, renewable_kw: Floats) -> "Bands":
-        """Bands from equally likely scenarios, shaped (scenario, hour). Just one is certain."""
+        """Bands from equally likely scenarios, shaped (scenario, hour). One gives one band."""
         scenarios, hours = net_load_kw.shape
         if scenarios == 1:
             certain = np.empty((hours, 0)), np.ones(1), np.ones((hours, 1, 1))
@@ -56,13 +58,13 @@ class Bands:
 
 
 def _persistence(scenarios_kw: Floats) -> Floats:
-    """The correlation of each hour with the next. An hour without doubt says nothing of it."""
+    """The correlation of each hour with the next. It is 0 where either has no spread."""
     error = scenarios_kw - scenarios_kw.mean(axis=0)
     size = np.sqrt((error**2).sum(axis=0)) * (np.ptp(scenarios_kw, axis=0) > _NARROWEST_KW)
     joint, most = (error[:, 1:] * error[:, :-1]).sum(axis=0), size[1:] * size[:-1]
     measured = np.divide(joint, most, out=np.zeros(len(most)), where=most > 0)
-    drawn = _TRUST * measured + (1 - _TRUST) * PERSISTENCE
-    return np.append(np.where(most > 0, drawn, 0), PERSISTENCE)
+    shrunk = _MEASURED_WEIGHT * measured + (1 - _MEASURED_WEIGHT) * PERSISTENCE
+    return np.append(np.where(most > 0, shrunk, 0), PERSISTENCE)
 
 
 @cache
@@ -80,7 +82,7 @@ def _transitions() -> Floats:
     within = _SHARES[:-1, None] + _CHANCES[:, None] * (np.arange(4) + 0.5) / 4
     now = np.vectorize(NormalDist().inv_cdf)(within)[:, :, None]
     rho = _PERSISTENCES[:, None, None, None]
-    below = _below((EDGES - rho * now) / np.sqrt(1 - rho**2)).mean(axis=2)
+    below = _normal_cdf((EDGES - rho * now) / np.sqrt(1 - rho**2)).mean(axis=2)
     chances = np.diff(below, prepend=0, append=1)
-    chances[chances < 1e-4] = 0
+    chances[chances < _LEAST_CHANCE] = 0
     return np.asarray(chances / chances.sum(axis=-1, keepdims=True))

@@ -3,7 +3,7 @@
 from math import inf, isnan
 from typing import Any, NamedTuple
 
-from hres_lib.arrays import Bools, Floats
+from hres_lib.arrays import Bools, Floats, Records
 from hres_lib.compiling import compiled, equation
 from hres_lib.model.balance import (
     SHORTFALL_TOLERANCE,
@@ -28,7 +28,7 @@ from hres_lib.model.storage import (
     gain_kwh,
     net_charge_for,
 )
-from hres_lib.planners.control.rules import NORMAL, OUTAGE, Records, Rules
+from hres_lib.planners.control.rules import NORMAL, OUTAGE, Rules
 
 DWELL_H = 0.5
 """No threshold ends a run or a rest that is shorter than this, so that noise cannot chatter."""
@@ -98,14 +98,19 @@ def follow_rules(
 
     situation = Situation(bus, net_kw, now.battery_kwh, now.hydrogen_kwh, steps_left)
     order = orders(row, situation, target_soc, Output(min_kw, setpoint_kw, rated_kw))
-    left_kw = order.generator_kw - min_kw
+    _share_out(rows, generators.rated_kw, running, kw, order.generator_kw - min_kw)
+    return Setpoints(order.grid_kw, order.fuel_cell_kw, True)
+
+
+@equation
+def _share_out(rows: Records, rated_kw: Floats, running: Bools, kw: Floats, more_kw: float) -> None:
+    """Raise the outputs `kw` in call order: first to their set-points, then to their ratings."""
     for turn in range(2 * len(running)):
         for g in range(len(running)):
             if running[g] and rows[g]["call_order"] == 1 + turn % len(running):
-                limit_kw = rows[g]["setpoint_kw"] if turn < len(running) else generators.rated_kw[g]
-                raised_kw = max(min(left_kw, limit_kw - kw[g]), 0.0)
-                kw[g], left_kw = kw[g] + raised_kw, left_kw - raised_kw
-    return Setpoints(order.grid_kw, order.fuel_cell_kw, True)
+                limit_kw = rows[g]["setpoint_kw"] if turn < len(running) else rated_kw[g]
+                raised_kw = max(min(more_kw, limit_kw - kw[g]), 0.0)
+                kw[g], more_kw = kw[g] + raised_kw, more_kw - raised_kw
 
 
 @equation
@@ -130,8 +135,8 @@ def _switch(
 ) -> None:
     """Start and stop by the thresholds. Without a synchroniser, the largest that is wanted runs.
 
-    The thresholds are for the start of an hour. Within one, they are held against the charge that
-    it would end on with the generator off.
+    The thresholds are for the start of an hour. Within one, they are compared with `coasted`, the
+    state of charge on which it would end with the generator off.
     """
     generators, allowed, battery = plant.generators, plant.allowed, plant.battery
     net_kw, capacity_kwh = net_load_kw(now.bus, now.load_kw), battery.capacity_kwh or inf
@@ -172,8 +177,8 @@ def _call_more(row: Any, rows: Records, plant: Plant, now: Observation, running:
         load_kw += min(battery.floor_kwh - battery_kwh, battery_range_kw(bus, battery_kwh, inf)[1])
     if bus.generator_with_grid:
         bus = with_import_limit(bus, _import_kw(row, bus))
-    wary = Observation(now.t, bus, load_kw, battery_kwh, now.hydrogen_kwh, now.time_in_state)
-    short_kw, lone = call_on_generators(plant, wary, 0.0, running)
+    asked = Observation(now.t, bus, load_kw, battery_kwh, now.hydrogen_kwh, now.time_in_state)
+    short_kw, lone = call_on_generators(plant, asked, 0.0, running)
     rated_kw, held = 0.0, False
     for g, time in enumerate(now.time_in_state):
         running[g] = running[g] and lone in (ANY_GENERATOR, g)
@@ -209,9 +214,8 @@ def orders(row: Any, now: Situation, target_soc: float, output: Output) -> Order
         charge_kw = min(_towards_kw(now, target_soc), take_kw)
         if not bus.generator_may_charge:
             charge_kw = min(charge_kw, bus_charge_kw(bus, bus.renewable_kw))
-        counted_kw = (
-            0.0 if isnan(row["grid_kw"]) else min(max(row["grid_kw"], -export_kw), import_kw)
-        )
+        ordered_kw = row["grid_kw"]
+        counted_kw = 0.0 if isnan(ordered_kw) else min(max(ordered_kw, -export_kw), import_kw)
         wanted_kw = min(net_kw + max(charge_kw, -give_kw) - counted_kw, setpoint_kw)
         short_kw = net_kw - give_kw - fuel_cell_kw - import_kw
         generator_kw = min(max(wanted_kw, short_kw, min_kw), rated_kw)
@@ -241,9 +245,8 @@ def orders(row: Any, now: Situation, target_soc: float, output: Output) -> Order
 
     needed_kw = left_kw + battery_kw
     if needed_kw >= 0:
-        tank_kw = min(
-            max(needed_kw - (0 if row["fuel_cell_first"] else import_kw), 0), fuel_cell_kw
-        )
+        bought_first_kw = 0 if row["fuel_cell_first"] else import_kw
+        tank_kw = min(max(needed_kw - bought_first_kw, 0), fuel_cell_kw)
     else:
         sold_first_kw = 0 if row["electrolyser_first"] else export_kw
         tank_kw = -min(max(-needed_kw - sold_first_kw, 0), electrolyser_kw)
@@ -253,7 +256,7 @@ def orders(row: Any, now: Situation, target_soc: float, output: Output) -> Order
 
 @equation
 def _import_kw(row: Any, bus: Bus) -> float:
-    """The most that is imported by choice."""
+    """The limit on imports: the grid's own, or the planned peak if that is lower."""
     return float(row["peak_kw"] if row["peak_kw"] < bus.max_import_kw else bus.max_import_kw)
 
 

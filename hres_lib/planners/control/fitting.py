@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.arrays import Bools, Floats, Ints, Records
 from hres_lib.compiling import equation, kernel
 from hres_lib.model.balance import Bus, terminal_charge_kw, while_generating
 from hres_lib.model.commitment import CommitmentStates
@@ -26,39 +26,46 @@ from hres_lib.model.storage import (
     Store,
     charge_limit_kw,
     cost_to_store,
-    energy_after,
+    energy_after_net,
     level_to_deliver,
     value_of_stored,
 )
 from hres_lib.planners.control.bands import Bands
 from hres_lib.planners.control.controller import Orders, Output, Situation, orders
-from hres_lib.planners.control.rules import GENERATOR_RULE, OUTAGE, SITE_RULE, Records, Rules
+from hres_lib.planners.control.rules import GENERATOR_RULE, OUTAGE, SITE_RULE, Rules
 from hres_lib.planners.control.value_function import (
     MarkovChain,
     Stages,
     Values,
     bus_of,
+    level_of,
     mix,
-    position,
     supply_cost,
     value_at,
 )
 
-SURPRISE = 0.1
+_PRIOR_WEIGHT = 0.1
 """The weight spread over all states each hour, for a day that does not begin or go as expected."""
-_SAMPLE_PLACES = np.array([1, -3, 3, -1, -3, 1, -1, 3]) / 8
+_SAMPLE_OFFSETS = np.array([1, -3, 3, -1, -3, 1, -1, 3]) / 8
 """A set-point is judged in this many states, with the net load so many bands off its mean."""
 _TARGET_STRIDE = 5
 """Targets are tried about this many levels apart, and half as many set-points below full power."""
 _HALVINGS = 3
+"""Of the step to either side of the best target or set-point."""
 _SLIGHT_STRIDE = 5
+"""Among levels of slight weight, the battery's move is worked out for one in this many."""
 _PRICE_TOLERANCE = 1e-6
 """Of the dearest price. Where nothing is gained either way, the merit order stands."""
 _COST_TOLERANCE = 1e-10
 """Of the cost to come. A generator runs, or runs harder, only where that gains more than this."""
 _SOC_DECIMALS = 4
-_NEAR = 0.6
+_NEAR_LEVELS = 0.6
 """A threshold within this many levels of what the load needs is there for the load alone."""
+_LEAST_LOADING = 1e-3
+"""The call order is worked out for no less than this share of the smallest rating."""
+
+_LEVELS = _TARGET, _BUY, _KEEP, _STORE, _SELL, _FUEL_CELL = range(6)
+"""A row's levels that follow from a price, by their position in `_Fit.worth`."""
 
 
 class Prices(NamedTuple):
@@ -72,17 +79,18 @@ class Prices(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    """What is fitted, and what to. The first axis is the node, unless said otherwise."""
+    """The fit's results, and its inputs beside the value function."""
 
     rows: Records
+    """Of `SITE_RULE`, by node."""
     thresholds: Ints
-    """Then the generator, then the first level at which not to start and the first to stop at."""
+    """Shaped (node, generator, 2): the first level at which not to start, and that to stop at."""
     share: Floats
-    """The set-points, as a share of the way from minimum load to the rating."""
+    """By node, the set-point as a share of the way from minimum load to the rating."""
     worth: Floats
-    """Then what a stored kWh must be worth for each of `_fit_levels` to pay, or NaN."""
+    """By node and each of `_LEVELS`, the marginal value of a stored kWh there, or NaN."""
     band_kw: Floats
-    """The width of the node's band."""
+    """By node, the width of its band."""
     socs: Floats
     """By level."""
     min_kw: Floats
@@ -91,13 +99,13 @@ class _Fit(NamedTuple):
     """By commitment: the generators' cost as a quadratic in the share, lowest power first."""
 
 
-class _Work(NamedTuple):
+class _Buffers(NamedTuple):
     """The arrays that the fit works in. Weights are chances of (commitment state, level)."""
 
     weight: Floats
     """By condition, as the hour begins. `moved` is the same as it ends."""
     moved: Floats
-    anywhere: Floats
+    prior: Floats
     """By condition and state: each level's weight if nothing were known of the day."""
     ending: Floats
     """Of one node, by the state in which it ends and the level with which it begins."""
@@ -106,25 +114,27 @@ class _Work(NamedTuple):
     best: Floats
     """The least of those, shaped (state, whether a generator runs, level)."""
     loss: Floats
+    """For `_least_loss`."""
     sample: Ints
+    """Pairs of a state and a level."""
     largest_first: Ints
-    """The generators."""
+    """The generators' numbers, in order of rating."""
 
     @classmethod
-    def of(cls, generators: Generators, states: CommitmentStates, weight: Floats) -> "_Work":
+    def of(cls, generators: Generators, states: CommitmentStates, weight: Floats) -> "_Buffers":
         conditions, count, levels = weight.shape
-        commitments, anywhere = len(states.commitments), np.zeros((conditions, count))
+        commitments, prior = len(states.commitments), np.zeros((conditions, count))
         chances = weight.sum(axis=(1, 2))[:, None]
-        anywhere[:, states.first_state[:-1]] = chances / (commitments * levels)
+        prior[:, states.first_state[:-1]] = chances / (commitments * levels)
         return cls(
             weight.copy(),
             np.empty(weight.shape),
-            anywhere,
+            prior,
             np.empty((count, levels)),
             np.empty((count, commitments, levels)),
             np.empty((count, 2, levels)),
             np.empty((2, levels)),
-            np.empty((len(_SAMPLE_PLACES), 2), dtype=np.int64),
+            np.empty((len(_SAMPLE_OFFSETS), 2), dtype=np.int64),
             np.argsort(-generators.rated_kw, kind="stable"),
         )
 
@@ -151,27 +161,29 @@ def fit_rules(
     _enter_bands(rows, bands, forecast_kw)
     net_kw, socs = bands.net_load_kw[:hours], stages.levels_kwh / (plant.battery.capacity_kwh or 1)
     band_kw = np.gradient(net_kw, axis=1) if count > 1 else np.zeros(net_kw.shape)
-    span_kw = generators.rated_kw - generators.min_kw
-    curves = (
-        cost_per_h(generators, EACH_COLUMN, generators.min_kw),
-        marginal_cost_per_kwh(generators, EACH_COLUMN, generators.min_kw) * span_kw,
-        generators.quadratic_cost_per_kw2h * span_kw**2,
-    )
     fit = _Fit(
         rows.ravel(),
-        np.zeros((rows.size, len(span_kw), 2), dtype=np.int64),
+        np.zeros((rows.size, len(generators.rated_kw), 2), dtype=np.int64),
         np.zeros(rows.size),
-        _enter_terms(rows, plant, dc_kw, import_kw, export_kw, prices),
+        _enter_prices_and_limits(rows, plant, dc_kw, import_kw, export_kw, prices),
         band_kw.repeat(shape[1], axis=0).ravel(),
         socs.round(_SOC_DECIMALS),
         commitments @ generators.min_kw,
-        commitments.astype(np.float64) @ np.transpose(curves),
+        commitments.astype(np.float64) @ _cost_curves(generators),
     )
     forward = chain.transitions[:hours].swapaxes(1, 2).copy()
-    _fit(stages, values, forward, fit, _Work.of(generators, stages.states, weight))
+    _fit(stages, values, forward, fit, _Buffers.of(generators, stages.states, weight))
     backup_kw = import_kw + plant.tank.max_discharge_kw
     switching = _generator_rules(plant, rows, net_kw[:, None], backup_kw, socs, fit)
     return Rules(rows.swapaxes(0, 1).copy(), switching.swapaxes(0, 1).copy())
+
+
+def _cost_curves(generators: Generators) -> Floats:
+    """Each one's cost per hour as a quadratic in `_Fit.share`, shaped (generator, coefficient)."""
+    span_kw = generators.rated_kw - generators.min_kw
+    constant = cost_per_h(generators, EACH_COLUMN, generators.min_kw)
+    linear = marginal_cost_per_kwh(generators, EACH_COLUMN, generators.min_kw) * span_kw
+    return np.transpose([constant, linear, generators.quadratic_cost_per_kw2h * span_kw**2])
 
 
 def _enter_bands(rows: Records, bands: Bands, forecast_kw: Floats) -> None:
@@ -183,7 +195,7 @@ def _enter_bands(rows: Records, bands: Bands, forecast_kw: Floats) -> None:
     rows["expected"] = ~((forecast_kw < from_kw) | (forecast_kw >= to_kw))
 
 
-def _enter_terms(
+def _enter_prices_and_limits(
     rows: Records, plant: Plant, dc_kw: Floats, import_kw: Floats, export_kw: Floats, prices: Prices
 ) -> Floats:
     """Fill in what follows from limits and prices alone, and return `_Fit.worth`."""
@@ -191,18 +203,19 @@ def _enter_terms(
     limit_kw, _, buy, sell = (values[: len(rows), None, None] for values in plant.grid[:4])
     for name in ("grid_kw", "max_import_kw", "max_export_kw", "peak_kw", "hydrogen_value_per_kg"):
         rows[name] = np.nan
-    worth, tie = np.full((6, *rows.shape), np.nan), _PRICE_TOLERANCE * prices.dearest_per_kwh
+    worth = np.full((len(_LEVELS), *rows.shape), np.nan)
+    tie = _PRICE_TOLERANCE * prices.dearest_per_kwh
     efficiency = plant.inverter.efficiency
     surplus_efficiency = np.where(dc_kw > 0, 1 / efficiency, efficiency)
     middle_kw = (generators.min_kw + generators.rated_kw) / 2
     own = marginal_cost_per_kwh(generators, EACH_COLUMN, middle_kw).min(initial=inf)
     if generators:
-        worth[0] = cost_to_store(battery, own / efficiency) + tie
+        worth[_TARGET] = cost_to_store(battery, own / efficiency) + tie
     if plant.grid.max_import_kw.any() or plant.grid.max_export_kw.any():
-        worth[1] = cost_to_store(battery, buy / efficiency) + tie
-        worth[2] = value_of_stored(battery, buy * efficiency) + tie
-        worth[3] = cost_to_store(battery, sell / surplus_efficiency) - tie
-        worth[4] = value_of_stored(battery, sell * efficiency) - tie
+        worth[_BUY] = cost_to_store(battery, buy / efficiency) + tie
+        worth[_KEEP] = value_of_stored(battery, buy * efficiency) + tie
+        worth[_STORE] = cost_to_store(battery, sell / surplus_efficiency) - tie
+        worth[_SELL] = value_of_stored(battery, sell * efficiency) - tie
         rows["max_import_kw"][:, :OUTAGE] = np.where(limit_kw < inf, limit_kw, np.nan)
         rows["max_import_kw"][:, OUTAGE:], rows["max_export_kw"] = 0.0, export_kw
         rows["peak_kw"] = prices.peak_kw if prices.peak_kw < inf else np.nan
@@ -211,10 +224,10 @@ def _enter_terms(
             rows["grid_kw"] = counted_kw * plant.generator_with_grid + 0.0
     if tank:
         burnt, made = hydrogen_prices(tank, prices.hydrogen_per_kwh)
-        worth[5] = value_of_stored(battery, burnt * efficiency) + tie
+        worth[_FUEL_CELL] = value_of_stored(battery, burnt * efficiency) + tie
         rows["hydrogen_value_per_kg"] = prices.hydrogen_per_kwh * HYDROGEN_KWH_PER_KG
         rows["fuel_cell_first"], rows["electrolyser_first"] = burnt <= buy, made >= sell
-    return worth.reshape(6, -1).T.copy()
+    return worth.reshape(len(_LEVELS), -1).T.copy()
 
 
 def hydrogen_prices(tank: Store, value_per_kwh: float) -> tuple[float, float]:
@@ -223,38 +236,43 @@ def hydrogen_prices(tank: Store, value_per_kwh: float) -> tuple[float, float]:
 
 
 @kernel
-def _fit(stages: Stages, values: Values, forward: Floats, fit: _Fit, work: _Work) -> None:
+def _fit(stages: Stages, values: Values, forward: Floats, fit: _Fit, buffers: _Buffers) -> None:
     """Fit each node's row in turn. `forward` is the chain's transitions, transposed."""
-    conditions, count, levels = work.weight.shape
+    conditions, count, levels = buffers.weight.shape
     for node in range(len(fit.rows)):
         t, condition = divmod(node, conditions)
-        weight, moved = work.weight[condition], work.moved[condition]
+        weight, moved = buffers.weight[condition], buffers.moved[condition]
         for state in range(count):
-            anywhere = work.anywhere[condition, state]
+            prior = buffers.prior[condition, state]
             for level in range(levels):
-                weight[state, level] += SURPRISE * (anywhere - weight[state, level])
-                moved[state, level] = work.ending[state, level] = 0.0
+                weight[state, level] += _PRIOR_WEIGHT * (prior - weight[state, level])
+                moved[state, level] = buffers.ending[state, level] = 0.0
         before, after = values.before[t, condition], values.after[t, condition]
-        _fit_thresholds(stages.states, t, before, weight, fit.thresholds[node], work)
-        _fit_levels(stages.levels_kwh, fit, node, after, work.ending, work.loss[0])
-        drawn = _draw(stages.states.commitment, work.ending, work.sample)
+        _fit_thresholds(stages.states, t, before, weight, fit.thresholds[node], buffers)
+        _fit_levels(stages.levels_kwh, fit, node, after, buffers.ending, buffers.loss[0])
+        drawn = _sample_states(stages.states.commitment, buffers.ending, buffers.sample)
         if drawn:
-            _fit_setpoint(stages, fit, node, after, work.sample[:drawn])
-        _advance(stages, fit, node, work.ending, work.anywhere[condition, 0], moved)
+            _fit_setpoint(stages, fit, node, after, buffers.sample[:drawn])
+        _advance(stages, fit, node, buffers.ending, buffers.prior[condition, 0], moved)
         if condition == conditions - 1:
-            mix(forward[t], work.moved, work.weight)
+            mix(forward[t], buffers.moved, buffers.weight)
 
 
 @equation
 def _fit_thresholds(
-    states: CommitmentStates, t: int, before: Floats, weight: Floats, thresholds: Ints, work: _Work
+    states: CommitmentStates,
+    t: int,
+    before: Floats,
+    weight: Floats,
+    thresholds: Ints,
+    buffers: _Buffers,
 ) -> None:
     """Set the thresholds that cost least on average over `weight`, which is (state, level).
 
     Generators are settled one by one, the largest first, each striking out the commitments that
     its thresholds forbid. `ending` gains the weights by the state in which the hour then ends.
     """
-    costs, best, loss, ending = work.costs, work.best, work.loss, work.ending
+    costs, best, loss, ending = buffers.costs, buffers.best, buffers.loss, buffers.ending
     count, commitments, levels = costs.shape
     tie = _COST_TOLERANCE * (abs(before[0, 0]) + abs(before[0, -1]))
     for state in range(count):
@@ -263,7 +281,7 @@ def _fit_thresholds(
             for level in range(levels):
                 costs[state, c, level] = starts + before[successor, level]
 
-    for g in work.largest_first:
+    for g in buffers.largest_first:
         for level in range(levels):
             loss[0, level] = loss[1, level] = 0.0
         for state in range(count):
@@ -335,17 +353,17 @@ def _fit_levels(
             cost = value[level] + price * levels_kwh[level]
             if cost < least:
                 least, socs[k] = cost, fit.socs[level]
-    row["target_soc"], row["buy_below_soc"], row["keep_soc"] = socs[0], socs[1], socs[2]
-    row["store_to_soc"], row["sell_above_soc"] = socs[3], socs[4]
-    row["fuel_cell_below_soc"] = socs[5]
+    row["buy_below_soc"], row["keep_soc"] = socs[_BUY], socs[_KEEP]
+    row["store_to_soc"], row["sell_above_soc"] = socs[_STORE], socs[_SELL]
+    row["target_soc"], row["fuel_cell_below_soc"] = socs[_TARGET], socs[_FUEL_CELL]
     fit.share[node] = 1.0
 
 
 @equation
-def _draw(commitment: Ints, weight: Floats, sample: Ints) -> int:
-    """Fill `sample` with states in which a generator runs, and levels, and say how many.
+def _sample_states(commitment: Ints, weight: Floats, sample: Ints) -> int:
+    """Fill `sample` with (state, level) pairs in which a generator runs, and say how many.
 
-    They are spaced evenly through their weights.
+    It is systematic sampling: they are spaced evenly through the cumulative weight.
     """
     total = passed = 0.0
     drawn = 0
@@ -371,7 +389,7 @@ def _fit_setpoint(stages: Stages, fit: _Fit, node: int, after: Floats, sample: I
     row, top = fit.rows[node], len(fit.socs) - 1
     bus = while_generating(bus_of(stages.bus, stages.bus_kw, node))
     kw, cost = stages.supply_kw[node, 0], stages.supply_cost[node, 0]
-    best, best_share, least = round(position(fit.socs, row["target_soc"])), 1.0, inf
+    best, best_share, least = round(level_of(fit.socs, row["target_soc"])), 1.0, inf
     targets = 2 + top // _TARGET_STRIDE
     shares = max(targets // 2, 4)
     coarse, step = targets + shares, 1.0
@@ -392,7 +410,7 @@ def _fit_setpoint(stages: Stages, fit: _Fit, node: int, after: Floats, sample: I
             state, level = sample[k, 0], sample[k, 1]
             c = stages.states.commitment[state]
             output = _output(fit.min_kw[c], stages.rated_kw[c], share)
-            net_kw = stages.net_load_kw[node] + _SAMPLE_PLACES[k] * fit.band_kw[node]
+            net_kw = stages.net_load_kw[node] + _SAMPLE_OFFSETS[k] * fit.band_kw[node]
             kwh, soc = stages.levels_kwh[level], fit.socs[target]
             order, discharge_kw, kwh = hour_under(row, bus, net_kw, kwh, soc, output)
             span_kw = output.rated_kw - output.min_kw
@@ -400,7 +418,7 @@ def _fit_setpoint(stages: Stages, fit: _Fit, node: int, after: Floats, sample: I
             slope = fit.cost_curves[c, 1] + fit.cost_curves[c, 2] * loading
             total += slope * loading + bus.battery.wear_cost_per_kwh * discharge_kw
             total += supply_cost(kw, cost, 0.0, order.grid_kw + order.fuel_cell_kw)
-            total += value_at(after, state, position(stages.levels_kwh, kwh))
+            total += value_at(after, state, level_of(stages.levels_kwh, kwh))
         if total < least - _COST_TOLERANCE * abs(total):
             best, best_share, least = target, share, total
     row["target_soc"], fit.share[node] = fit.socs[best], best_share
@@ -414,11 +432,8 @@ def _advance(
 
     A level whose weight is `slight` mostly borrows the move of the one beneath it.
     """
-    row, bus, levels_kwh = (
-        fit.rows[node],
-        bus_of(stages.bus, stages.bus_kw, node),
-        stages.levels_kwh,
-    )
+    row, levels_kwh = fit.rows[node], stages.levels_kwh
+    bus = bus_of(stages.bus, stages.bus_kw, node)
     net_kw, top = stages.net_load_kw[node], len(levels_kwh) - 1
     first_state, target = stages.states.first_state, row["target_soc"]
     for c in range(len(fit.min_kw)):
@@ -432,7 +447,7 @@ def _advance(
                 weight += ending[state, level]
             if weight > slight or level % _SLIGHT_STRIDE == 0:
                 kwh = hour_under(row, bus, net_kw, levels_kwh[level], target, output)[2]
-                move = position(levels_kwh, kwh) - level
+                move = level_of(levels_kwh, kwh) - level
             end = min(max(level + move, 0.0), top)
             below = int(end)
             for state in range(first_state[c], first_state[c + 1] if weight else 0):
@@ -453,7 +468,7 @@ def hour_under(
     now = Situation(bus, net_kw, kwh, bus.tank.ceiling_kwh / 2, 1)
     order = orders(row, now, target_soc, output)
     kw = min(terminal_charge_kw(bus, order.battery_kw), charge_limit_kw(bus.battery, kwh))
-    return order, max(-kw, 0.0), energy_after(bus.battery, kwh, max(kw, 0.0), max(-kw, 0.0))
+    return order, max(-kw, 0.0), energy_after_net(bus.battery, kwh, kw)
 
 
 def _generator_rules(
@@ -478,9 +493,10 @@ def _generator_rules(
     midway = np.concatenate([[0], (socs[1:] + socs[:-1]) / 2, [1]])
     fitted = midway[fit.thresholds.transpose(2, 0, 1)].reshape(2, *rules.shape)
     in_turn = fitted <= np.where(sooner, fitted[..., None, :], 1).min(axis=-1)
-    forced = in_turn & (fitted <= for_mean + _NEAR * (socs[:2][-1] - socs[0]))
+    spacing = socs[1] - socs[0] if len(socs) > 1 else 0.0
+    forced = in_turn & (fitted <= for_mean + _NEAR_LEVELS * spacing)
     forced &= plant.parallel_generators
-    start, stop = _no_sooner_than_needed(fitted, forced, for_least).round(_SOC_DECIMALS)
+    start, stop = _lower_forced(fitted, forced, for_least).round(_SOC_DECIMALS)
     rules["start_below_soc"], rules["stop_above_soc"] = np.minimum(start, stop), stop
     unused = 1 - fit.share.reshape(*rows.shape, 1)
     rules["setpoint_kw"] = generators.rated_kw - unused * (generators.rated_kw - generators.min_kw)
@@ -490,10 +506,9 @@ def _generator_rules(
 def _call_order(generators: Generators, net_load_kw: Floats) -> Ints:
     """The generators ranked by what a kWh of this net load would cost from each alone."""
     rated_kw = generators.rated_kw
-    served_kw = np.clip(net_load_kw[..., None], 1e-3 * rated_kw.min(), rated_kw)
-    price = (
-        cost_per_h(generators, EACH_COLUMN, np.maximum(served_kw, generators.min_kw)) / served_kw
-    )
+    served_kw = np.clip(net_load_kw[..., None], _LEAST_LOADING * rated_kw.min(), rated_kw)
+    output_kw = np.maximum(served_kw, generators.min_kw)
+    price = cost_per_h(generators, EACH_COLUMN, output_kw) / served_kw
     return np.argsort(np.argsort(price, kind="stable"), kind="stable") + 1
 
 
@@ -505,7 +520,7 @@ def _needed_soc(plant: Plant, kw: Floats) -> Floats:
     return np.where(never, 1.0, np.where(kw > 0, held, 0.0))
 
 
-def _no_sooner_than_needed(fitted: Floats, forced: Bools, for_least: Floats) -> Floats:
+def _lower_forced(fitted: Floats, forced: Bools, for_least: Floats) -> Floats:
     """Lower each threshold that is `forced`: that only keeps its band's mean net load served.
 
     A controller calls a generator in any case when load would go unmet, and it sees the true net

@@ -40,18 +40,19 @@ from hres_lib.planners.control.rules import NORMAL, Rules
 from hres_lib.planners.control.value_function import (
     MarkovChain,
     Stages,
-    position,
+    level_of,
     value_function,
 )
-from hres_lib.planners.problem import SupplyProblem
+from hres_lib.planners.problem import ROUNDING_TOLERANCE, SupplyProblem
 
 LEVELS = 40
-"""Of the battery. More would only fit the bands' means too closely."""
+"""The battery's levels in the value function. More would only fit the bands' means too closely."""
 CERTAIN_LEVELS = 512
 """The same where there is just one band."""
 MAX_COMBINED = 3
 """Up to this many generators, every set of them is weighed. More are stacked by cost."""
 MAX_STACKS = 6
+"""The sizes of stack that are weighed."""
 MAX_STATES = 24
 """Minimum runs and rests that need more states are weighed as shorter than they are."""
 CHORDS = 4
@@ -64,18 +65,19 @@ SUSTAINED_HOURS = 24
 _TAIL_AUTONOMIES = 3
 """The look-ahead, or else the days after it, last this many times as long as a full battery."""
 _TAIL_BLUR = 0.05
-"""Of the battery's band."""
+"""The width of the smoothing of their marginal values, as a share of the battery's band."""
 _TAIL_DISCOUNT = 0.9
 """Those days have no surprises, but a real one may bring sun for which there is then no room."""
 _HYDROGEN_DISCOUNT = 0.9
 """Hydrogen that is kept counts for a little less than what it replaces, as it takes up the tank."""
 _LEAST_HYDROGEN_SHARE = 0.5
-"""Of that. A tank that overflows on average is still the reserve for a bad day."""
+"""Of its end value. A tank that overflows on average is still the reserve for a bad day."""
 _PEAK_HOURS = 4
 """A rise in the peak is taken to serve this many hours, which share its charge."""
 _PEAK_TOLERANCE = 0.005
-"""Of the highest load."""
+"""Of the search for the peak, as a share of the highest load."""
 _VALUE_TOLERANCE = 0.03
+"""Of the search for hydrogen's value, as a share of it."""
 _PRICE_SHIFT = 0.1
 """Hydrogen's value is sought by its logarithm, after adding this share of the dearest price."""
 _RESERVE_FACTOR = 20
@@ -97,7 +99,7 @@ class ControlProblem(SupplyProblem):
 
 def plan_rules(problem: ControlProblem) -> Rules:
     """The rules for the planned day that cost least on average."""
-    return _Process(problem).rules()
+    return _DecisionProcess(problem).rules()
 
 
 def outage_margin_kwh(problem: ControlProblem) -> Floats:
@@ -115,21 +117,25 @@ def outage_margin_kwh(problem: ControlProblem) -> Floats:
     return margin_kwh
 
 
-class _Process:
+class _DecisionProcess:
     """A problem as a Markov decision process, for any price of hydrogen and any peak."""
 
     def __init__(self, problem: ControlProblem) -> None:
-        self.problem, plant = problem, problem.plant
+        self.problem, self.hours, plant = problem, problem.plant.steps, problem.plant
         renewable_kw = np.maximum(plant.renewable_kw + problem.renewable_errors_kw, 0)
         bus_kw = plant.with_renewable(renewable_kw).bus_renewable_kw
         self.bands = Bands.of(problem.load_kw + problem.load_errors_kw - bus_kw, renewable_kw)
         self.grid_transitions = _grid_transitions(problem.outage_chances, plant.steps)
         self.shape = plant.steps, self.grid_transitions.shape[1], len(self.bands.chances)
+        """That of the nodes: (hour, grid state, band)."""
         self.states = _commitment_states(plant)
-        battery, levels = plant.battery, LEVELS if self.shape[2] > 1 else CERTAIN_LEVELS
+        self.is_uncertain = len(self.bands.chances) > 1
+        battery, levels = plant.battery, LEVELS if self.is_uncertain else CERTAIN_LEVELS
         levels = levels if battery.ceiling_kwh > battery.floor_kwh else 1
         self.levels_kwh = np.linspace(battery.floor_kwh, battery.ceiling_kwh, levels)
         self.dearest = dearest_per_kwh(plant)
+        self.unmet_price = value_of_lost_load(plant, problem.requirements.unmet_cost_per_kwh)
+        self.over_peak_price = plant.demand_charge_per_kw / _PEAK_HOURS
 
     def rules(self) -> Rules:
         """Price the tank and choose the peak, then solve the process and fit rules to it."""
@@ -147,7 +153,7 @@ class _Process:
 
     @cached_property
     def chain(self) -> MarkovChain:
-        """The horizon. The grid fails independently of the net load."""
+        """The chain over the horizon. The grid fails independently of the net load."""
         hours, grid_states, bands = self.shape
         grid, load = self.grid_transitions, self.bands.transitions
         joint = grid[:, :, None, :, None] * load[:, None, :, None, :]
@@ -163,13 +169,13 @@ class _Process:
             grid = chances.mean(axis=0)[::-1] / chances.mean(axis=0).sum()
         conditions = np.outer(grid, self.bands.chances).ravel()
         weight = np.zeros((len(conditions), len(self.states.commitment), len(self.levels_kwh)))
-        level = round(position(self.levels_kwh, start.battery_kwh))
+        level = round(level_of(self.levels_kwh, start.battery_kwh))
         weight[:, self.states.nearest(start.time_in_state), level] = conditions
         return weight
 
     @cached_property
     def net_load_kw(self) -> Floats:
-        """By node."""
+        """The mean net load of each node."""
         return self.bands.net_load_kw.repeat(self.shape[1], axis=0).ravel()
 
     @cached_property
@@ -199,49 +205,48 @@ class _Process:
         value = _HYDROGEN_DISCOUNT * problem.requirements.end_value.hydrogen_per_kwh
         return value or problem.open_ended * value_of_stored(problem.plant.tank, self.dearest)
 
-    def _stages(self, prices: Prices, sustained_h: int = 1) -> Stages:
-        """The fuel cell counts for the power that the tank could keep up for `sustained_h`."""
-        problem, plant, commitments = self.problem, self.nodes, self.states.commitments
-        grid, generators, requirements = plant.grid, plant.generators, problem.requirements
-        connected = plant.generator_with_grid | ~commitments.any(axis=1)
-        blocks, excess_price = list[Block](), plant.demand_charge_per_kw / _PEAK_HOURS
+    def _supply_curves(self, prices: Prices, sustained_h: int) -> tuple[Floats, Floats]:
+        """The power and the cost at their corners, shaped (node, commitment, corner)."""
+        plant, commitments, blocks = self.nodes, self.states.commitments, list[Block]()
+        grid, generators = plant.grid, plant.generators
         if plant.demand_charge_per_kw:
-            excess_kw = np.maximum(grid.max_import_kw - prices.peak_kw, 0)
-            price = grid.import_price_per_kwh[:, None] + excess_price
-            blocks.append(Block(IMPORT, excess_kw[:, None] * connected, price))
-            plant = plant._replace(grid=grid._replace(max_import_kw=grid.max_import_kw - excess_kw))
+            over_peak_kw = np.maximum(grid.max_import_kw - prices.peak_kw, 0)
+            price = grid.import_price_per_kwh[:, None] + self.over_peak_price
+            blocks.append(Block(IMPORT, over_peak_kw[:, None] * plant.on_grid(commitments), price))
+            within_kw = np.minimum(grid.max_import_kw, prices.peak_kw)
+            plant = plant._replace(grid=grid._replace(max_import_kw=within_kw))
         if plant.tank:
             blocks += self._hydrogen_blocks(prices.hydrogen_per_kwh, sustained_h)
         chords = CHORDS if generators.quadratic_cost_per_kw2h.any() else 1
         curve = supply_curve(plant, commitments, breakpoints_kw(generators, chords), blocks)
         kw, cost = curve.corners()
-        if plant.tank:
-            _, electrolyser_kw, earned = map(np.atleast_3d, blocks[-1])
-            kw, cost = kw - electrolyser_kw, cost - electrolyser_kw * earned
+        if not plant.tank:
+            return kw, cost
+        _, electrolyser_kw, earned = map(np.atleast_3d, blocks[-1])
+        return kw - electrolyser_kw, cost - electrolyser_kw * earned
 
-        dearest = self.dearest + excess_price
+    def _stages(self, prices: Prices, sustained_h: int = 1) -> Stages:
+        """The fuel cell counts for the power that the tank could keep up for `sustained_h`."""
+        problem, plant, requirements = self.problem, self.nodes, self.problem.requirements
+        dearest = self.dearest + self.over_peak_price
         reserve_price = _RESERVE_FACTOR * dearest if requirements.any_for(problem.load_kw) else 0.0
         # The controller drops no load that it could serve, whether to save money or for a reserve.
         unmet_price = max(self.unmet_price, 2 * dearest, 2 * reserve_price)
-        bus_kw = plant.renewable_kw, plant.dc_kw, plant.grid.max_import_kw, grid.max_export_kw
+        import_kw = np.minimum(plant.grid.max_import_kw, prices.peak_kw)
+        bus_kw = plant.renewable_kw, plant.dc_kw, import_kw, plant.grid.max_export_kw
         return Stages(
             bus_at(plant, 0),
             np.array(bus_kw).T.copy(),
             self.net_load_kw,
-            kw,
-            cost,
+            *self._supply_curves(prices, sustained_h),
             unmet_price,
             self.states,
-            commitments @ generators.rated_kw,
+            self.states.commitments @ plant.generators.rated_kw,
             self.levels_kwh,
             requirements.reserve_kw(problem.load_kw),
             np.array(requirements.reserve_kwh),
             reserve_price,
         )
-
-    @cached_property
-    def unmet_price(self) -> float:
-        return value_of_lost_load(self.problem.plant, self.problem.requirements.unmet_cost_per_kwh)
 
     def _hydrogen_blocks(self, value_per_kwh: float, sustained_h: int) -> list[Block]:
         """The fuel cell in a deficit, and what the electrolyser forgoes of a surplus.
@@ -273,9 +278,8 @@ class _Process:
         """
         problem, levels_kwh = self.problem, self.levels_kwh
         requirements, (hours, _, bands) = problem.requirements, self.shape
-        value: Floats = stages.reserve_price * np.maximum(
-            requirements.end_battery_kwh - levels_kwh, 0
-        )
+        short_kwh = np.maximum(requirements.end_battery_kwh - levels_kwh, 0)
+        value: Floats = stages.reserve_price * short_kwh
         value -= requirements.end_value.battery_per_kwh * levels_kwh
         autonomy_h = (levels_kwh[-1] - levels_kwh[0]) / (problem.load_kw.mean() or inf)
         tail_h, lookahead_h = _TAIL_AUTONOMIES * autonomy_h, hours - problem.horizon.day_hours
@@ -285,29 +289,30 @@ class _Process:
         nodes = self.chain.nodes[tail, bands // 2 :: bands].copy()
         chain = MarkovChain(tail, nodes, self.grid_transitions[tail], bands=1)
         value = np.diff(value_function(stages, chain, value).first) @ _blurred_sum(len(levels_kwh))
-        return value.repeat(bands, axis=0) * (_TAIL_DISCOUNT if bands > 1 else 1.0)
+        return value.repeat(bands, axis=0) * (_TAIL_DISCOUNT if self.is_uncertain else 1.0)
 
     def _expected_cost(self, prices: Prices, hours: float) -> float:
-        """Of so many hours from now, if those beyond the horizon are like those in it."""
+        """The cost of so many hours from now, if those beyond the horizon are like those in it."""
         stages = self._stages(prices)
         end_value, weight = self._end_value(stages), self.first_weight
         first = value_function(stages, self.chain, end_value).first
         chances = weight.sum(axis=2)
         full_end = np.vdot(chances, np.broadcast_to(end_value, first.shape)[..., -1])
-        per_hour = (np.vdot(chances, first[..., -1]) - full_end) / self.shape[0]
-        return float(np.vdot(weight, first) - full_end + per_hour * (hours - self.shape[0]))
+        per_hour = (np.vdot(chances, first[..., -1]) - full_end) / self.hours
+        return float(np.vdot(weight, first) - full_end + per_hour * (hours - self.hours))
 
     def _best_peak_kw(self, prices: Prices) -> float:
         """The import that is worth its demand charge over the rest of the month."""
         plant, paid_kw = self.problem.plant, self.problem.start.peak_import_kw
-        hours = max(plant.month_left_h[0], self.shape[0])
+        hours = max(plant.month_left_h[0], self.hours)
 
         def cost(kw: float) -> float:
             energy = self._expected_cost(prices._replace(peak_kw=kw), hours)
             return energy + plant.demand_charge_per_kw * (kw - paid_kw)
 
         most_kw = self.nodes.grid.max_import_kw.max()
-        return _least(cost, paid_kw, paid_kw, most_kw, _PEAK_TOLERANCE * self.problem.load_kw.max())
+        tolerance_kw = _PEAK_TOLERANCE * self.problem.load_kw.max()
+        return _minimiser(cost, paid_kw, paid_kw, most_kw, tolerance_kw)
 
     def _hydrogen_value(self, prices: Prices) -> float:
         """The Lagrange multiplier of the tank's balance, as a reservoir's water value is found.
@@ -316,7 +321,7 @@ class _Process:
         """
         problem, tank, end_value = self.problem, self.problem.plant.tank, prices.hydrogen_per_kwh
         least_kwh = max(tank.floor_kwh, problem.requirements.end_hydrogen_kwh)
-        hours = max(HYDROGEN_HOURS * problem.open_ended, self.shape[0])
+        hours = max(HYDROGEN_HOURS * problem.open_ended, self.hours)
         shift = _PRICE_SHIFT * self.dearest
 
         def negative_dual(scaled: float) -> float:
@@ -326,9 +331,9 @@ class _Process:
             return held - self._expected_cost(prices._replace(hydrogen_per_kwh=value), hours)
 
         most = value_of_stored(tank, max(self.unmet_price, 2 * self.dearest)) / 2
-        least = _LEAST_HYDROGEN_SHARE * end_value if self.shape[2] > 1 else 0.0
+        least = _LEAST_HYDROGEN_SHARE * end_value if self.is_uncertain else 0.0
         usual, low, high = (log(value + shift) for value in (end_value, least, most))
-        return max(exp(_least(negative_dual, usual, low, high, _VALUE_TOLERANCE)) - shift, 0.0)
+        return max(exp(_minimiser(negative_dual, usual, low, high, _VALUE_TOLERANCE)) - shift, 0.0)
 
 
 @cache
@@ -339,13 +344,13 @@ def _blurred_sum(levels: int) -> Floats:
     return np.pad(weights / weights.sum(axis=0), ((0, 0), (1, 0))).cumsum(axis=1)
 
 
-def _least(
+def _minimiser(
     cost: Callable[[float], float], usual: float, low: float, high: float, tolerance: float
 ) -> float:
     """Where a convex cost is least between two bounds, which is often at the `usual` place."""
-    at_usual, margin = cost(usual), 1e-9
+    at_usual = cost(usual)
     for near, far in ((usual + tolerance, high), (usual - tolerance, low)):
-        if low < near < high and cost(near) < at_usual - margin * abs(at_usual):
+        if low < near < high and cost(near) < at_usual - ROUNDING_TOLERANCE * abs(at_usual):
             from scipy.optimize import fminbound
 
             return float(fminbound(cost, *sorted((usual, far)), xtol=tolerance))

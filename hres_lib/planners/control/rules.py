@@ -1,15 +1,11 @@
 """The rules as they are published, and read back: all that a controller is told."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hres_lib.arrays import Columns
-
-Records: TypeAlias = NDArray[np.void]
-"""An array whose fields are the columns of a table. Compiled code reads a row by their names."""
+from hres_lib.arrays import Bools, Columns, Records
 
 NORMAL, OUTAGE = range(2)
 """The grid's states: as forecast, and out without warning."""
@@ -108,7 +104,7 @@ def _fields(records: Records) -> Columns:
     return {name: records[name] for name in records.dtype.names or ()}
 
 
-def _records(columns: Columns, kind: np.dtype[Any], chosen: NDArray[np.bool_]) -> Records:
+def _records(columns: Columns, kind: np.dtype[Any], chosen: Bools) -> Records:
     """The chosen rows. NULL, or a missing column, is NaN in a number and false in a flag."""
     records = np.zeros(np.count_nonzero(chosen), kind)
     for name, field in _fields(records).items():

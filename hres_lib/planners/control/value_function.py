@@ -29,7 +29,7 @@ from hres_lib.model.storage import (
     net_charge_for,
 )
 
-_MOST_MOVES = 24
+_MAX_MOVES = 24
 """Between the corners of a supply curve, about this many moves of the battery are tried."""
 _LEVEL_TOLERANCE = 1e-9
 
@@ -60,7 +60,7 @@ class Stages(NamedTuple):
 
 
 class MarkovChain(NamedTuple):
-    """A way through some of the nodes."""
+    """A sequence of stages, each with its nodes and the chances of the next stage's."""
 
     hours: Ints
     """Of each stage."""
@@ -153,7 +153,7 @@ def _recurse(stages: Stages, chain: MarkovChain, values: Values, reach: Floats) 
 
 @equation
 def bus_of(bus: Bus, kw: Floats, node: int) -> Bus:
-    """A node's bus."""
+    """A node's bus, from `Stages.bus` and `Stages.bus_kw`."""
     return Bus(*bus[:3], kw[node, 0], kw[node, 1], kw[node, 2], kw[node, 3], *bus[7:])
 
 
@@ -214,7 +214,7 @@ def _best_moves(
         if move > most:
             least, most = min(least, move), move
             _try_move(move, _move_cost(hour, kw, cost, move), reach, after, before)
-    stride = 1 + int((most - least) / _MOST_MOVES)
+    stride = 1 + int((most - least) / _MAX_MOVES)
     for whole in range(stride * (floor(least / stride) + 1), ceil(most), stride):
         _try_move(float(whole), _move_cost(hour, kw, cost, float(whole)), reach, after, before)
 
@@ -235,6 +235,7 @@ def _move_for(hour: _Hour, taken_kw: float) -> float:
 
 @equation
 def _move_cost(hour: _Hour, kw: Floats, cost: Floats, move: float) -> float:
+    """The hour's cost of supply and wear, if the battery moves by so many levels."""
     battery = hour.bus.battery
     charge_kw = net_charge_for(battery, move * hour.step_kwh)
     needed_kw = hour.net_load_kw + bus_charge_kw(hour.bus, charge_kw)
@@ -248,9 +249,8 @@ def supply_cost(kw: Floats, cost: Floats, unmet_cost_per_kwh: float, needed_kw: 
     total = cost[0] + max(needed_kw - kw[-1], 0.0) * unmet_cost_per_kwh
     for k in range(1, len(kw)):
         if needed_kw > kw[k - 1] < kw[k]:
-            total += min((needed_kw - kw[k - 1]) / (kw[k] - kw[k - 1]), 1.0) * (
-                cost[k] - cost[k - 1]
-            )
+            share = min((needed_kw - kw[k - 1]) / (kw[k] - kw[k - 1]), 1.0)
+            total += share * (cost[k] - cost[k - 1])
     return float(total)
 
 
@@ -274,12 +274,12 @@ def _leak(battery: Store, levels_kwh: Floats, values: Floats) -> None:
     """Give each level the value of what self-discharge leaves of it."""
     for state in range(len(values)):
         for level in range(len(levels_kwh) - 1, 0, -1):
-            left = position(levels_kwh, battery.retention * levels_kwh[level])
+            left = level_of(levels_kwh, battery.retention * levels_kwh[level])
             values[state, level] = value_at(values, state, left)
 
 
 @equation
-def position(levels_kwh: Floats, kwh: float) -> float:
+def level_of(levels_kwh: Floats, kwh: float) -> float:
     """Where an energy lies among the levels. Outside them it is at the nearest."""
     top = len(levels_kwh) - 1
     share = (kwh - levels_kwh[0]) / (levels_kwh[top] - levels_kwh[0]) if top else 0.0

@@ -1,1 +1,1 @@
-"""The production planner."""
+"""Production: when machines run, as a Pareto front of schedules (Bokah and Maheri)."""

@@ -8,10 +8,11 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats
 from hres_lib.planners.machines import scoring
-from hres_lib.planners.machines.pareto import ROUNDING, ranks, undominated
+from hres_lib.planners.machines.pareto import ranks, undominated
 from hres_lib.planners.machines.problem import ProductionProblem
 from hres_lib.planners.machines.scoring import column_of
 from hres_lib.planners.machines.search_space import SearchSpace
+from hres_lib.planners.problem import ROUNDING_TOLERANCE
 from hres_lib.site.production import Bounds, Measure
 
 LESS, MORE = 1, -1
@@ -48,7 +49,7 @@ class Constraint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Criteria:
-    """One search's question."""
+    """The objectives and constraints of one search."""
 
     objectives: tuple[tuple[int, int], ...]
     """Columns and their signs."""
@@ -67,11 +68,11 @@ class Criteria:
 
     def most(self, bound: Constraint) -> float:
         """The most that the constraint's column times its sign may be, with rounding error."""
-        slack = ROUNDING * max(abs(bound.value), self.units[bound.column])
+        slack = ROUNDING_TOLERANCE * max(abs(bound.value), self.units[bound.column])
         return float(bound.sign * bound.value + slack)
 
     def requiring(self, constraints: Iterable[Constraint]) -> "Criteria":
-        """The same question under other constraints."""
+        """The same objectives under other constraints."""
         return replace(self, constraints=tuple(constraints))
 
     def meets(self, bound: Constraint, labels: Floats) -> Bools:
@@ -138,7 +139,7 @@ def constraints_on(measure: Measure, bounds: Bounds, capacity_kwh: float) -> dic
         if value is None:
             continue
         if column == scoring.WEAR:
-            constraints[side] = Constraint(column, -sign, 1 / max(value, ROUNDING))
+            constraints[side] = Constraint(column, -sign, 1 / max(value, ROUNDING_TOLERANCE))
         elif column != scoring.BATTERY:
             constraints[side] = Constraint(column, sign, value)
         elif capacity_kwh:

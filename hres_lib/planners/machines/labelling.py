@@ -14,7 +14,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import compiled, equation
-from hres_lib.model.inverter import dc_input_kw
+from hres_lib.model.inverter import dc_surplus_kw
 from hres_lib.model.storage import (
     IDLE_TOLERANCE,
     Store,
@@ -59,7 +59,7 @@ WITH_FULLER_STORES = {
     scoring.BACKUP_COST: LESS,
     scoring.STORED: MORE,
 }
-"""The way in which fuller stores can move a column. `_erratic` gives the exceptions."""
+"""The way in which fuller stores can move a column. `_not_monotone` gives the exceptions."""
 
 _MAY_FALL = (scoring.BATTERY, scoring.STORED, scoring.ENERGY_COST, scoring.BACKUP_COST)
 
@@ -86,7 +86,7 @@ class Dominance(NamedTuple):
     """Below its level, a term is as good as it needs to be."""
     safe_kwh: Floats
     """From here up the floor cannot cut a discharge short. Empty if battery life is not asked."""
-    brim_kwh: float
+    full_kwh: float
     """Above this, the battery may be too full for a surplus to end its cycle."""
     further_depth: Floats
     """The most that the cycle under way can still deepen."""
@@ -166,7 +166,7 @@ def _extend(
         labels = branch(machines, labels, choices, int(ways), hour)
         play(inputs, machines, labels, hour, hour + 1)
         steps -= _STEPS_PER_LABEL * ways
-        rows = _within_reach(rules.constraints, labels, hour)
+        rows = _still_feasible(rules.constraints, labels, hour)
         if hour + 1 < hours and worth_comparing[hour]:
             compared = len(rows)
             rows, comparisons = _without_dominated(inputs.plant.battery, rules, labels, rows, hour)
@@ -174,12 +174,12 @@ def _extend(
             saved = (compared - len(rows)) * max(growth, 2.0) ** float(hours - hour)
             worth_comparing[hour] = 4 * compared < batch or saved > _COST_OF_COMPARING * compared
         if len(rows) < len(labels):
-            labels = _only(labels, rows)
+            labels = _take_rows(labels, rows)
     return labels, hours, steps
 
 
 @equation
-def _only(labels: Floats, rows: Ints) -> Floats:
+def _take_rows(labels: Floats, rows: Ints) -> Floats:
     """`labels[rows]`, which is slow to compile."""
     kept = np.empty((len(rows), labels.shape[1]))
     for place in range(len(rows)):
@@ -190,9 +190,9 @@ def _only(labels: Floats, rows: Ints) -> Floats:
 
 
 def _dominance(space: SearchSpace, criteria: Criteria) -> Dominance:
-    """The safe rules for this question."""
+    """The rules of dominance under which no Pareto-optimal schedule is lost."""
     constraints = [
-        (bound.column, bound.sign, _last_chance(space, criteria, bound))
+        (bound.column, bound.sign, _feasible_limit(space, criteria, bound))
         for bound in criteria.constraints
     ]
     asked = _asked(space, criteria)
@@ -210,8 +210,8 @@ def _dominance(space: SearchSpace, criteria: Criteria) -> Dominance:
     # Sorting first by what must be equal keeps each row near those that may dominate it.
     in_order = sorted(keys, key=lambda key: (key[0], -key[1]) not in keys)
     return Dominance(
-        _terms(constraints, space.hours),
-        _terms([(*key, keys[key]) for key in in_order], space.hours),
+        _keys_from(constraints, space.hours),
+        _keys_from([(*key, keys[key]) for key in in_order], space.hours),
         safe_kwh,
         battery.ceiling_kwh - IDLE_TOLERANCE * battery.capacity_kwh if overfull else inf,
         further_depth,
@@ -219,7 +219,7 @@ def _dominance(space: SearchSpace, criteria: Criteria) -> Dominance:
 
 
 def _asked(space: SearchSpace, criteria: Criteria) -> _Keys:
-    """The measures that matter. What never falls is settled once it has reached its `min`."""
+    """The keys of the objectives and constraints. What never falls counts only up to its `min`."""
     keys = dict.fromkeys(sorted(criteria.objectives), -inf)
     for column, sign, value in criteria.constraints + criteria.goals:
         level = -value if sign == MORE and column not in _MAY_FALL else -inf
@@ -250,7 +250,7 @@ def _store_keys(space: SearchSpace, asked: _Keys) -> _Keys:
     signs = {
         MORE if WITH_FULLER_STORES[c] == s else LESS for c, s in asked if c in WITH_FULLER_STORES
     }
-    if _erratic(space).intersection(column for column, _ in asked):
+    if _not_monotone(space).intersection(column for column, _ in asked):
         signs = {MORE, LESS}
     keys = {(store, sign): -inf for store in (BATTERY, scoring.HYDROGEN) for sign in sorted(signs)}
     if (scoring.SHORT_FLAT_OUT, LESS) in asked:
@@ -258,7 +258,7 @@ def _store_keys(space: SearchSpace, asked: _Keys) -> _Keys:
     return keys
 
 
-def _erratic(space: SearchSpace) -> set[int]:
+def _not_monotone(space: SearchSpace) -> set[int]:
     """The columns that a larger deficit may lower.
 
     It does so where the site is paid to import, and where switchgear then hands the whole load to
@@ -272,7 +272,7 @@ def _erratic(space: SearchSpace) -> set[int]:
     return {scoring.ENERGY_COST} if (plant.grid.import_price_per_kwh[today] < 0).any() else set()
 
 
-def _terms(terms: list[tuple[int, int, Floats | float]], hours: int) -> Keys:
+def _keys_from(terms: list[tuple[int, int, Floats | float]], hours: int) -> Keys:
     levels = np.empty((len(terms), hours))
     for row, (_, _, level) in enumerate(terms):
         levels[row] = level
@@ -280,7 +280,7 @@ def _terms(terms: list[tuple[int, int, Floats | float]], hours: int) -> Keys:
     return Keys(columns, np.array([sign for _, sign, _ in terms], dtype=np.float64), levels)
 
 
-def _last_chance(space: SearchSpace, criteria: Criteria, bound: Constraint) -> Floats | float:
+def _feasible_limit(space: SearchSpace, criteria: Criteria, bound: Constraint) -> Floats | float:
     """By hour, the worst from which a bound can still be met, with room for rounding error."""
     most = criteria.most(bound._replace(value=bound.sign * criteria.most(bound)))
     if bound.sign == LESS:
@@ -300,10 +300,9 @@ def _gains_kwh(space: SearchSpace, busiest: bool) -> list[float]:
     The machines are all off or, at their `busiest`, on whenever they are allowed.
     """
     plant, machines, hours = space.plant, space.machines, slice(1, space.hours)
-    battery, inverter, dc_kw = plant.battery, plant.inverter, plant.dc_kw[hours]
+    battery, dc_kw = plant.battery, plant.dc_kw[hours]
     load_kw = space.inputs.load_kw[hours] + busiest * machines.kw @ machines.allowed[:, hours]
-    ac_kw = load_kw - (plant.renewable_kw[hours] - dc_kw)
-    over_kw = dc_kw - dc_input_kw(inverter, ac_kw.clip(-inverter.charger_kw, inverter.rated_kw))
+    over_kw = dc_surplus_kw(plant.inverter, dc_kw, load_kw - (plant.renewable_kw[hours] - dc_kw))
     charge_kw = over_kw.clip(-battery.max_discharge_kw, battery.max_charge_kw)
     return list(gain_kwh(battery, charge_kw).tolist())
 
@@ -347,7 +346,7 @@ def _further_depth(battery: Store, gains_kwh: list[float], overfull: bool) -> Fl
 
 
 @equation
-def _within_reach(constraints: Keys, labels: Floats, hour: int) -> Ints:
+def _still_feasible(constraints: Keys, labels: Floats, hour: int) -> Ints:
     """The rows that can still keep to every constraint."""
     rows, count = np.empty(len(labels), dtype=np.int64), 0
     for row in range(len(labels)):
@@ -366,7 +365,7 @@ def _without_dominated(
 ) -> tuple[Ints, int]:
     """Those of some rows that no other matches or beats, and the comparisons that it took."""
     if len(rules.safe_kwh):
-        _weigh_cycles(battery, rules, labels, hour)
+        _fill_wear_keys(battery, rules, labels, hour)
     penalty = np.empty(len(rows))
     for place in range(len(rows)):
         penalty[place] = labels[rows[place], PENALTY]
@@ -377,11 +376,11 @@ def _without_dominated(
 
 
 @equation
-def _weigh_cycles(battery: Store, rules: Dominance, labels: Floats, hour: int) -> None:
+def _fill_wear_keys(battery: Store, rules: Dominance, labels: Floats, hour: int) -> None:
     """Fill in the two keys that make it safe to compare the wear so far."""
     for row in range(len(labels)):
         kwh, depth = labels[row, BATTERY], labels[row, DEPTH] + rules.further_depth[hour]
-        safe = rules.safe_kwh[hour] <= kwh <= rules.brim_kwh
+        safe = rules.safe_kwh[hour] <= kwh <= rules.full_kwh
         labels[row, LEVEL_AT_RISK] = -1.0 if safe else kwh
         labels[row, WEAR_AT_WORST] = labels[row, PAST_WEAR] + life_used(battery, depth)
 

@@ -51,10 +51,9 @@ def _missed_targets(
             f"{amount(output)} {machine.unit}".strip()
             for output in (made, target.value, target.value - made)
         )
-        barred = problem.barred is not None and problem.barred[m].any()
         cause = (
             _out_of_hours(space, m)
-            if flat_out and not barred
+            if flat_out and not problem.is_barred(m)
             else _held_back(problem, space, front, m)
         )
         yield Note(
@@ -77,7 +76,7 @@ def _held_back(problem: ProductionProblem, space: SearchSpace, front: Front, m: 
     labels, made = space.score(space.repaired(longer)), front.criteria.target(m).column
     labels = labels[labels[:, made] > front.labels[0, made]]
     circuit = "It must not run together with others: widen their hours, or lower the targets."
-    shares = space.machines.excludes[m] or (problem.barred is not None and problem.barred[m].any())
+    shares = space.machines.excludes[m] or problem.is_barred(m)
     if shares and not len(labels):
         return circuit
     if not len(labels):

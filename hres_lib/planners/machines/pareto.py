@@ -4,9 +4,7 @@ import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.compiling import compiled, equation
-
-ROUNDING = 1e-9
-"""Values this close, relatively or absolutely, are equal."""
+from hres_lib.planners.problem import ROUNDING_TOLERANCE
 
 
 def ranks(values: Floats, units: Floats) -> Floats:
@@ -17,7 +15,7 @@ def ranks(values: Floats, units: Floats) -> Floats:
     order = values.argsort(axis=0)
     columns = np.arange(values.shape[1])
     rising = values[order, columns]
-    steps = rising[1:] - rising[:-1] > ROUNDING * np.maximum(np.abs(rising[1:]), units)
+    steps = rising[1:] - rising[:-1] > ROUNDING_TOLERANCE * np.maximum(np.abs(rising[1:]), units)
     places = np.zeros(values.shape)
     places[order[1:], columns] = steps.cumsum(axis=0)
     return places
@@ -64,13 +62,13 @@ def undominated(keys: Floats, tie_break: Floats) -> tuple[Ints, int]:
 @compiled
 def unbeaten_by(front: Floats, keys: Floats) -> Bools:
     """Which rows no row of `front` matches or beats. The last one to do so is tried first."""
-    unbeaten, champion = np.ones(len(keys), dtype=np.bool_), 0
+    unbeaten, last_winner = np.ones(len(keys), dtype=np.bool_), 0
     for row in range(len(keys)):
         for _ in range(len(front)):
-            if front[champion, 0] <= keys[row, 0] and _no_worse(front, champion, keys, row):
+            if front[last_winner, 0] <= keys[row, 0] and _no_worse(front, last_winner, keys, row):
                 unbeaten[row] = False
                 break
-            champion = champion + 1 if champion + 1 < len(front) else 0
+            last_winner = last_winner + 1 if last_winner + 1 < len(front) else 0
     return unbeaten
 
 

@@ -18,7 +18,7 @@ from hres_lib.planners.machines.local_search import improved
 from hres_lib.planners.machines.notes import notes_on
 from hres_lib.planners.machines.problem import Production, ProductionProblem
 from hres_lib.planners.machines.relaxation import Front, relaxed, solve_or_relax
-from hres_lib.planners.machines.scoring import column_of
+from hres_lib.planners.machines.scoring import columns_of
 from hres_lib.planners.machines.search_space import SearchSpace, search_space
 
 EXACT_STEPS = {"auto": 1e8, "exact": 3e9}
@@ -51,10 +51,8 @@ def retimed(problem: ProductionProblem, planned: Production, running: Bools) -> 
     kept = criteria.requiring(
         relaxed(criteria, bound, labels[1:2]) for bound in criteria.constraints
     )
-    if (
-        kept.missed(kept.constraints, labels[:1])[0]
-        or (space.repaired(schedules[:1]) != running).any()
-    ):
+    lawful = (space.repaired(schedules[:1]) == running).all()
+    if not lawful or kept.missed(kept.constraints, labels[:1])[0]:
         return None
     feasible = not criteria.missed(criteria.constraints, labels[:1])[0]
     others = labels[1:][(schedules[1:] != running).any(axis=(1, 2)) & options["feasible"]]
@@ -104,7 +102,7 @@ def _options(problem: ProductionProblem, space: SearchSpace, front: Front, metho
             measure: measured(measure, by_row, space.plant.battery.capacity_kwh)
             for measure in MEASURES
         },
-        "production": labels[:, column_of(0, scoring.MADE) :: scoring.PER_MACHINE].ravel(),
+        "production": labels[:, columns_of(scoring.MADE)].ravel(),
         "target": problem.targets * len(labels),
         "unit": [machine.unit for machine in machines.values()] * len(labels),
     }

@@ -30,6 +30,15 @@ class ProductionProblem(SupplyProblem):
     """By machine and hour of the whole day: the hours that a load of its group needs."""
 
     @property
+    def now(self) -> int:
+        """The first hour still to plan, counted from midnight."""
+        return int(self.past.shape[1])
+
+    def is_barred(self, machine: int) -> bool:
+        """Whether a load of its group needs any hours."""
+        return self.barred is not None and bool(self.barred[machine].any())
+
+    @property
     def targets(self) -> list[float]:
         """The output that each machine must make today."""
         return [machine.target_on(self.horizon.day) for machine in self.machines.values()]

@@ -9,7 +9,7 @@ from hres_lib.planners.machines import scoring
 from hres_lib.planners.machines.criteria import LESS, MORE, Constraint, Criteria, no_worse_than_idle
 from hres_lib.planners.machines.search_space import SearchSpace
 
-Search: TypeAlias = Callable[[Criteria], Floats]
+FrontSearch: TypeAlias = Callable[[Criteria], Floats]
 """Gives the front for some criteria, with the option to choose first."""
 
 
@@ -30,7 +30,7 @@ class Precedence(NamedTuple):
     output: tuple[Constraint, ...]
 
 
-def solve_or_relax(space: SearchSpace, criteria: Criteria, search: Search) -> Front:
+def solve_or_relax(space: SearchSpace, criteria: Criteria, search: FrontSearch) -> Front:
     """The front or, failing that, the best in the objectives of the closest schedules."""
     strictest = criteria.requiring(criteria.constraints + criteria.soft)
     for tried in [strictest, criteria] if criteria.soft else [criteria]:

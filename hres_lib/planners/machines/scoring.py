@@ -83,9 +83,15 @@ class Machines(NamedTuple):
     """Where it must run, as when a re-plan finds a run under way."""
 
 
+@equation
 def column_of(machine: int, field: int) -> int:
-    """Where one of a machine's own fields is."""
+    """The column of one of a machine's own fields."""
     return FIRST_MACHINE + PER_MACHINE * machine + field
+
+
+def columns_of(field: int) -> slice:
+    """The columns of that field, for every machine."""
+    return slice(column_of(0, field), None, PER_MACHINE)
 
 
 @equation
@@ -94,7 +100,7 @@ def _run_machines(machines: Machines, labels: Floats, hour: int) -> None:
     for row in range(len(labels)):
         labels[row, DRAWN] = 0.0
         for m in range(len(machines.kw)):
-            own = FIRST_MACHINE + PER_MACHINE * m
+            own = column_of(m, 0)
             if not int(labels[row, own + PATTERN]) >> hour & 1:
                 labels[row, own + ON] = labels[row, own + OWED] = 0.0
                 continue
@@ -224,10 +230,10 @@ def choices_at(machines: Machines, labels: Floats, hour: int) -> tuple[Ints, flo
     for row in range(len(labels)):
         ways, bound = 1.0, 0
         for m in range(len(machines.kw)):
-            owes = labels[row, FIRST_MACHINE + PER_MACHINE * m + OWED] > 0
+            owes = labels[row, column_of(m, OWED)] > 0
             bound |= (machines.allowed[m, hour] and (machines.forced[m, hour] or owes)) << m
         for m in range(len(machines.kw)):
-            own = FIRST_MACHINE + PER_MACHINE * m
+            own = column_of(m, 0)
             has_starts = labels[row, own + STARTS] < machines.max_starts[m]
             if bound >> m & 1:
                 choices[row, m] = _RUN
@@ -261,8 +267,7 @@ def branch(machines: Machines, labels: Floats, choices: Ints, ways: int, hour: i
             for column in range(labels.shape[1]):
                 longer[way, column] = labels[row, column]
             for m in range(choices.shape[1]):
-                pattern = FIRST_MACHINE + PER_MACHINE * m + PATTERN
-                longer[way, pattern] += (running[way] >> m & 1) << hour
+                longer[way, column_of(m, PATTERN)] += (running[way] >> m & 1) << hour
     return longer[:end]
 
 
@@ -276,6 +281,6 @@ def follow(machines: Machines, labels: Floats, wanted: Bools, first: int) -> Non
             for m in range(len(machines.kw)):
                 free = choices[row, m] == _EITHER and not running & machines.excludes[m]
                 if choices[row, m] == _RUN or (free and wanted[row, m, hour]):
-                    labels[row, FIRST_MACHINE + PER_MACHINE * m + PATTERN] += 1 << hour
+                    labels[row, column_of(m, PATTERN)] += 1 << hour
                     running |= 1 << m
         _run_machines(machines, labels, hour)

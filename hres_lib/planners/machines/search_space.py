@@ -13,14 +13,22 @@ from hres_lib.model.plant import Plant, State
 from hres_lib.model.storage import cost_to_store, drawn_kwh
 from hres_lib.planners.machines import scoring
 from hres_lib.planners.machines.problem import ProductionProblem
-from hres_lib.planners.machines.scoring import Machines, ScoringInputs, column_of, follow, play
+from hres_lib.planners.machines.scoring import (
+    Machines,
+    ScoringInputs,
+    column_of,
+    columns_of,
+    follow,
+    play,
+)
 from hres_lib.planners.machines.usual import usual_running
 
 NIGHT_ENDS_HOUR = 12
 """The defaults look at least this far into the next day, by when the sun has taken over."""
 
 _UNUSUAL_PENALTY = 0.01
-_PATTERNS = slice(column_of(0, scoring.PATTERN), None, scoring.PER_MACHINE)
+"""On running outside the usual hours, on the scale of `START_PENALTY`."""
+_PATTERNS = columns_of(scoring.PATTERN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,30 +78,30 @@ class SearchSpace:
         taken = running[machines.excludes[machine] & _bits(len(running)) > 0].any(axis=0)
         forced[machine] = machines.forced[machine]
         allowed[machine] = (machines.allowed[machine] & ~taken) | forced[machine]
-        may_start = machines.may_start & (_room(allowed) >= machines.min_run_hours[:, None])
+        may_start = machines.may_start & (_hours_open(allowed) >= machines.min_run_hours[:, None])
         held = machines._replace(allowed=allowed, may_start=may_start, forced=forced)
         return replace(self, machines=held)
 
 
 def search_space(problem: ProductionProblem) -> SearchSpace:
     """Lay the problem out, and score the hours that have gone by."""
-    now = problem.past.shape[1]
+    now = problem.now
     inputs = _scoring_inputs(problem)
     net_load_kw = inputs.load_kw - inputs.plant.bus_renewable_kw
     machines = _machines(problem, net_load_kw[: now + problem.horizon.day_hours])
     initial = np.zeros((1, column_of(len(problem.machines), 0)))
     if problem.from_midnight:
         initial[:, _PATTERNS] = problem.past @ _bits(now)
-        _stand_at(initial, problem.from_midnight.start)
+        _set_state(initial, problem.from_midnight.start)
         play(inputs, machines, initial, 0, now)
-        for m, (owed,) in enumerate(initial.T[column_of(0, scoring.OWED) :: scoring.PER_MACHINE]):
+        for m, owed in enumerate(initial[0, columns_of(scoring.OWED)]):
             ahead = slice(now, now + int(owed))
             machines.forced[m, ahead] = np.logical_and.accumulate(machines.allowed[m, ahead])
-    _stand_at(initial, problem.start)
+    _set_state(initial, problem.start)
     return SearchSpace(inputs, machines, now, initial)
 
 
-def _stand_at(labels: Floats, state: State) -> None:
+def _set_state(labels: Floats, state: State) -> None:
     labels[0, scoring.BATTERY] = labels[0, scoring.BATTERY_FLAT_OUT] = state.battery_kwh
     labels[0, scoring.HYDROGEN] = labels[0, scoring.HYDROGEN_FLAT_OUT] = state.hydrogen_kwh
 
@@ -103,7 +111,7 @@ def _bits(count: int) -> Ints:
 
 
 def _scoring_inputs(problem: ProductionProblem) -> ScoringInputs:
-    whole, now = problem.from_midnight or problem, problem.past.shape[1]
+    whole, now = problem.from_midnight or problem, problem.now
     backup_kw = max_generation_kw(problem.plant, problem.start.time_in_state)
     if now:
         gone_kw = max_generation_kw(whole.plant.during(slice(now)), whole.start.time_in_state)
@@ -139,7 +147,7 @@ def _hours_judged(problem: ProductionProblem) -> Ints:
 
     Where the look-ahead ends before the night does, today's same hours stand in.
     """
-    now = problem.past.shape[1]
+    now = problem.now
     day_hours = now + problem.horizon.day_hours
     if not _has_defaults(problem):
         return np.arange(day_hours)
@@ -156,7 +164,7 @@ def _machines(problem: ProductionProblem, net_load_kw: Floats) -> Machines:
     allowed = np.array([day.within(machine.hours) for machine in listed])
     # A day that loses an hour to the clocks may be too short for the minimum run.
     min_run_hours = np.minimum(
-        [machine.min_run_hours for machine in listed], _room(allowed).max(axis=1)
+        [machine.min_run_hours for machine in listed], _hours_open(allowed).max(axis=1)
     )
     if problem.barred is not None:
         allowed &= ~problem.barred
@@ -171,7 +179,7 @@ def _machines(problem: ProductionProblem, net_load_kw: Floats) -> Machines:
         output=output,
         penalty=_penalty(kw, net_load_kw, np.array(usual)),
         allowed=allowed,
-        may_start=allowed & (_room(allowed) >= min_run_hours[:, None]),
+        may_start=allowed & (_hours_open(allowed) >= min_run_hours[:, None]),
         forced=np.zeros(allowed.shape, dtype=np.bool_),
     )
 
@@ -183,7 +191,7 @@ def _excludes(problem: ProductionProblem) -> Ints:
     return np.asarray((problem.groups.T @ problem.groups) @ _bits(count) & ~_bits(count))
 
 
-def _room(allowed: Bools) -> Ints:
+def _hours_open(allowed: Bools) -> Ints:
     """By machine and hour, how many hours are allowed from then on without a break."""
     hour = np.arange(allowed.shape[1])
     breaks = np.where(allowed, len(hour), hour)

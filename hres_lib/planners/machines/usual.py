@@ -8,7 +8,7 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.calendars import on
 from hres_lib.clock import Horizon
-from hres_lib.planners.machines.pareto import ROUNDING
+from hres_lib.planners.problem import ROUNDING_TOLERANCE
 from hres_lib.site.production import Machine
 
 
@@ -75,7 +75,7 @@ def _asked(machine: Machine, day: date) -> tuple[tuple[int, ...], float]:
 def _until_made(order: Ints, output_per_hour: Floats, target: float, min_run_hours: int) -> Bools:
     """Take hours in this order until the target is met, and the last run has had its minimum."""
     running = np.zeros(len(output_per_hour), dtype=np.bool_)
-    left = target - ROUNDING * max(1, target)
+    left = target - ROUNDING_TOLERANCE * max(1, target)
     run_hours, previous = 0, -1
     for hour in order.tolist():
         run_hours = run_hours if hour == (previous + 1) % len(running) else 0

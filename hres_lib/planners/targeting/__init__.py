@@ -1,1 +1,1 @@
-"""The targeting planner."""
+"""Targeting: the least storage and outsourced energy, by power pinch analysis."""

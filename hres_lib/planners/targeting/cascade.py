@@ -25,7 +25,7 @@ from hres_lib.model.storage import (
 )
 from hres_lib.planners.targeting.problem import ENERGY_TOLERANCE, Scenario, Streams
 
-_PRECISION = 1e-13
+_LEVEL_TOLERANCE = 1e-13
 """A flow is a difference of two levels, so it is known only to this share of them."""
 
 
@@ -76,7 +76,7 @@ def _flows(
         charge_kwh = charge_for(store, max(gain_kwh, 0.0))
         discharge_kwh = discharge_for(store, max(-gain_kwh, 0.0))
         over_kwh = net_kw[t] + discharge_kwh - charge_kwh
-        rounding_kwh = tolerance_kwh + _PRECISION * stored_kwh[t]
+        rounding_kwh = tolerance_kwh + _LEVEL_TOLERANCE * stored_kwh[t]
         for row, kwh in enumerate((-over_kwh, over_kwh, charge_kwh, discharge_kwh, stored_kwh[t])):
             rows[row, t] = kwh if kwh > rounding_kwh else 0.0
     return rows[0], rows[1], rows[2], rows[3], rows[4]

@@ -17,7 +17,7 @@ SIZES = 20
 """The points on a curve, unless no store is of any use."""
 
 
-class _Totals(NamedTuple):
+class _CurvePoint(NamedTuple):
     outsourced_kwh: float
     exported_kwh: float
     highest_kwh: float
@@ -36,12 +36,12 @@ def storage_curve(problem: TargetingProblem) -> Columns:
     band = present_kwh / battery.capacity_kwh if battery else 1.0
 
     @cache
-    def totals(size_kwh: float) -> _Totals:
-        return _totals(store._replace(ceiling_kwh=size_kwh), streams)
+    def point(size_kwh: float) -> _CurvePoint:
+        return _curve_point(store._replace(ceiling_kwh=size_kwh), streams)
 
-    sizes_kwh = _sizes(lambda kwh: totals(kwh).outsourced_kwh, totals(inf).highest_kwh, present_kwh)
+    sizes_kwh = _sizes(lambda kwh: point(kwh).outsourced_kwh, point(inf).highest_kwh, present_kwh)
     storage_kwh = np.array(sizes_kwh)
-    outsourced_kwh, exported_kwh, _ = np.array([totals(kwh) for kwh in sizes_kwh]).T
+    outsourced_kwh, exported_kwh, _ = np.array([point(kwh) for kwh in sizes_kwh]).T
     demand_kwh = streams.demand_kw.sum()
     return {
         "storage_kwh": storage_kwh,
@@ -53,10 +53,10 @@ def storage_curve(problem: TargetingProblem) -> Columns:
     }
 
 
-def _totals(store: Store, streams: Streams) -> _Totals:
+def _curve_point(store: Store, streams: Streams) -> _CurvePoint:
     scenario = Scenario("normal", "on_demand", losses=True, store=store)
     cascade = cascade_from(store, streams, least_levels(scenario, streams.net_kw))
-    return _Totals(
+    return _CurvePoint(
         float(cascade.outsourced_kwh.sum()),
         float(cascade.exported_kwh.sum()),
         float(cascade.stored_kwh.max()),

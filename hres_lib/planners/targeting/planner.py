@@ -21,7 +21,7 @@ from hres_lib.planners.targeting.problem import (
 )
 
 MAX_PAIRS = 512
-"""Of a source and a demand. Each can have 400 rows of `target_matches` in a day."""
+"""Pairs of a source and a demand. Each can have 400 rows of `target_matches` in a day."""
 OTHERS = "(others)"
 
 

@@ -12,13 +12,13 @@ from hres_lib.model.storage import discharge_for, energy_after
 from hres_lib.planners.targeting.matching import DIRECT, VIA_STORAGE, Sharing
 from hres_lib.planners.targeting.problem import Scenario, Streams
 
-AGREEMENT = 1e-6
+_AGREEMENT_TOLERANCE = 1e-6
 """The two models may differ by this share of the busiest hour's energy."""
 
-Terms: TypeAlias = NDArray[np.object_]
+Expressions: TypeAlias = NDArray[np.object_]
 """An array of PuLP's variables or expressions."""
 
-TOLERANCE = 1e-10
+_SOLVER_TOLERANCE = 1e-10
 """The tightest that HiGHS accepts. The models measure energy in units of the busiest hour."""
 
 UNSOLVED = (
@@ -28,30 +28,30 @@ UNSOLVED = (
 )
 
 
-class _LexicographicProgramme:
-    """Variables that are not negative, and constraints on them."""
+class _LexicographicLp:
+    """A linear programme in variables that are not negative, with objectives taken in turn."""
 
     def __init__(self) -> None:
         self._problem = pulp.LpProblem("targeting")
 
-    def variables(self, name: str, *shape: int) -> Terms:
+    def variables(self, name: str, *shape: int) -> Expressions:
         """A new array of variables."""
         terms = np.empty(shape, dtype=object)
         for number in range(terms.size):
             terms.flat[number] = self._problem.add_variable(f"{name}_{number}", lowBound=0)
         return terms
 
-    def require_zero(self, terms: Terms) -> None:
+    def require_zero(self, terms: Expressions) -> None:
         """Constrain each of these to be 0."""
         for term in terms.flat:
             self._problem += term == 0
 
-    def require_at_most(self, terms: Terms, limit: Any) -> None:
+    def require_at_most(self, terms: Expressions, limit: Any) -> None:
         """Constrain each of these to be no more than the limit."""
         for term in terms.flat:
             self._problem += term <= limit
 
-    def minimise(self, terms: Terms) -> None:
+    def minimise(self, terms: Expressions) -> None:
         """Minimise the sum of these, and hold it there for the objectives that follow.
 
         Where the constraints so far are equations, the optima are exactly the solutions that leave
@@ -61,20 +61,20 @@ class _LexicographicProgramme:
         self._problem.setObjective(pulp.lpSum(terms.flat))
         solver = pulp.HiGHS(
             msg=False,
-            primal_feasibility_tolerance=TOLERANCE,
-            dual_feasibility_tolerance=TOLERANCE,
+            primal_feasibility_tolerance=_SOLVER_TOLERANCE,
+            dual_feasibility_tolerance=_SOLVER_TOLERANCE,
         )
         if self._problem.solve(solver) != pulp.LpStatusOptimal:
             raise InputError(UNSOLVED)
         for variable in self._problem.variables():
-            if variable.dj > 10 * TOLERANCE:
+            if variable.dj > 10 * _SOLVER_TOLERANCE:
                 variable.upBound = 0
 
 
 def condensed_levels(scenario: Scenario, streams: Streams) -> Floats:
     """The energy stored at the end of each hour, by the condensed model (Eqs. 1 to 8)."""
     unit_kwh, hours = streams.peak_kw or 1.0, len(streams.net_kw)
-    programme = _LexicographicProgramme()
+    programme = _LexicographicLp()
     outsourced = _outsourced(programme, scenario, hours)
     exported = programme.variables("exported", hours)
     charge = programme.variables("charge", hours)
@@ -95,7 +95,7 @@ def expanded_matches(scenario: Scenario, streams: Streams, sharing: Sharing) -> 
     """
     unit_kwh, hours = streams.peak_kw or 1.0, len(streams.net_kw)
     sources, demands = len(sharing.given_kwh), len(sharing.direct)
-    programme = _LexicographicProgramme()
+    programme = _LexicographicLp()
     outsourced = _outsourced(programme, scenario, hours)
     given = np.concatenate((streams.sources_kw / unit_kwh, [outsourced]))
     matched = programme.variables("matched", 2, sources, demands, hours)
@@ -116,12 +116,12 @@ def expanded_matches(scenario: Scenario, streams: Streams, sharing: Sharing) -> 
     ):
         programme.require_at_most(beyond_share, departure[0])
     programme.minimise(departure)
-    if _values(departure)[0] > AGREEMENT:
+    if _values(departure)[0] > _AGREEMENT_TOLERANCE:
         raise InputError(UNSOLVED)
     return _values(matched) * unit_kwh
 
 
-def _outsourced(programme: _LexicographicProgramme, scenario: Scenario, hours: int) -> Terms:
+def _outsourced(programme: _LexicographicLp, scenario: Scenario, hours: int) -> Expressions:
     """Outsourced energy by hour (Eqs. 4 and 5, 16 and 17)."""
     outsourced = programme.variables("outsourced", hours)
     if scenario.outsourcing == "at_start":
@@ -130,8 +130,8 @@ def _outsourced(programme: _LexicographicProgramme, scenario: Scenario, hours: i
 
 
 def _stored(
-    programme: _LexicographicProgramme, scenario: Scenario, charge: Terms, discharge: Terms
-) -> Terms:
+    programme: _LexicographicLp, scenario: Scenario, charge: Expressions, discharge: Expressions
+) -> Expressions:
     """The levels that these flows leave (Eqs. 2 and 6, 13 and 18). The hours form a ring."""
     stored = programme.variables("stored", *charge.shape)
     before = np.roll(stored, 1, axis=-1)
@@ -141,6 +141,6 @@ def _stored(
     return stored
 
 
-def _values(terms: Terms) -> Floats:
+def _values(terms: Expressions) -> Floats:
     """What these came to in the last solution."""
     return np.array([pulp.value(term) for term in terms.flat], dtype=float).reshape(terms.shape)

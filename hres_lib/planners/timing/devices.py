@@ -7,8 +7,8 @@ import numpy as np
 from hres_lib.arrays import Bools, Floats, Ints
 from hres_lib.planners.load_shifting.planner import open_loads
 from hres_lib.planners.machines import scoring
-from hres_lib.planners.machines.pareto import ROUNDING
 from hres_lib.planners.machines.search_space import search_space
+from hres_lib.planners.problem import ROUNDING_TOLERANCE
 from hres_lib.planners.switching import FREE, OFF, UNLIMITED, Switching
 from hres_lib.planners.timing.problem import TimingProblem
 
@@ -112,7 +112,7 @@ def _machines(problem: TimingProblem) -> Devices:
     allowed, output = today(machines.allowed), today(machines.output)
     amounts = np.zeros((count, len(horizon.dates)))
     amounts[:, 0] = np.minimum(asked.targets - made, (output * running).sum(axis=1)).clip(0)
-    amounts *= 1 - ROUNDING / 2
+    amounts *= 1 - ROUNDING_TOLERANCE / 2
     limited = [machine.max_starts is not None for machine in asked.machines.values()]
     forced_hours = np.minimum(owed, machines.forced.sum(axis=1)).astype(np.int64)
     switching = Switching(
