@@ -13,6 +13,7 @@ from hres_lib.arrays import Bools, Floats, Ints, runs
 from hres_lib.calendars import Calendar, on
 
 HOUR_S = 3600
+DAY_S = 24 * HOUR_S
 
 
 @dataclass(frozen=True, eq=False)

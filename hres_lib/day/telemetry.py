@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats
-from hres_lib.clock import HOUR_S, Horizon, midnight_s, period_horizon
+from hres_lib.clock import DAY_S, HOUR_S, Horizon, midnight_s, period_horizon
 from hres_lib.day.previous_plans import PlannedHours, PreviousPlan, PreviousPlans
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.site_series import read_series
@@ -18,7 +18,7 @@ from hres_lib.inputs.telemetry import (
     logged_kw,
     soc_readings,
 )
-from hres_lib.inputs.zones import DAY_S, local_time, written
+from hres_lib.inputs.zones import local_time, written
 from hres_lib.messages import InputError, Note, amount, counted
 from hres_lib.model.requirements import SOC_RESOLUTION
 from hres_lib.site.model import Site

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.clock import HOUR_S, Horizon
+from hres_lib.clock import DAY_S, HOUR_S, Horizon
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.series.alignment import locate
 from hres_lib.inputs.series.intervals import read_record
@@ -16,7 +16,6 @@ from hres_lib.inputs.series.readings import read_readings, spec_key
 from hres_lib.inputs.series.record import Readings
 from hres_lib.inputs.series.screening import screened
 from hres_lib.inputs.site_series import TELEMETRY_QUANTITIES, most_supply_kw
-from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site
 from hres_lib.site.plant import battery_store

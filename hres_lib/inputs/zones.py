@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hres_lib.arrays import Bools, Ints
-from hres_lib.clock import HOUR_S
+from hres_lib.clock import DAY_S, HOUR_S
 
-DAY_S = 24 * HOUR_S
 ANY_YEAR = 2025
 """For a zone's present rules, where the data has no year."""
 

@@ -13,11 +13,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hres_lib.clock import Horizon, midnight_s, period_horizon
+from hres_lib.clock import DAY_S, Horizon, midnight_s, period_horizon
 from hres_lib.day.inputs import planning_horizon
 from hres_lib.inputs.live.channels import Channel, Span, bound, channels_of
 from hres_lib.inputs.live.fetching import Fetched, Sources, needed_span
-from hres_lib.inputs.zones import DAY_S, to_wall
+from hres_lib.inputs.zones import to_wall
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site
 from hres_lib.site.series import PushedSeries

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hres_lib.clock import DAY_S
 from hres_lib.inputs.live.channels import Channel, Span, bound, channels_of
 from hres_lib.inputs.live.fetching import NO_MEASUREMENTS, Fetched, Sources
 from hres_lib.inputs.live.listening import Listener, Sample
 from hres_lib.inputs.live.stored import unit_of
 from hres_lib.inputs.series.column_units import unstated_unit
-from hres_lib.inputs.zones import DAY_S, written
+from hres_lib.inputs.zones import written
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site
 from hres_lib.site.series import PushedSeries, SqlSeries, VrmSeries
@@ -25,7 +26,7 @@ _AHEAD_S = 2 * DAY_S
 
 
 class Trial(NamedTuple):
-    """A site bound to what its sources gave, with lines and faults for those that only speak."""
+    """A site bound to what its sources gave, with lines on them, and the broker's faults."""
 
     site: Site
     lines: list[str]
@@ -118,6 +119,6 @@ def _describe(channel: Channel, reading: Sample | None) -> str:
     unit = stated or unstated_unit(value * spec.scale, spec, quantity)
     (converted,) = unit.convert(value) * spec.scale
     meant = f"{converted:.1%}" if quantity.unit == "share" else f"{converted:g} {quantity.unit}"
-    time = written(int(reading.time_s), channel.site.timezone)
+    when = written(int(reading.time_s), channel.site.timezone)
     given = f"{reading.value:g} {unit.symbol}{' (assumed)' * (not stated)}"
-    return f"{spec.label}: {given} at {time}, read as {meant}{'h' * unit.per_row}"
+    return f"{spec.label}: {given} at {when}, read as {meant}{'h' * unit.per_row}"

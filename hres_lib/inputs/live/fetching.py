@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from hres_lib.clock import Horizon
+from hres_lib.clock import DAY_S, HOUR_S, Horizon
 from hres_lib.inputs.live.channels import Channel, Span, bound, channels_of
 from hres_lib.inputs.live.stored import Measurements
 from hres_lib.inputs.series.forecast import HISTORY_DAYS
-from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site
 from hres_lib.site.series import PushedSeries, VrmSeries
@@ -28,7 +27,8 @@ NO_MEASUREMENTS = Measurements(np.zeros(0), np.zeros(0), None)
 
 def needed_span(horizon: Horizon) -> Span:
     """The horizon, and all the history that its forecasts and rules may use."""
-    return Span(int(horizon.starts[0]) - (HISTORY_DAYS + 1) * DAY_S, int(horizon.starts[-1]) + 3600)
+    first_s, last_s = horizon.starts[[0, -1]].tolist()
+    return Span(first_s - (HISTORY_DAYS + 1) * DAY_S, last_s + HOUR_S)
 
 
 class Sources(ExitStack):

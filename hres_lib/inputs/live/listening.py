@@ -23,6 +23,7 @@ _SETTLE_S = 0.2
 _SHORTEST_S = 1.0
 """Between two looks at a GX device."""
 _YEAR_2200_S = 7_258_118_400
+_ABSENT = object()
 
 
 class Sample(NamedTuple):
@@ -39,6 +40,8 @@ class Sample(NamedTuple):
 
 @dataclass
 class _Watched:
+    """A GX device, when it was last looked at and stored, and the values that it had then."""
+
     device: GxDevice
     channels: list[Channel] = field(default_factory=list)
     looked_s: float = -inf
@@ -58,8 +61,8 @@ class Listener:
             if isinstance(spec, MqttSeries):
                 self._plain[spec.mqtt].append((channel, _unit_in_name(spec, channel)))
             elif isinstance(spec, VenusSeries):
-                sampled = self._devices.setdefault(spec.venus, _Watched(GxDevice(spec.venus)))
-                sampled.channels.append(channel)
+                watched = self._devices.setdefault(spec.venus, _Watched(GxDevice(spec.venus)))
+                watched.channels.append(channel)
 
     @property
     def topics(self) -> set[str]:
@@ -70,14 +73,14 @@ class Listener:
     def hear(self, message: "Message") -> Iterator[Sample]:
         """The readings in a message. A GX device's retained ones prove no life, and go unused."""
         if message.topic.startswith("N/") and not message.retained:
-            sampled = self._devices.get(message.topic.split("/")[1])
-            if sampled and message.topic.count("/") > 1:
-                sampled.device.hear(message.topic, message.payload, message.time_s)
-                sampled.unseen_since_s = min(sampled.unseen_since_s, message.time_s)
+            watched = self._devices.get(message.topic.split("/")[1])
+            if watched and message.topic.count("/") > 1:
+                watched.device.hear(message.topic, message.payload, message.time_s)
+                watched.unseen_since_s = min(watched.unseen_since_s, message.time_s)
         if channels := self._plain.get(message.topic):
             content = _content(message.payload)
             for channel, unit in channels:
-                if reading := _reading(channel, unit, content, message.time_s):
+                if reading := _topic_sample(channel, unit, content, message.time_s):
                     yield reading
 
     def keepalives(self, now_s: float) -> Iterator[tuple[str, str]]:
@@ -91,7 +94,7 @@ class Listener:
                 continue
             if not each.device.is_complete(now_s):
                 continue
-            readings = [_sample(each.device, channel, now_s) for channel in each.channels]
+            readings = [_device_sample(each.device, channel, now_s) for channel in each.channels]
             values, is_kept = [repr(r.value) for r in readings], now_s >= each.kept_s + SAMPLE_S
             if is_kept or values != each.values:
                 yield from (reading._replace(is_kept=is_kept) for reading in readings)
@@ -100,7 +103,7 @@ class Listener:
                 each.kept_s, each.unseen_since_s = now_s, inf
 
 
-def _sample(device: GxDevice, channel: Channel, now_s: float) -> Sample:
+def _device_sample(device: GxDevice, channel: Channel, now_s: float) -> Sample:
     assert isinstance(channel.spec, VenusSeries)
     value = device.value(channel.spec.quantity)
     unit = "%" if channel.spec.quantity == "soc" else "kW"
@@ -122,10 +125,9 @@ def _content(payload: bytes) -> Any:
         return payload.decode(errors="replace")
 
 
-_ABSENT = object()
-
-
-def _reading(channel: Channel, unit: str | None, content: Any, arrived_s: float) -> Sample | None:
+def _topic_sample(
+    channel: Channel, unit: str | None, content: Any, arrived_s: float
+) -> Sample | None:
     """None for a message about something else."""
     spec = channel.spec
     assert isinstance(spec, MqttSeries)

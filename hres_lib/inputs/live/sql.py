@@ -14,13 +14,13 @@ import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
 
+from hres_lib.clock import DAY_S
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.live.channels import Channel
 from hres_lib.inputs.live.stored import Measurements
 from hres_lib.inputs.secrets import redacted, secrets_in
 from hres_lib.inputs.series.file_readings import file_readings
 from hres_lib.inputs.tables.table import NoRowsError, TextTable, check_size, named
-from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError
 from hres_lib.site.series import SqlSeries
 
@@ -67,7 +67,7 @@ class Database:
                 readings.instants,
                 readings.values,
                 next(unit.symbol for unit in units if unit.per_row == readings.unit.per_row),
-                readings.marks,
+                readings.side,
                 meter,
             )
             for meter, readings in meters.items()

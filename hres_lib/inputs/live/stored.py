@@ -70,7 +70,8 @@ def source_faults(site: Site) -> list[Note]:
         fault for spec in site.live_series if spec.feed for fault in spec.feed.faults.values()
     )
     return [
-        Note(f"{fault} The plan rests on the readings stored before.", True) for fault in faults
+        Note(f"{fault} The plan rests on the readings stored before.", degrades=True)
+        for fault in faults
     ]
 
 
@@ -92,7 +93,7 @@ def _readings(spec: LiveSeries, rows: pa.Table, quantity: Quantity, timezone: st
     distinct = np.diff(microseconds, prepend=microseconds[0] - 1) > 0
     values, unit, is_stated = _converted(spec, rows, quantity)
     time_s, values = microseconds[distinct] / 1e6, values[distinct]
-    marks, notes = spec.stamp or rows["stamp"][-1].as_py(), list[Note]()
+    side, notes = spec.stamp or rows["stamp"][-1].as_py(), list[Note]()
     instants = np.floor(time_s).astype(np.int64)
     if isinstance(spec, PushedSeries):
         notes += _silence(spec, time_s[-1], timezone)
@@ -100,15 +101,15 @@ def _readings(spec: LiveSeries, rows: pa.Table, quantity: Quantity, timezone: st
             lasts = np.diff(instants // _MINUTE_S, append=np.inf) > 0
             instants, values = instants[lasts], values[lasts]
         elif unit.per_row:
-            instants, values, marks = *_summed(instants, values), marks or "end"
-        elif not (marks or spec.on_change) and _is_dense(time_s):
+            instants, values, side = *_summed(instants, values), side or "end"
+        elif not (side or spec.on_change) and _is_dense(time_s):
             stale_s = spec.stale_after_minutes * 60 if isinstance(spec, MqttSeries) else None
             instants, values = _minute_means(time_s, values, stale_s or _LONGEST_HOLD_S)
-            marks = "start"
+            side = "start"
         else:
             lasts = np.diff(instants, append=np.inf) > 0
             instants, values = instants[lasts], values[lasts]
-    return Readings(spec.label, instants, values, unit, is_stated, marks, notes=tuple(notes))
+    return Readings(spec.label, instants, values, unit, is_stated, side, notes=tuple(notes))
 
 
 def _converted(spec: LiveSeries, rows: pa.Table, quantity: Quantity) -> tuple[Floats, Unit, bool]:
@@ -128,9 +129,8 @@ def _converted(spec: LiveSeries, rows: pa.Table, quantity: Quantity) -> tuple[Fl
         if unit.per_row == units[usual].per_row:
             own = codes == code
             values[own] = unit.convert(without_error_codes(given[own], spec.cumulative))
-    scale = (
-        1 if isinstance(spec, SqlSeries) else spec.scale
-    )  # A query's was applied as it was read.
+    # A query's scale was applied as its rows were read.
+    scale = 1 if isinstance(spec, SqlSeries) else spec.scale
     return values * scale, units[usual], bool(stated[usual])
 
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.clock import HOUR_S, Horizon
+from hres_lib.clock import DAY_S, HOUR_S, Horizon
 from hres_lib.inputs.series.forecast import HISTORY_DAYS, extrapolate, history_end
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import FillPolicy, Hourly, Origin, Record
 from hres_lib.inputs.series.resampling import HourlyMeans, hourly_means
 from hres_lib.inputs.series.screening import is_judgement, screened, screened_until
-from hres_lib.inputs.zones import DAY_S, is_weekend, standard_offset_s, to_wall, written
+from hres_lib.inputs.zones import is_weekend, standard_offset_s, to_wall, written
 from hres_lib.messages import InputError, Note, counted
 from hres_lib.site.planning import MAX_LOOKAHEAD_HOURS
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.clock import HOUR_S
+from hres_lib.clock import DAY_S, HOUR_S
 from hres_lib.inputs.series.mixed_rows import (
     by_meter,
     clash_error,
@@ -24,14 +24,7 @@ from hres_lib.inputs.tables.metadata import StatedZone, stated_side, stated_zone
 from hres_lib.inputs.tables.reshaping import one_row_per_interval, with_date
 from hres_lib.inputs.tables.table import TextTable
 from hres_lib.inputs.tables.time_columns import TimeReader, Timing
-from hres_lib.inputs.zones import (
-    ANY_YEAR,
-    DAY_S,
-    local_time,
-    offset_name,
-    standard_offset_s,
-    to_instants,
-)
+from hres_lib.inputs.zones import ANY_YEAR, local_time, offset_name, standard_offset_s, to_instants
 from hres_lib.messages import InputError, Note
 from hres_lib.site.series import DataSeries
 
@@ -139,12 +132,12 @@ class _DatedTable:
         is_newest_first = 2 * np.count_nonzero(np.diff(wall) < 0) > np.count_nonzero(np.diff(wall))
         if is_newest_first:
             rows, wall = rows[::-1], wall[::-1]
-        marks, offset_s = self._marks(), stamps.offset_s[rows]
+        side, offset_s = self._side(), stamps.offset_s[rows]
         if is_generic := self._is_generic_year(wall):
             instants, skipped, zone = since_new_year_s(wall), np.zeros(len(rows), np.bool_), ""
-            marks = marks or ("middle" if np.all(wall % HOUR_S == HOUR_S / 2) else None)
+            side = side or ("middle" if np.all(wall % HOUR_S == HOUR_S / 2) else None)
         else:
-            instants, skipped, zone = self._instants(wall, offset_s, marks == "end")
+            instants, skipped, zone = self._instants(wall, offset_s, side == "end")
         order = np.flatnonzero(~skipped)
         if not len(order):
             raise InputError(f"{self.label} has no time that exists in {zone}. Add its timezone.")
@@ -159,13 +152,13 @@ class _DatedTable:
             values,
             parsed.unit,
             parsed.unit_is_stated,
-            marks,
+            side,
             on_change="changed" in names.lower(),
             discarded={
                 "rows for the same time disagree": clashes,
                 "the logger wrote an error code or a flag": rejected,
             },
-            notes=(*self._unreal_times(rows[skipped], zone), *self._seems_end_stamped(wall, marks)),
+            notes=(*self._unreal_times(rows[skipped], zone), *self._seems_end_stamped(wall, side)),
             clock=", ".join(filter(None, parts)),
         )
         if not is_generic:
@@ -175,9 +168,9 @@ class _DatedTable:
             stated = StatedZone(offset_s=int(offset_s.min()))
         return _as_typical(readings, self.spec, "a generic year", stated)
 
-    def _marks(self) -> str | None:
+    def _side(self) -> str | None:
         """With both ends of each interval in the file, the site file has nothing to settle."""
-        written, name = self.timing.stamps.marks, self.table.names[self.timing.columns[-1]]
+        written, name = self.timing.stamps.side, self.table.names[self.timing.columns[-1]]
         if written == "start":
             return written
         return self.spec.stamp or written or side_in_name(name) or stated_side(self.table)
@@ -237,9 +230,9 @@ class _DatedTable:
             raise clash_error(self.label, self.table, self.parsed, rows, instants, clashing)
         return distinct, np.where(clashing, np.nan, high), distinct[clashing]
 
-    def _seems_end_stamped(self, wall: Ints, marks: str | None) -> Iterator[Note]:
+    def _seems_end_stamped(self, wall: Ints, side: str | None) -> Iterator[Note]:
         has_zone = self.timing.zone or self.spec.timezone or self.timing.stamps.has_offsets
-        is_open = not (marks or has_zone or self.spec.cumulative) and len(wall) >= 24
+        is_open = not (side or has_zone or self.spec.cumulative) and len(wall) >= 24
         if is_open and wall[-1] % DAY_S == 0 and wall[0] % DAY_S == wall[1] - wall[0] >= 300:
             yield Note(
                 f"{self.table.label} begins a step after midnight and ends at midnight, as if its "

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hres_lib.arrays import Ints
-from hres_lib.clock import HOUR_S
+from hres_lib.clock import DAY_S, HOUR_S
 from hres_lib.inputs import units
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.series.meters import added, subtracted
@@ -14,7 +14,6 @@ from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.readings import read_readings, spec_key
 from hres_lib.inputs.series.record import Origin, Readings, Record
 from hres_lib.inputs.series.registers import from_register, refuse_register
-from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError, Note, duration_text
 from hres_lib.site.series import DataSeries
 
@@ -102,12 +101,12 @@ def _to_record(readings: Readings, step_s: int, spec: DataSeries, quantity: Quan
 
 def _from_means(readings: Readings, step_s: int, spec: DataSeries, quantity: Quantity) -> Record:
     """Rows that each give a power, or the energy of their own interval."""
-    instants, values, marks = readings.instants, readings.values, readings.marks
+    instants, values, side = readings.instants, readings.values, readings.side
     # Stamps such as 00:14:59 or 00:59 mark the last moment of their interval.
     for short_s in (1, 60):
         if spec.stamp != "start" and step_s >= 900 and not np.any((instants + short_s) % 900):
-            instants, marks = instants + short_s, "end"
-    if marks in (None, "start") and (hold_s := _longest_hold_s(readings, step_s, spec, quantity)):
+            instants, side = instants + short_s, "end"
+    if side in (None, "start") and (hold_s := _longest_hold_s(readings, step_s, spec, quantity)):
         step_s = min(step_s, HOUR_S)
         lasts_s = 7 * DAY_S if spec.on_change and quantity.seasonality == "stepped" else step_s
         waits_s = np.diff(instants, append=instants[-1] + lasts_s)
@@ -117,11 +116,11 @@ def _from_means(readings: Readings, step_s: int, spec: DataSeries, quantity: Qua
     else:
         held_s = 0 if readings.unit.per_row or spec.on_change is False else quantity.longest_step_s
         # Rows stamped at their end are those stamped at their start, with time run backwards.
-        way = -1 if marks == "end" else 1
+        way = -1 if side == "end" else 1
         steps_s = None if readings.steps_s is None else readings.steps_s[::way]
         lengths_s = _row_lengths_s(way * instants[::way], step_s, held_s, steps_s)[::way]
-        starts = instants - (lengths_s if marks == "end" else step_s // 2 * (marks == "middle"))
-        how = f"stamps at the {marks or 'start (assumed)'}"
+        starts = instants - (lengths_s if side == "end" else step_s // 2 * (side == "middle"))
+        how = f"stamps at the {side or 'start (assumed)'}"
     return Record(
         readings.label,
         starts,

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from hres_lib.arrays import Floats, Ints
-from hres_lib.clock import HOUR_S
+from hres_lib.clock import DAY_S, HOUR_S
 from hres_lib.inputs.series.record import Record, all_discarded
 from hres_lib.inputs.series.resampling import means_over
-from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError, counted
 
 _LEAST_HEARD_SHARE = 0.5

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hres_lib.arrays import Bools, Ints
+from hres_lib.clock import DAY_S
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.live.stored import stored_readings
 from hres_lib.inputs.series.file_readings import file_readings
@@ -17,7 +18,6 @@ from hres_lib.inputs.series.record import Readings, all_discarded
 from hres_lib.inputs.tables.formats import read_table
 from hres_lib.inputs.tables.stamps import day_first_in
 from hres_lib.inputs.tables.table import NoRowsError, TextTable
-from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError, counted
 from hres_lib.site.fields import exports
 from hres_lib.site.series import DataSeries, FileSeries, LiveSeries
@@ -95,7 +95,7 @@ def _joined(label: str, parts: Sequence[Readings]) -> Readings:
     newest = parts[0]
     rows = []
     for position, part in enumerate(parts):
-        is_alike = (part.unit.per_row, part.marks) == (newest.unit.per_row, newest.marks)
+        is_alike = (part.unit.per_row, part.side) == (newest.unit.per_row, newest.side)
         if part.is_typical or not is_alike:
             raise InputError(
                 f"{part.label} cannot be joined to {newest.label}. Exports need dates, the same "
@@ -134,6 +134,6 @@ def _covered(instants: Ints, readings: Readings) -> Bools:
     """Which instants lie in an interval for which these readings have a value."""
     step_s = _median_step_s(readings)
     known = readings.instants[np.isfinite(readings.values)]
-    starts = known - step_s + 1 if readings.marks == "end" else known
+    starts = known - step_s + 1 if readings.side == "end" else known
     begun, ended = (np.searchsorted(at, instants, "right") for at in (starts, starts + step_s))
     return np.asarray(begun > ended)

@@ -40,7 +40,7 @@ class Readings:
     unit: Unit
     """As the source gives it."""
     unit_is_stated: bool = True
-    marks: str | None = None
+    side: str | None = None
     """The `start`, `middle` or `end` of its interval that a stamp marks, if that is known."""
     on_change: bool = False
     """The source says that it has a row only when the value changes."""

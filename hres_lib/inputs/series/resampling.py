@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.clock import HOUR_S
+from hres_lib.clock import DAY_S, HOUR_S
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import Record
-from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError, amount
 from hres_lib.site.fields import LARGEST
 

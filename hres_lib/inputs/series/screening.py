@@ -12,11 +12,11 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hres_lib.arrays import Bools, Floats, Ints, latest, runs
-from hres_lib.clock import HOUR_S, Horizon
+from hres_lib.clock import DAY_S, HOUR_S, Horizon
 from hres_lib.inputs.series.quantities import Quantity
 from hres_lib.inputs.series.record import Record
 from hres_lib.inputs.units import POWER
-from hres_lib.inputs.zones import DAY_S, is_weekend, to_wall
+from hres_lib.inputs.zones import is_weekend, to_wall
 from hres_lib.messages import amount
 
 _HABIT_WEEKS = 4

@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.clock import HOUR_S
+from hres_lib.clock import DAY_S, HOUR_S
 from hres_lib.inputs.tables.cells import Cells, ShapeGroup, by_shape, match_time, month_named
 from hres_lib.inputs.tables.table import TextTable, as_columns
-from hres_lib.inputs.zones import DAY_S, abbreviation_offset_s, zone_offsets_s
+from hres_lib.inputs.zones import abbreviation_offset_s, zone_offsets_s
 from hres_lib.messages import InputError
 
 FIRST_YEAR, LAST_YEAR = 1900, 2199
@@ -154,15 +154,15 @@ class Stamps:
     """Seconds since it showed 1970, or since midnight if there is no date."""
     offset_s: Floats
     """From UTC. NaN where the stamp does not say."""
-    marks: str | None = None
+    side: str | None = None
     """`start` or `end`, where the way of writing shows which."""
     form: str = ""
     """How they were taken, for `hres check`."""
 
     @classmethod
-    def local(cls, wall_s: Floats, marks: str | None = None, form: str = "") -> "Stamps":
+    def local(cls, wall_s: Floats, side: str | None = None, form: str = "") -> "Stamps":
         """Those that give no offset."""
-        return cls(wall_s, np.full(len(wall_s), np.nan), marks, form)
+        return cls(wall_s, np.full(len(wall_s), np.nan), side, form)
 
     @property
     def has_offsets(self) -> bool:
@@ -195,11 +195,11 @@ def read_stamps(
         offset_s[:], is_range = np.nan, True
     if len(wrong := np.flatnonzero(np.isinf(clock_s))):
         raise table.fault(wrong[0], f"{cells[wrong[0]].as_py()} is not a time of day.")
-    marks = "start" if is_range else side_by_midnight(clock_s)
+    side = "start" if is_range else side_by_midnight(clock_s)
     if not dated:
-        return Stamps(clock_s, offset_s, marks)
+        return Stamps(clock_s, offset_s, side)
     days, form = settle_days(table, cells, dates, day_first)
-    return Stamps(days * DAY_S + clock_s, offset_s, marks, form)
+    return Stamps(days * DAY_S + clock_s, offset_s, side, form)
 
 
 def side_by_midnight(clock_s: Floats) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from hres_lib.arrays import Floats, Ints, latest
-from hres_lib.clock import HOUR_S
+from hres_lib.clock import DAY_S, HOUR_S
 from hres_lib.inputs.tables.cells import Cells
 from hres_lib.inputs.tables.headings import (
     calendar_part,
@@ -38,7 +38,7 @@ from hres_lib.inputs.tables.stamps import (
 )
 from hres_lib.inputs.tables.table import TextTable
 from hres_lib.inputs.units import words
-from hres_lib.inputs.zones import DAY_S, to_instants
+from hres_lib.inputs.zones import to_instants
 from hres_lib.messages import InputError
 
 _SUFFIX = re.compile(r"[-+]\d\d:?\d\d|[AaPp][Mm]|UTC|GMT|[CEW]ES?T|[ECMP][SD]T|BST")
@@ -145,7 +145,7 @@ class TimeReader:
             )
         first = left[int(np.argmin(leads))]
         if max(leads) > min(leads) or (sides[first] != "end" and "end" in sides.values()):
-            options[first] = replace(options[first], marks="start")
+            options[first] = replace(options[first], side="start")
         return first
 
     def _fixed_offset_s(self, stamps: Stamps, column: int) -> float | None:
@@ -158,8 +158,8 @@ class TimeReader:
 
     def _as_named(self, stamps: Stamps, *columns: int) -> Timing:
         """Add what the file says of the zone, and the columns' names of the side that is marked."""
-        table, side = self.table, side_in_name(self.table.names[columns[-1]])
-        stamps = replace(stamps, marks=stamps.marks or (None if side == "start" else side))
+        table, named = self.table, side_in_name(self.table.names[columns[-1]])
+        stamps = replace(stamps, side=stamps.side or (None if named == "start" else named))
         if self.is_zone_given or not np.isnan(stamps.offset_s[np.isfinite(stamps.wall_s)]).any():
             return Timing(stamps, columns)
         name = " ".join(table.names[n] for n in columns)
@@ -235,8 +235,8 @@ class TimeReader:
         else:
             clock_s = _number_as_clock_s(count, known)
         # A share of the day may have been rounded up to 1.
-        marks = side_by_midnight(clock_s) if known.max() > 1 else None
-        return self._as_named(dates.at(Stamps(clock_s, dates.offset_s, marks)), *columns)
+        side = side_by_midnight(clock_s) if known.max() > 1 else None
+        return self._as_named(dates.at(Stamps(clock_s, dates.offset_s, side)), *columns)
 
     def _hours_and_minutes_s(self, hour: Floats, column: int) -> Floats:
         """Seconds since midnight. Hour 24 with minute 60, as in EPW, ends the day's 24th hour."""
@@ -318,6 +318,4 @@ def _over_midnight(stamps: Stamps) -> Stamps:
     behind_s = wall_s[midnights - 1] - wall_s[midnights]
     if not np.all((behind_s >= DAY_S - HOUR_S) & (behind_s < DAY_S)):
         return stamps
-    return replace(
-        stamps, wall_s=np.where(wall_s % DAY_S == 0, wall_s + DAY_S, wall_s), marks="end"
-    )
+    return replace(stamps, wall_s=np.where(wall_s % DAY_S == 0, wall_s + DAY_S, wall_s), side="end")

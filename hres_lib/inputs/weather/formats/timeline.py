@@ -7,13 +7,12 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from hres_lib.arrays import Bools, Floats, Ints
-from hres_lib.clock import HOUR_S
+from hres_lib.clock import DAY_S, HOUR_S
 from hres_lib.inputs.series.record import Origin, Record
 from hres_lib.inputs.series.typical_year import since_new_year_s
 from hres_lib.inputs.tables.stamps import day_numbers
 from hres_lib.inputs.weather.dataset import QUANTITIES
 from hres_lib.inputs.weather.formats.rows import NO_TIME, Rows
-from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError, duration_text
 
 _LEAP_YEAR = 2000

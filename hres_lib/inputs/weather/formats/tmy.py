@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hres_lib.clock import HOUR_S
+from hres_lib.clock import DAY_S, HOUR_S
 from hres_lib.inputs.weather.dataset import Dataset, place_of
 from hres_lib.inputs.weather.formats.rows import Rows, WeatherFile, number
 from hres_lib.inputs.weather.formats.timeline import Timeline, typical_seconds, zone_offset_s
-from hres_lib.inputs.zones import DAY_S, offset_name
+from hres_lib.inputs.zones import offset_name
 from hres_lib.messages import InputError
 
 _TMY2_HEADING = re.compile(
