@@ -6,21 +6,19 @@ import re
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from math import isfinite
 from typing import Any, NamedTuple
 
 import httpx
 import numpy as np
-from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_attempt
 
-from hres_lib.clock import HOUR_S
+from hres_lib.clock import DAY_S, HOUR_S
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.live.channels import Span
 from hres_lib.inputs.live.stored import Measurements
+from hres_lib.inputs.retries import RequestError, retried, retry_after_s
 from hres_lib.inputs.secrets import redacted, secrets_in
-from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError
 from hres_lib.site.series import VrmSeries
 
@@ -76,13 +74,9 @@ class Latest(NamedTuple):
 
 
 @dataclass
-class _RequestError(Exception):
-    cause: str
-    """Continues a sentence that begins with the portal's name."""
-    passing: bool = False
-    """Another attempt may succeed."""
+class _PortalError(RequestError):
     stops_all: bool = False
-    wait_s: float | None = None
+    """No later request of this run can succeed."""
 
 
 class Portal:
@@ -134,7 +128,8 @@ class Portal:
     def _soc(self, spec: VrmSeries, span: Span) -> Measurements:
         """`stats` gives only means, and a plan starts from a reading."""
         points: Points = {}
-        for start_s, end_s in _ranges(Span(max(span[0], span[1] - _SOC_HISTORY_S), span[1])):
+        first_s = max(span.start_s, span.end_s - _SOC_HISTORY_S)
+        for start_s, end_s in _ranges(span._replace(start_s=first_s)):
             asked = ("attributeIds[]", _SOC_ATTRIBUTE), ("start", start_s), ("end", end_s)
             records = self._get(f"/installations/{spec.vrm}/widgets/Graph", *asked).get("records")
             data = records.get("data") if isinstance(records, dict) else None
@@ -169,18 +164,11 @@ class Portal:
             raise InputError("VRM needs an access token in HRES_VRM_TOKEN, and there is none.")
         if self._down:
             raise InputError(self._down)
-        retrying = Retrying(
-            retry=retry_if_exception(lambda e: isinstance(e, _RequestError) and e.passing),
-            stop=stop_after_attempt(_ATTEMPTS),
-            wait=_wait_s,
-            sleep=self._sleep,
-            reraise=True,
-        )
         try:
-            body = retrying(self._ask_once, path, parameters)
-        except _RequestError as error:
+            body = retried(lambda: self._ask_once(path, parameters), BACK_OFF_S, self._sleep)
+        except _PortalError as error:
             fault = f"VRM {redacted(error.cause, self._token, *secrets_in(self._url))}."
-            self._failures_in_a_row += error.passing
+            self._failures_in_a_row += error.attempts > 1
             if error.stops_all or self._failures_in_a_row >= _FAILURES_IN_A_ROW:
                 self._down = fault
             raise InputError(fault) from None
@@ -194,13 +182,14 @@ class Portal:
             response = self._http.get(self._url + path, params=parameters, headers=headers)
         except (httpx.InvalidURL, httpx.UnsupportedProtocol):
             cause = "needs an http or https address. Check HRES_VRM_URL"
-            raise _RequestError(cause, stops_all=True) from None
+            raise _PortalError(cause, stops_all=True) from None
         except httpx.TimeoutException:
             self._failures_in_a_row += 1
-            raise _RequestError("did not answer in time", passing=True) from None
+            raise _PortalError("did not answer in time", attempts=_ATTEMPTS) from None
         except httpx.HTTPError as error:
             is_down = isinstance(error, httpx.ConnectError)
-            raise _RequestError(f"could not be reached ({error})", True, is_down) from None
+            cause = f"could not be reached ({error})"
+            raise _PortalError(cause, stops_all=is_down, attempts=_ATTEMPTS) from None
         _refuse_failure(response)
         return response.content
 
@@ -221,33 +210,18 @@ def _refuse_failure(response: httpx.Response) -> None:
     if status == HTTPStatus.OK and is_object and reply.get("success", True):
         return
     if status == HTTPStatus.OK and not is_object:
-        raise _RequestError("sent a reply that was cut short or not JSON", passing=True)
+        raise _PortalError("sent a reply that was cut short or not JSON", attempts=_ATTEMPTS)
     errors = (is_object and (reply.get("errors") or reply.get("error_code"))) or ""
     words = "; ".join(map(str, errors)) if isinstance(errors, list) else str(errors)
     cause = f"answered {status} ({words.rstrip('.') or response.reason_phrase})"
     if status == HTTPStatus.UNAUTHORIZED:
-        raise _RequestError(f"{cause}. Check HRES_VRM_TOKEN", stops_all=True)
+        raise _PortalError(f"{cause}. Check HRES_VRM_TOKEN", stops_all=True)
     if status == HTTPStatus.TOO_MANY_REQUESTS or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
-        wait_s = _retry_after_s(response.headers.get("Retry-After", ""))
-        too_long = (wait_s or 0) > _LONGEST_WAIT_S
-        raise _RequestError(cause, not too_long, too_long, wait_s)
-    raise _RequestError(f"{cause}. Check the installation's number, and the token's rights")
-
-
-def _retry_after_s(header: str) -> float | None:
-    try:
-        return float(header) if header.isdecimal() else _until(header)
-    except ValueError:
-        return None
-
-
-def _until(http_date: str) -> float:
-    return max(0.0, parsedate_to_datetime(http_date).timestamp() - time.time())
-
-
-def _wait_s(state: RetryCallState) -> float:
-    error = state.outcome and state.outcome.exception()
-    return getattr(error, "wait_s", None) or BACK_OFF_S * 2.0 ** (state.attempt_number - 1)
+        wait_s = retry_after_s(response.headers.get("Retry-After", ""))
+        if (wait_s or 0) > _LONGEST_WAIT_S:
+            raise _PortalError(cause, stops_all=True)
+        raise _PortalError(cause, attempts=_ATTEMPTS, wait_s=wait_s)
+    raise _PortalError(f"{cause}. Check the installation's number, and the token's rights")
 
 
 def _ranges(span: Span) -> Iterator[Span]:
@@ -275,11 +249,10 @@ def _power_kw(series: Mapping[str, Points], quantity: str) -> Points:
     """A supply that is silent while others report is idle. A load that lacks a phase is unknown."""
     logged = {at for codes in _POWERS_W.values() for code in codes for at in series.get(code, ())}
     parts = {code: series[code] for code in _POWERS_W[quantity] if code in series}
-    if quantity != "load_kw":
-        return {at: sum(part.get(at, 0) for part in parts.values()) / 1000 for at in logged}
-    phases = [part for code, part in parts.items() if code != "dc"] or list(parts.values())
-    known = [at for at in logged if phases and all(at in phase for phase in phases)]
-    return {at: sum(part.get(at, 0) for part in parts.values()) / 1000 for at in known}
+    if quantity == "load_kw":
+        phases = [part for code, part in parts.items() if code != "dc"] or list(parts.values())
+        logged = {at for at in logged if phases and all(at in phase for phase in phases)}
+    return {at: sum(part.get(at, 0) for part in parts.values()) / 1000 for at in logged}
 
 
 def _energy_kwh(series: Mapping[str, Points], quantity: str) -> Points:

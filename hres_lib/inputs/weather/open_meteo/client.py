@@ -7,12 +7,12 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from http import HTTPStatus
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import httpx
-from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_attempt
 
 from hres_lib.inputs.renewables.sun import Place
+from hres_lib.inputs.retries import RequestError, retried, retry_after_s
 from hres_lib.inputs.secrets import redacted
 from hres_lib.inputs.weather.open_meteo.query import Query, Service
 
@@ -20,6 +20,7 @@ TIMEOUT_S = 10.0
 """For a connection, and for a silence. A whole reply may take six times as long."""
 BACK_OFF_S = 0.5
 """Before the second attempt. It doubles with each one after."""
+_ATTEMPTS = 4
 _LONGEST_WAIT_S = 61
 _LARGEST_REPLY_BYTES = 100_000_000
 _HOSTS = {"forecast": "api.open-meteo.com", "archive": "archive-api.open-meteo.com"}
@@ -33,19 +34,15 @@ CALLS_PER_REQUEST = 100
 _FAILURES_IN_A_ROW = 4
 """When so many places fail on their own, with no reply in between, the fault is not theirs."""
 
+_Blame: TypeAlias = Literal["service", "query", "places"]
+
 
 @dataclass
-class ServiceError(Exception):
-    """A request failed."""
+class ServiceError(RequestError):
+    """A request to Open-Meteo failed. Its cause never holds the key."""
 
-    cause: str
-    """Continues a sentence that begins with the service's name. It never holds the key."""
-    blames: Literal["service", "query", "places"]
+    blames: _Blame
     """How far the fault reaches: every request, those for these days, or perhaps one place."""
-    attempts: int = 1
-    """How many are worth making in all."""
-    wait_s: float | None = None
-    """How long the service wants to be left alone."""
     is_forbidden: bool = False
     """The subscription does not cover this service."""
 
@@ -106,15 +103,17 @@ class Client:
     limiter: RateLimiter
 
     def ask(self, query: Query, places: Sequence[Place], retry: bool) -> list[str]:
-        """Each place's part of the reply, as the text that came."""
-        retrying = Retrying(
-            retry=retry_if_exception(lambda error: isinstance(error, ServiceError)),
-            stop=lambda state: stop_after_attempt(_attempts(state, retry))(state),
-            wait=_wait_s,
-            sleep=self.limiter.sleep,
-            reraise=True,
-        )
-        return retrying(self._ask_once, query, places)
+        """Each place's part of the reply. Without `retry`, only an outage is retried."""
+
+        def ask_once() -> list[str]:
+            try:
+                return self._ask_once(query, places)
+            except ServiceError as error:
+                if not retry and error.blames != "service":
+                    error.attempts = 1
+                raise
+
+        return retried(ask_once, BACK_OFF_S, self.limiter.sleep)
 
     def _ask_once(self, query: Query, places: Sequence[Place]) -> list[str]:
         key = self.access.key
@@ -132,7 +131,7 @@ class Client:
             raise ServiceError("did not answer in time", "service", attempts=2) from None
         except httpx.HTTPError as error:
             cause = f"could not be reached ({redacted(str(error), key)})"
-            raise ServiceError(cause, "service", attempts=4) from None
+            raise ServiceError(cause, "service", attempts=_ATTEMPTS) from None
         if response.status_code != HTTPStatus.OK:
             raise _refusal(response, redacted(_reason(body) or response.reason_phrase, key))
         # A short key could be a part of any number, and is no secret.
@@ -153,35 +152,21 @@ class Client:
         return response, body.decode(errors="replace")
 
 
-def _failure(state: RetryCallState) -> ServiceError:
-    error = state.outcome and state.outcome.exception()
-    assert isinstance(error, ServiceError)
-    return error
-
-
-def _attempts(state: RetryCallState, retry: bool) -> int:
-    error = _failure(state)
-    return error.attempts if retry or error.blames == "service" else 1
-
-
-def _wait_s(state: RetryCallState) -> float:
-    return _failure(state).wait_s or BACK_OFF_S * 2.0 ** (state.attempt_number - 1)
-
-
 def _refusal(response: httpx.Response, reason: str) -> ServiceError:
     status = response.status_code
     cause = f"answered {status} ({reason})"
-    asked = response.headers.get("Retry-After", "")
-    wait_s = float(asked) if asked.isdecimal() else None
+    wait_s = retry_after_s(response.headers.get("Retry-After", ""))
     if re.match("Hourly|Daily|Monthly", reason) or (wait_s or 0) > _LONGEST_WAIT_S:
         return ServiceError(cause, "service")
     if status == HTTPStatus.TOO_MANY_REQUESTS:
         if wait_s is None and reason.startswith("Minutely"):
-            return ServiceError(cause, "service", 2, _LONGEST_WAIT_S - time.time() % 60)
-        return ServiceError(cause, "service", 4, wait_s)
+            return ServiceError(
+                cause, "service", attempts=2, wait_s=_LONGEST_WAIT_S - time.time() % 60
+            )
+        return ServiceError(cause, "service", attempts=_ATTEMPTS, wait_s=wait_s)
     if status >= HTTPStatus.INTERNAL_SERVER_ERROR:
-        blames_places = status == HTTPStatus.INTERNAL_SERVER_ERROR
-        return ServiceError(cause, "places" if blames_places else "service", 4, wait_s)
+        blames: _Blame = "places" if status == HTTPStatus.INTERNAL_SERVER_ERROR else "service"
+        return ServiceError(cause, blames, attempts=_ATTEMPTS, wait_s=wait_s)
     if status == HTTPStatus.UNAUTHORIZED or re.search(r"\b(api)?key\b", reason, re.IGNORECASE):
         return ServiceError(f"{cause}. {_CHECK_KEY}", "service")
     if status == HTTPStatus.NOT_FOUND or response.is_redirect:
@@ -203,10 +188,14 @@ def _parts(body: str, count: int) -> list[str]:
     try:
         whole = json.loads(body)
     except ValueError:
-        raise ServiceError("sent a reply that was cut short or not JSON", "places", 4) from None
+        raise ServiceError(
+            "sent a reply that was cut short or not JSON", "places", attempts=_ATTEMPTS
+        ) from None
     replies = whole if isinstance(whole, list) else [whole]
     if len(replies) != count or not all(map(_holds_hours, replies)):
-        raise ServiceError("sent a reply without hourly weather for each place", "places", 2)
+        raise ServiceError(
+            "sent a reply without hourly weather for each place", "places", attempts=2
+        )
     parts, end = [], 0
     for _ in replies:
         start = body.index("{", end)
