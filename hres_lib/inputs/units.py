@@ -33,7 +33,10 @@ _WATTS = {
     "GW": ("gw", 1e6),
 }
 POWER = (
-    *(Unit(symbol, f"{w}(?:h h|[ad]c|el?)?", factor) for symbol, (w, factor) in _WATTS.items()),
+    *(
+        Unit(symbol, f"{w}(?:h h|h per h(?:our|r)?|[ad]c|el?)?", factor)
+        for symbol, (w, factor) in _WATTS.items()
+    ),
     *(Unit(f"{s}h", w + _HOURS, factor, per_row=True) for s, (w, factor) in _WATTS.items()),
 )
 _PER_M2 = " ?(?:per )?(?:m ?2|sqm)"
@@ -104,7 +107,7 @@ def unit_within(name: str, family: Sequence[Unit]) -> Unit | None:
 
     A rating, as in `5 kW pump` or `Pump (750 W) kW`, is not the column's unit.
     """
-    unrated = re.sub(r"(?i)(?<![\w.])[\d.,]+ ?[km]?w[ph]?\b(?=.*[^\W\d])|\bw/ ", " ", name)
+    unrated = re.sub(r"(?i)(?<![\w.])[\d.,]+ ?[km]?w[ph]?\b(?=.*[^\W\d]|[)\]])|\bw/ ", " ", name)
     for text in (*reversed(_bracketed(unrated)), unrated, *reversed(_bracketed(name))):
         spelt = words(text)
         found = [

@@ -99,6 +99,8 @@ def test_999_is_a_reading_among_others_of_its_size(tmp_path):
         ("t,5 kW pump energy Wh", 250, {}),
         ("t,Pump (750 W) kW", 1, {}),
         ("t,Battery (10 kWh) power W", 1000, {}),
+        ("t,Load kW (of 5 MW)", 1, {}),
+        ("t,load_kWh_per_h", 1, {}),
         ("t,Load w/o pump", 1, {}),
         ("t,Block W load (kW)", 1, {}),
         ("Unit: Wh\nt,load", 250, {}),

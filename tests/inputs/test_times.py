@@ -117,10 +117,12 @@ def test_settlement_periods(tmp_path):
 
 
 @pytest.mark.parametrize("half", ["5", "30"])
-def test_half_hours_as_decimals_or_as_minutes(tmp_path, half):
+@pytest.mark.parametrize("later_minutes", [0, 30])
+def test_half_hours_as_decimals_or_as_minutes(tmp_path, half, later_minutes):
     # The halves of each hour differ, so its mean is right only if they are equally long.
     def line(t, kw):
-        return f"{t.date()},{t.hour}.{half if t.minute else 0},{kw + (1 if t.minute else -1)}"
+        hour, minute = divmod(60 * t.hour + t.minute + later_minutes, 60)
+        return f"{t.date()},{hour}.{half if minute else 0},{kw + (1 if t.minute else -1)}"
 
     assert_right(read(saved(tmp_path, rows(line, "Date,Hour,kw", minutes=30))))
 

@@ -230,7 +230,7 @@ class TimeReader:
         known = count[np.isfinite(count)] if np.isfinite(count).any() else np.zeros(1)
         if minutes is not None:
             clock_s, columns = self._hours_and_minutes_s(count, minutes), (*columns, minutes)
-        elif 24 <= known.max() < 2300:
+        elif 24 < known.max() < 2300 or (known.max() == 24 and not np.any(known % 1)):
             return self._periods(dates, columns, count, known)
         else:
             clock_s = _number_as_clock_s(count, known)
