@@ -91,9 +91,9 @@ class Period:
 
     def load_kw(self, demand: Demand, hours: slice = slice(None)) -> Floats:
         """By step: the fixed loads as they really were, and the devices as they were switched."""
-        devices = *self.site.machines.values(), *self.site.flexible_loads.values()
+        machines, loads = self.site.machines.values(), self.site.flexible_loads.values()
         running = np.vstack([demand.machines[:, hours], demand.flexible_loads[:, hours]])
-        devices_kw = drawn_kw(devices, running).sum(axis=0).repeat(self.steps_per_hour)
+        devices_kw = drawn_kw([*machines, *loads], running).sum(axis=0).repeat(self.steps_per_hour)
         return np.asarray(self.fixed_load_kw[self.steps(hours)] + devices_kw)
 
     def score(self, flows: Flows) -> float:

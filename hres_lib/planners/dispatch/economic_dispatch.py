@@ -76,8 +76,8 @@ class EconomicDispatch:
         starts = np.searchsorted((hour * len(rows) + row)[inside], np.arange(hours * len(rows)))
         values = np.broadcast_to(rows[row, column], inside.shape)[inside]
         self._highs.addVars(hours * self._shape[1], *np.zeros((2, hours * self._shape[1])))
-        bounds = np.zeros((2, len(starts)))
-        self._highs.addRows(len(starts), *bounds, len(values), starts, position[inside], values)
+        low, high = np.zeros((2, len(starts)))
+        self._highs.addRows(len(starts), low, high, len(values), starts, position[inside], values)
         for steps, paid, price in self._months:
             peak_rows = hour[steps, 0] * len(rows) + _PEAK
             self._highs.addCol(
