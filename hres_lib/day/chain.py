@@ -36,7 +36,12 @@ from hres_lib.planners.problem import SupplyProblem
 from hres_lib.planners.targeting.planner import plan_targets
 from hres_lib.planners.targeting.problem import Targeting
 from hres_lib.planners.timing.planner import hours_to_leave, plan_timing
-from hres_lib.planners.timing.problem import Timing, TimingProblem
+from hres_lib.planners.timing.problem import (
+    JointTiming,
+    PlannedLoads,
+    PlannedMachines,
+    TimingProblem,
+)
 from hres_lib.site.model import Site
 from hres_lib.site.plant import requirements_of
 
@@ -166,10 +171,11 @@ class Day:
         """The first answers for the machines and the flexible loads, and the supply."""
         site = self.site
         repeats = [repeated_hours(machine, self.horizon) for machine in site.machines.values()]
+        production, shifting = self.production, self.shifting
         return TimingProblem(
             dispatch=_with_margin(self, self.dispatch_problem),
-            machines=(self.production_problem, self.production) if self.production else None,
-            loads=(self.shifting_problem, self.shifting) if self.shifting else None,
+            machines=PlannedMachines(self.production_problem, production) if production else None,
+            loads=PlannedLoads(self.shifting_problem, shifting) if shifting else None,
             running=np.vstack([self.machines_running, self.flexible_running])[:, self.ahead],
             repeats=np.array(repeats, dtype=np.int64),
             groups=site.exclusive([*site.machines, *site.flexible_loads]),
@@ -256,7 +262,7 @@ def _shift_loads(day: Day) -> Shifting:
     return plan_shifting(day.shifting_problem)
 
 
-def _dispatch(day: Day) -> Timing:
+def _dispatch(day: Day) -> JointTiming:
     return plan_timing(day.timing_problem)
 
 

@@ -1,1 +1,1 @@
-"""The dispatch planner."""
+"""Dispatch: unit commitment and economic dispatch, by dynamic programming or a programme."""

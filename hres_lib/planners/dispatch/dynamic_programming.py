@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hres_lib.arrays import Floats, Ints
+from hres_lib.arrays import Floats, Ints, Records
 from hres_lib.compiling import compiled, equation
-from hres_lib.model.storage import Store, charge_for, discharge_for, stored_kwh, taper_limit_kw
+from hres_lib.model.storage import Store, discharge_for, net_charge_for, stored_kwh, taper_limit_kw
 from hres_lib.planners.dispatch.piecewise import (
     COST,
     COST_TOLERANCE,
@@ -29,7 +29,7 @@ from hres_lib.planners.dispatch.piecewise import (
     undominated,
     with_shortfall,
 )
-from hres_lib.planners.dispatch.stages import Records, Terms, stage_cost
+from hres_lib.planners.dispatch.stages import Terms, stage_cost
 from hres_lib.planners.switching import Graph
 
 
@@ -186,7 +186,7 @@ def _trace_back(
         place, c, m, source = best
         commitment[t], stored[t] = c, energy
         gain, energy = energy - source, source / battery.retention
-        charge[t] = max(charge_for(battery, gain), discharge_for(battery, gain))
+        charge[t] = net_charge_for(battery, gain)
         stage_cost(stages[t, c], blocks[t, c], moves[m], terms, charge[t], steps[c, m], taken[t])
     return cost
 

@@ -6,7 +6,7 @@ vectors. Another commitment changes only bounds and prices, and starts from the 
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import highspy
 import numpy as np
@@ -23,11 +23,11 @@ SHORT_HOURLY, SHORT_ONCE, SHORT_TANK, BLOCKS = range(9, 13)
 """An hour's columns. The supply curve's blocks come last, in the order of their sources."""
 _BUS, _DC_SIDE, _BATTERY, _TANK, _TAPER, _PERMITTED, _HOURLY, _ONCE, _END_TANK, _PEAK = range(10)
 """An hour's rows. The first four are balances."""
-_TOLERANCE = 1e-9
+_CHOICE_TOLERANCE = 1e-9
 
 
 class Use(NamedTuple):
-    """That of a store, per unit and by hour."""
+    """The use of one store, per unit and by hour."""
 
     flow: Floats
     """What it gives the bus or, below zero, takes from it."""
@@ -36,8 +36,8 @@ class Use(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """The least cost, with the penalties for what is missed."""
+class StoresUse:
+    """The programme's solution. Its cost includes the penalties for what is missed."""
 
     cost: float
     battery: Use
@@ -62,8 +62,8 @@ class EconomicDispatch:
         self._search, plant = search, search.problem.plant
         self._source = np.sort(search.blocks["source"][0, 0])
         self._months = billing_months(plant, search.problem.start)
-        self._solved = dict[bytes, Solution | None]()
-        self._highs: Any = highspy.Highs()  # Its stubs lack the methods that take arrays.
+        self._solved = dict[bytes, StoresUse | None]()
+        self._highs = cast(Any, highspy.Highs())  # Its stubs lack the methods that take arrays.
         for option, value in (("output_flag", False), ("presolve", "off")):
             self._highs.setOptionValue(option, value)
 
@@ -84,7 +84,7 @@ class EconomicDispatch:
                 price, paid, np.inf, len(peak_rows), peak_rows, -np.ones(len(peak_rows))
             )
 
-    def solve(self, path: Path) -> Solution | None:
+    def solve(self, path: Path) -> StoresUse | None:
         """The best flows with the path's discrete choices held, if there are any."""
         if path.cost == np.inf:
             return None
@@ -94,7 +94,7 @@ class EconomicDispatch:
             self._solved[key] = self._solve(self._search.holding(path.commitment), choices)
         return self._solved[key]
 
-    def _solve(self, held: Search, choices: _Choices) -> Solution | None:
+    def _solve(self, held: Search, choices: _Choices) -> StoresUse | None:
         highs, problem = self._highs, held.problem
         low, high, price = (each.ravel() for each in self._columns(held, choices))
         highs.changeColsBounds(len(low), np.arange(len(low)), low, high)
@@ -114,7 +114,7 @@ class EconomicDispatch:
             - sum(month.paid_kw * month.price_per_kw for month in self._months)
         )
         idle = ac_output_kw(problem.plant.inverter, problem.plant.dc_kw)
-        return Solution(
+        return StoresUse(
             highs.getObjectiveValue() + fixed,
             Use(x[INVERTED] - x[RECTIFIED] - idle, worth[_BATTERY]),
             Use(x[FUEL_CELL] - x[ELECTROLYSER], worth[_TANK]),
@@ -125,19 +125,12 @@ class EconomicDispatch:
         plant, source = self._search.problem.plant, self._source
         x, before = np.split(np.eye(2 * (BLOCKS + len(source))), 2)
         bought, generated = (source == IMPORT) @ x[BLOCKS:], (source >= GENERATOR) @ x[BLOCKS:]
-        efficiency = plant.inverter.efficiency
+        efficiency, supplied = plant.inverter.efficiency, x[BLOCKS:].sum(axis=0)
+        to_dc = x[RECTIFIED] * efficiency - x[INVERTED] / efficiency
         return np.array(
             [
-                x[BLOCKS:].sum(axis=0)
-                + x[INVERTED]
-                - x[RECTIFIED]
-                + x[FUEL_CELL]
-                - x[ELECTROLYSER],
-                x[DC]
-                + x[DISCHARGE]
-                - x[CHARGE]
-                + x[RECTIFIED] * efficiency
-                - x[INVERTED] / efficiency,
+                supplied + x[INVERTED] - x[RECTIFIED] + x[FUEL_CELL] - x[ELECTROLYSER],
+                x[DC] + x[DISCHARGE] - x[CHARGE] + to_dc,
                 x[BATTERY] - energy_after(plant.battery, before[BATTERY], x[CHARGE], x[DISCHARGE]),
                 x[TANK] - energy_after(plant.tank, before[TANK], x[ELECTROLYSER], x[FUEL_CELL]),
                 x[CHARGE] + plant.battery.taper_kw_per_kwh * x[BATTERY],
@@ -169,7 +162,7 @@ class EconomicDispatch:
         return low, high
 
     def _columns(self, held: Search, choices: _Choices) -> tuple[Floats, Floats, Floats]:
-        """Their bounds and prices."""
+        """The columns' lower bounds, upper bounds and prices, each shaped (hour, column)."""
         problem, source, blocks = held.problem, self._source, held.blocks[:, 0]
         blocks = np.take_along_axis(blocks, blocks["source"].argsort(kind="stable"), axis=1)
         selling, below, above, _ = choices
@@ -183,20 +176,13 @@ class EconomicDispatch:
             high[selling, bought] = 0
         low[:, BATTERY], low[:, TANK] = battery.floor_kwh * ~below, tank.floor_kwh
         high[:, BATTERY] = np.where(above, np.inf, battery.ceiling_kwh)
-        high[:, CHARGE], high[:, DISCHARGE] = (
-            battery.max_charge_kw * ~above,
-            battery.max_discharge_kw * ~below,
-        )
-        high[:, [TANK, ELECTROLYSER, FUEL_CELL]] = (
-            tank.ceiling_kwh,
-            tank.max_charge_kw,
-            tank.max_discharge_kw,
-        )
+        high[:, CHARGE] = battery.max_charge_kw * ~above
+        high[:, DISCHARGE] = battery.max_discharge_kw * ~below
+        high[:, TANK] = tank.ceiling_kwh
+        high[:, ELECTROLYSER], high[:, FUEL_CELL] = tank.max_charge_kw, tank.max_discharge_kw
         high[:, [INVERTED, RECTIFIED]], high[:, DC] = plant.inverter[:2], plant.dc_kw
-        high[:, SHORT_HOURLY:BLOCKS], price[:, SHORT_HOURLY:BLOCKS] = (
-            np.inf,
-            held.terms.shortfall_price,
-        )
+        high[:, SHORT_HOURLY:BLOCKS] = np.inf
+        price[:, SHORT_HOURLY:BLOCKS] = held.terms.shortfall_price
         price[:, DISCHARGE] = battery.wear_cost_per_kwh * problem.discount
         price[:, FUEL_CELL] = tank.wear_cost_per_kwh * problem.discount
         price[-1, [BATTERY, TANK]] = np.negative(problem.end_value)
@@ -207,8 +193,8 @@ def _choices(search: Search, path: Path) -> _Choices:
     problem, battery = search.problem, search.problem.plant.battery
     due, hours = problem.soft.full_charge_kwh > 0, np.arange(len(path.energy))
     return _Choices(
-        selling=(search.decisions(path).grid < -_TOLERANCE) & problem.must_choose_trade,
-        below=path.energy < battery.floor_kwh - _TOLERANCE,
-        above=path.energy > battery.ceiling_kwh + _TOLERANCE,
+        selling=(search.decisions(path).grid < -_CHOICE_TOLERANCE) & problem.must_choose_trade,
+        below=path.energy < battery.floor_kwh - _CHOICE_TOLERANCE,
+        above=path.energy > battery.ceiling_kwh + _CHOICE_TOLERANCE,
         full=due & (hours == np.argmax(path.energy * due)),
     )

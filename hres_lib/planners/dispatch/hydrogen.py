@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 
@@ -17,25 +18,30 @@ from hres_lib.arrays import Floats, Ints
 from hres_lib.model.inverter import Converter
 from hres_lib.model.storage import cost_to_store
 from hres_lib.model.valuation import StoredValue
-from hres_lib.planners.dispatch.economic_dispatch import EconomicDispatch, Solution
+from hres_lib.planners.dispatch.economic_dispatch import EconomicDispatch, StoresUse
 from hres_lib.planners.dispatch.search import Path, Search
 
-_ROUNDS = 8
-_WIDE_STEPS, _MOST_STEPS = 12, 24
+_PRICING_ROUNDS = 8
+_MAX_DAMPING = 3
+"""Each round moves the prices no less than one part in this many of the way."""
+_WIDE_STEPS, _MAX_STEPS = 12, 24
 """The local search goes on from any solution at first, and then from the best alone."""
 _GAP = 3e-3
 """The search ends once its plan is within this share of the bound."""
 _IMPROVEMENT_TOLERANCE = 1e-6
 _ROUGH_TOLERANCE = 5e-4
+"""How far the curves may be straightened, per unit, where the tank is the store carried."""
+
+_cost = attrgetter("cost")
 
 
 class HydrogenSearch:
-    """`cheapest` solves a search for one store, and gives it back with its path."""
+    """The search over both stores. `cheapest` solves a search for one, and returns its path too."""
 
     def __init__(self, search: Search, cheapest: Callable[[Search], tuple[Search, Path]]) -> None:
         self._search, self._cheapest, self._problem = search, cheapest, search.problem
         self._programme = EconomicDispatch(search.relaxed())
-        self._found, self._explored = dict[Solution, Path](), set[Solution]()
+        self._found, self._explored = dict[StoresUse, Path](), set[StoresUse]()
         self._bound = -np.inf
 
     def run(self) -> tuple[Search, Path]:
@@ -43,7 +49,7 @@ class HydrogenSearch:
         self._price_the_tank()
         if not self._found:
             return self._cheapest(self._search)
-        for n in range(_MOST_STEPS):
+        for n in range(_MAX_STEPS):
             best, unexplored = self._best, [s for s in self._found if s not in self._explored]
             if self._is_proven():
                 break
@@ -52,7 +58,7 @@ class HydrogenSearch:
                 continue
             path = self._found[best]
             for commitment in filter(self._search.allows, _neighbours(path.commitment)):
-                self._offer(path._replace(commitment=commitment), best.cost)
+                self._propose(path._replace(commitment=commitment), best.cost)
             if self._best is best:
                 break
         search, path = self._cheapest(self._search.holding_hydrogen(self._best.tank.flow))
@@ -63,27 +69,27 @@ class HydrogenSearch:
         problem = self._problem
         price = np.full(len(problem.load), problem.end_value.hydrogen_per_kwh)
         dearest = cost_to_store(problem.plant.tank, problem.dearest)
-        for n in range(_ROUNDS):
+        for n in range(_PRICING_ROUNDS):
             path = self._cheapest(self._search.pricing_hydrogen(price))[1]
             self._bound = max(self._bound, path.cost + self._least_worth(price))
-            found = self._offer(path)
+            found = self._propose(path)
             if self._found and self._is_proven():
                 return
             target = found.tank.price.clip(0, dearest) if found else dearest
-            price = price + (target - price) / min(n + 1, 3)
+            price = price + (target - price) / min(n + 1, _MAX_DAMPING)
 
-    def _offer(self, path: Path, ceiling: float = np.inf) -> Solution | None:
+    def _propose(self, path: Path, ceiling: float = np.inf) -> StoresUse | None:
         """Solve for a proposal, and keep it if it costs less than the ceiling."""
         found = self._programme.solve(path)
         if found and found.cost < ceiling - _IMPROVEMENT_TOLERANCE:
             self._found.setdefault(found, path)
         return found
 
-    def _explore(self, solution: Solution) -> None:
-        """Offer the commitments that suit its use of either store, and its battery's prices."""
+    def _explore(self, solution: StoresUse) -> None:
+        """Propose the commitments that suit its use of either store, and its battery's prices."""
         self._explored.add(solution)
         held = self._search.holding_hydrogen(solution.tank.flow)
-        self._offer(self._cheapest(held)[1], solution.cost)
+        self._propose(self._cheapest(held)[1], solution.cost)
         if self._search.running.shape[1] == 1 or self._is_proven():
             return
         price = solution.battery.price.clip(0, self._problem.dearest)
@@ -92,10 +98,10 @@ class HydrogenSearch:
             swapped.append(self._swapped.holding_hydrogen(solution.battery.flow))
         for search in swapped:
             commitment = self._cheapest(search)[1].commitment
-            self._offer(self._found[solution]._replace(commitment=commitment), solution.cost)
+            self._propose(self._found[solution]._replace(commitment=commitment), solution.cost)
 
     @property
-    def _best(self) -> Solution:
+    def _best(self) -> StoresUse:
         return min(self._found, key=_cost)
 
     @cached_property
@@ -131,10 +137,6 @@ class HydrogenSearch:
         lowest[-1] = max(tank.floor_kwh, problem.soft.end_hydrogen_kwh)
         levels = np.where(fall > 0, lowest, tank.ceiling_kwh)
         return float(fall @ (levels - problem.start.hydrogen_kwh))
-
-
-def _cost(solution: Solution) -> float:
-    return solution.cost
 
 
 def _neighbours(commitment: Ints) -> Iterator[Ints]:

@@ -6,6 +6,7 @@ The commitments worth holding come from branch and bound over the limit.
 
 from collections.abc import Callable
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,19 +15,23 @@ from hres_lib.model.demand_charge import BillingMonth, billing_months
 from hres_lib.model.supply_curve import IMPORT
 from hres_lib.planners.dispatch.search import Path, Search
 
-_MOST_BRANCHES = 10
+_MAX_BRANCHES = 10
 _BRANCH_GAP = 2e-3
 """Limits that cannot save this share of the cost are not explored."""
 _FINALISTS = 2
 """How many commitments get their own best limit."""
-_MOST_CUTS = 20
+_MAX_CUTS = 20
 _NUDGE = 1e-4
 """The rise in the limit, per unit, from which a cut takes its slope."""
 _MARGIN = 1e-9
 """Keeps a limit clear of the rounding error in the least that serves the load."""
 
+_total = attrgetter("total")
 
-class _Trial(NamedTuple):
+
+class _Peak(NamedTuple):
+    """A limit on imports that was tried, and the cheapest path under it."""
+
     total: float
     """The path's cost and the charge on the limit."""
     limit: float
@@ -38,19 +43,17 @@ def with_best_peaks(search: Search) -> tuple[Search, Path]:
     charge = 0.0
     for month in billing_months(search.problem.plant, search.problem.start):
         best = _best_peak(search, month)
-        search, charge = (
-            search.capped(month.steps, best.limit),
-            charge + best.total - best.path.cost,
-        )
+        search = search.capped(month.steps, best.limit)
+        charge = charge + best.total - best.path.cost
     return search, best.path._replace(cost=best.path.cost + charge)
 
 
-def _best_peak(search: Search, month: BillingMonth) -> _Trial:
-    def trial(tried: Search, limit: float) -> _Trial:
+def _best_peak(search: Search, month: BillingMonth) -> _Peak:
+    def trial(tried: Search, limit: float) -> _Peak:
         path = tried.capped(month.steps, limit).run()
-        return _Trial(path.cost + month.price_per_kw * (limit - month.paid_kw), limit, path)
+        return _Peak(path.cost + month.price_per_kw * (limit - month.paid_kw), limit, path)
 
-    def polished(found: _Trial) -> _Trial:
+    def polished(found: _Peak) -> _Peak:
         held = search.holding(found.path.commitment)
         best = _convex_minimum(lambda limit: trial(held, limit), month.paid_kw, top)
         best = best._replace(path=best.path._replace(commitment=found.path.commitment))
@@ -58,14 +61,14 @@ def _best_peak(search: Search, month: BillingMonth) -> _Trial:
 
     free = search.run()
     top = max(free.taken[month.steps, IMPORT].max() + _MARGIN, month.paid_kw)
-    trials = [_Trial(free.cost + month.price_per_kw * (top - month.paid_kw), top, free)]
+    trials = [_Peak(free.cost + month.price_per_kw * (top - month.paid_kw), top, free)]
     if top <= month.paid_kw + _MARGIN or free.cost == np.inf:
         return trials[0]
     if search.running.shape[1] == 1:
         return polished(trials[0])
 
     trials.insert(0, trial(search, month.paid_kw))
-    for _ in range(_MOST_BRANCHES):
+    for _ in range(_MAX_BRANCHES):
         # A lower limit never makes the rest cheaper, which bounds the total between two trials.
         bounds = [
             (high.total - month.price_per_kw * (high.limit - low.limit), n)
@@ -85,13 +88,13 @@ def _best_peak(search: Search, month: BillingMonth) -> _Trial:
     return min(best, polished(again), key=_total)
 
 
-def _convex_minimum(trial: Callable[[float], _Trial], low: float, high: float) -> _Trial:
+def _convex_minimum(trial: Callable[[float], _Peak], low: float, high: float) -> _Peak:
     """The best limit from `low` to `high`, by Kelley's cutting planes.
 
     A negative price or a penalty can spoil the convexity. Bisection takes over where that shows.
     """
 
-    def cut(limit: float) -> tuple[_Trial, float]:
+    def cut(limit: float) -> tuple[_Peak, float]:
         at = trial(limit)
         if at.total == np.inf:  # A load that is held needs more.
             return at, -np.inf
@@ -99,7 +102,7 @@ def _convex_minimum(trial: Callable[[float], _Trial], low: float, high: float) -
 
     left, fall = cut(low)
     right, rise = cut(high) if fall < 0 else (left, fall)
-    for _ in range(_MOST_CUTS):
+    for _ in range(_MAX_CUTS):
         width = right.limit - left.limit
         if rise <= 0 or width < _NUDGE:
             break
@@ -114,9 +117,5 @@ def _convex_minimum(trial: Callable[[float], _Trial], low: float, high: float) -
     return min(left, right, key=_total)
 
 
-def _total(trial: _Trial) -> float:
-    return trial.total
-
-
-def _same_commitment(one: _Trial, other: _Trial) -> bool:
+def _same_commitment(one: _Peak, other: _Peak) -> bool:
     return np.array_equal(one.path.commitment, other.path.commitment)

@@ -17,6 +17,8 @@ WIDTH_TOLERANCE = 2e-13
 """A piece narrower than this is rounding error."""
 COST_TOLERANCE = 1e-9
 """Costs this close are equal, and the first in line keeps its place."""
+_JUMP_TOLERANCE = 1e-14
+"""The further share of a cost that is rounding error, where penalties make it large."""
 
 
 @equation
@@ -97,7 +99,7 @@ def _joins(curve: Floats, piece: int) -> bool:
     jump = abs(cost_at(curve, piece - 1, left) - cost)
     return bool(
         left - curve[piece - 1, RIGHT] <= WIDTH_TOLERANCE
-        and jump <= COST_TOLERANCE + 1e-14 * abs(cost)
+        and jump <= COST_TOLERANCE + _JUMP_TOLERANCE * abs(cost)
     )
 
 
@@ -164,9 +166,8 @@ def along_limit(
             slope = curve[i, SLOPE] * (1 + fall) - step[j, SLOPE] * fall
             count = put(out, count, left, right, cost, slope)
     if count:  # The limit draws energies together, and would shrink a point to nothing.
-        out[count - 1, RIGHT] = max(
-            out[count - 1, RIGHT], min(out[count - 1, LEFT] + POINT, highest)
-        )
+        last = min(out[count - 1, LEFT] + POINT, highest)
+        out[count - 1, RIGHT] = max(out[count - 1, RIGHT], last)
     return out[:count]
 
 
@@ -217,10 +218,8 @@ def simplified(curve: Floats, tolerance: float) -> Floats:
         least, most, end = -np.inf, np.inf, first + 1
         while end < len(curve) and _joins(curve, end):
             width, rise = curve[end, LEFT] - left, curve[end, COST] - cost
-            least, most = (
-                max(least, (rise - tolerance) / width),
-                min(most, (rise + tolerance) / width),
-            )
+            least = max(least, (rise - tolerance) / width)
+            most = min(most, (rise + tolerance) / width)
             right = curve[end, RIGHT]
             chord = (cost_at(curve, end, right) - cost) / (right - left)
             if not least <= chord <= most:

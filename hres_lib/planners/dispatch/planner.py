@@ -63,7 +63,7 @@ def _solve(problem: DispatchProblem, scaled: PerUnit, limit_s: float, gap: float
     if flows is None:
         return _by_programme(problem, scaled, limit_s, gap)
     dispatch = Dispatch(flows, "recursion", None, ())
-    if _judged_reserve_rightly(problem, scaled, flows):
+    if _reserve_was_exact(problem, scaled, flows):
         return dispatch
     try:
         return _by_programme(problem, scaled, limit_s, gap)
@@ -82,7 +82,7 @@ def _by_compiled_path(problem: DispatchProblem, scaled: PerUnit) -> Flows | None
     return None
 
 
-def _judged_reserve_rightly(problem: DispatchProblem, scaled: PerUnit, flows: Flows) -> bool:
+def _reserve_was_exact(problem: DispatchProblem, scaled: PerUnit, flows: Flows) -> bool:
     """Whether the compiled path's form of the operating reserve was exact for its own plan."""
     asked = scaled.soft.operating_reserve_kw
     if not asked.any():

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import astuple
+from operator import itemgetter
 from time import monotonic
 from typing import Any, Literal, NamedTuple
 
@@ -17,11 +18,13 @@ from hres_lib.model.plant import State
 from hres_lib.planners.dispatch.problem import NoPlanError
 
 TANGENTS = 9
-_MOST_ROUNDS = 8
+_MAX_ROUNDS = 8
 _OUTPUT_TOLERANCE = 1e-4
 """Outputs this close, per unit, are the same to an interior-point solver."""
 _CURVE_GAP = 1e-4
 """Tangents are added until they account for no more of the gap than this."""
+_MISS_GAP = 1e-6
+"""The gap to which unmet load and shortfalls are minimised."""
 _SMALL_COST = 1e-2
 """A gap is a share of the cost, or of this where the cost is less."""
 _STAGE_TOLERANCE, _STAGE_PENALTY = 5e-7, 1e3
@@ -40,22 +43,32 @@ class Solution(NamedTuple):
     timed_out: bool
 
 
-class _Limits(NamedTuple):
+class _Allowance(NamedTuple):
     """The most that may be missed."""
 
     unmet: Floats
     shortfall: float
     tolerance: float = _STAGE_TOLERANCE
 
+    @classmethod
+    def nothing(cls, problem: PerUnit) -> "_Allowance":
+        """Only load that has a price may go unmet."""
+        return cls(problem.load * (problem.unmet_price is not None), 0.0, tolerance=0.0)
 
-class _Solve(NamedTuple):
+    @classmethod
+    def anything(cls, problem: PerUnit) -> "_Allowance":
+        """All the load, and every soft constraint."""
+        return cls(problem.load, problem.soft.total + problem.load.sum())
+
+
+class _Outcome(NamedTuple):
     value: float
     bound: float
     timed_out: bool
 
 
 class _InfeasibleError(NoPlanError):
-    """The limits cannot be kept."""
+    """No plan keeps within the allowance."""
 
 
 def solve_programme(problem: PerUnit, time_limit_s: float, gap: float) -> Solution:
@@ -64,73 +77,74 @@ def solve_programme(problem: PerUnit, time_limit_s: float, gap: float) -> Soluti
     Most days miss nothing, so that is tried first. `NoPlanError` says why a solver gave no plan.
     """
     problem, deadline = _rounded(problem), monotonic() + time_limit_s
-    limits = _Limits(problem.load * (problem.unmet_price is not None), 0.0, tolerance=0.0)
     try:
-        return _cheapest(problem, limits, deadline, gap)
+        return _cheapest(problem, _Allowance.nothing(problem), deadline, gap)
     except _InfeasibleError:
-        limits = _Limits(problem.load, problem.soft.total + problem.load.sum())
+        allowance = _Allowance.anything(problem)
     closest = None
     try:
         if problem.unmet_price is None:
-            closest = _least("lateness", problem, limits, deadline)
-            limits = limits._replace(unmet=closest.unmet.value)
+            closest = _least_missing("lateness", problem, allowance, deadline)
+            allowance = allowance._replace(unmet=closest.unmet.value)
         if problem.soft.total:
-            closest = _least("shortfall", problem, limits, deadline)
-            limits = limits._replace(shortfall=closest.shortfall.value)
-        return _cheapest(problem, limits, deadline, gap)
+            closest = _least_missing("shortfall", problem, allowance, deadline)
+            allowance = allowance._replace(shortfall=closest.shortfall.value)
+        return _cheapest(problem, allowance, deadline, gap)
     except NoPlanError:
         if closest is None or monotonic() < deadline:
             raise
-    return Solution(_polished(problem, limits, closest.choices())[0], "milp", None, timed_out=True)
+    decisions, _ = _polished(problem, allowance, closest.choices())
+    return Solution(decisions, "milp", None, timed_out=True)
 
 
 def solve_in_turn(programme: Programme, time_limit_s: float, gap: float) -> None:
     """Give a programme's variables their values, by the same three objectives, on its tangents."""
     problem, deadline = programme.problem, monotonic() + time_limit_s
-    limits = _Limits(problem.load * (problem.unmet_price is not None), 0.0, tolerance=0.0)
     try:
-        _solve(programme.cost, programme, limits, deadline, gap)
+        _solve(programme.cost, programme, _Allowance.nothing(problem), deadline, gap)
     except _InfeasibleError:
-        limits = _Limits(problem.load, problem.soft.total + problem.load.sum())
+        allowance = _Allowance.anything(problem)
         if problem.unmet_price is None:
-            least = _solve(programme.lateness, programme, limits, deadline, gap=1e-6).value
+            least = _solve(programme.lateness, programme, allowance, deadline, _MISS_GAP).value
             programme.constraints.append(programme.lateness <= least + _STAGE_TOLERANCE)
-        shortfall = _solve(programme.shortfall, programme, limits, deadline, gap=1e-6).value
-        _solve(programme.cost, programme, limits._replace(shortfall=shortfall), deadline, gap)
+        shortfall = _solve(programme.shortfall, programme, allowance, deadline, _MISS_GAP).value
+        allowance = allowance._replace(shortfall=shortfall)
+        _solve(programme.cost, programme, allowance, deadline, gap)
 
 
-def _least(
-    objective: Literal["lateness", "shortfall"], problem: PerUnit, limits: _Limits, deadline: float
+def _least_missing(
+    objective: Literal["lateness", "shortfall"],
+    problem: PerUnit,
+    allowance: _Allowance,
+    deadline: float,
 ) -> Programme:
     """A solved programme that misses the least of one thing, whatever it costs."""
     programme = Programme(problem, even_tangents(problem, 1))
-    _solve(getattr(programme, objective), programme, limits, deadline, gap=1e-6)
+    _solve(getattr(programme, objective), programme, allowance, deadline, _MISS_GAP)
     return programme
 
 
-def _cheapest(problem: PerUnit, limits: _Limits, deadline: float, gap: float) -> Solution:
+def _cheapest(problem: PerUnit, allowance: _Allowance, deadline: float, gap: float) -> Solution:
     """Search with tangents for the fuel curves, adding more until they no longer mislead."""
-    tangents, curved = (
-        even_tangents(problem, TANGENTS),
-        problem.plant.generators.quadratic_cost_per_kw2h.any(),
-    )
+    tangents = even_tangents(problem, TANGENTS)
+    curved = problem.plant.generators.quadratic_cost_per_kw2h.any()
     programme = Programme(problem, tangents)
     if not programme.is_mixed_integer:
-        return Solution(_polished(problem, limits, {})[0], "qp" if curved else "lp", 0.0, False)
-    found = _solve(programme.cost, programme, limits, deadline, gap)
-    best, bound = _polished(problem, limits, programme.choices()), found.bound
-    for _ in range(_MOST_ROUNDS * curved):
+        return Solution(_polished(problem, allowance, {})[0], "qp" if curved else "lp", 0.0, False)
+    found = _solve(programme.cost, programme, allowance, deadline, gap)
+    best, bound = _polished(problem, allowance, programme.choices()), found.bound
+    for _ in range(_MAX_ROUNDS * curved):
         if found.timed_out or _gap(best[1], bound) <= 2 * gap + _CURVE_GAP:
             break
         outputs = np.stack([best[0].output, programme.decisions().output], axis=1)
         tangents = np.concatenate([tangents, outputs], axis=1)
         programme = Programme(problem, tangents)
         try:
-            found = _solve(programme.cost, programme, limits, deadline, gap)
+            found = _solve(programme.cost, programme, allowance, deadline, gap)
         except NoPlanError:
             found = found._replace(timed_out=monotonic() >= deadline)
             break
-        best = min(best, _polished(problem, limits, programme.choices()), key=lambda plan: plan[1])
+        best = min(best, _polished(problem, allowance, programme.choices()), key=itemgetter(1))
         bound = max(bound, found.bound)
     reached = _gap(best[1], bound) if np.isfinite(bound) else None
     return Solution(best[0], "milp", reached, found.timed_out)
@@ -141,7 +155,7 @@ def _gap(cost: float, bound: float) -> float:
 
 
 def _polished(
-    problem: PerUnit, limits: _Limits, choices: Mapping[str, Floats]
+    problem: PerUnit, allowance: _Allowance, choices: Mapping[str, Floats]
 ) -> tuple[Decisions, float]:
     """The best flows with the binary choices held, on the true fuel curves, and their cost.
 
@@ -151,30 +165,30 @@ def _polished(
     tangents = even_tangents(problem, TANGENTS)
     if problem.plant.generators.quadratic_cost_per_kw2h.any():
         curved = Programme(problem, None, choices)
-        _solve(curved.cost, curved, limits)
+        _solve(curved.cost, curved, allowance)
         output = curved.decisions().output
         output = np.where(output < _OUTPUT_TOLERANCE, 0.0, output)[:, None]
         tangents = np.concatenate(
             [tangents, output - _OUTPUT_TOLERANCE, output + _OUTPUT_TOLERANCE], axis=1
         )
     straight = Programme(problem, tangents, choices)
-    cost = _solve(straight.cost, straight, limits).value
+    cost = _solve(straight.cost, straight, allowance).value
     return straight.decisions(), cost
 
 
 def _solve(
     objective: Term,
     programme: Programme,
-    limits: _Limits,
+    allowance: _Allowance,
     deadline: float = np.inf,
     gap: float = 0.0,
-) -> _Solve:
-    over = cp.Variable(2, bounds=[0, limits.tolerance])
+) -> _Outcome:
+    over = cp.Variable(2, bounds=[0, allowance.tolerance])
     kept = [
-        programme.unmet <= limits.unmet + over[0],
-        programme.shortfall <= limits.shortfall + over[1],
+        programme.unmet <= allowance.unmet + over[0],
+        programme.shortfall <= allowance.shortfall + over[1],
     ]
-    price = _STAGE_PENALTY * programme.problem.dearest * np.array([len(limits.unmet), 1])
+    price = _STAGE_PENALTY * programme.problem.dearest * np.array([len(allowance.unmet), 1])
     solved = cp.Problem(cp.Minimize(objective + price @ over), programme.constraints + kept)
     options: dict[str, Any] = {"solver": cp.CLARABEL}
     if objective.is_affine():
@@ -189,7 +203,7 @@ def _solve(
     return _status_of(solved, objective)
 
 
-def _status_of(solved: cp.Problem, objective: Term) -> _Solve:
+def _status_of(solved: cp.Problem, objective: Term) -> _Outcome:
     if solved.status in cp.settings.INF_OR_UNB:
         raise _InfeasibleError(f"failed (it found the programme {solved.status})")
     report: Any = solved.solver_stats.extra_stats
@@ -198,7 +212,7 @@ def _status_of(solved: cp.Problem, objective: Term) -> _Solve:
     if timed_out and not feasible:
         raise NoPlanError("found no plan within its time limit")
     open_gap = report.objective_function_value - report.mip_dual_bound if searched else 0.0
-    return _Solve(float(objective.value), float(objective.value) - open_gap, timed_out)
+    return _Outcome(float(objective.value), float(objective.value) - open_gap, timed_out)
 
 
 def _rounded(part: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from hres_lib.arrays import Floats
 from hres_lib.compiling import compiled, equation
 from hres_lib.model.balance import (
+    Bus,
     bus_at,
     bus_charge_kw,
     max_charge_kw,
@@ -19,7 +20,7 @@ from hres_lib.model.inverter import ac_output_kw, dc_input_kw
 from hres_lib.model.per_unit import Decisions, PerUnit
 from hres_lib.model.plant import Plant
 from hres_lib.model.requirements import operating_reserve_kw
-from hres_lib.model.storage import charge_limit_kw, discharge_limit_kw, energy_after
+from hres_lib.model.storage import charge_limit_kw, discharge_limit_kw, energy_after_net
 from hres_lib.planners.dispatch.problem import DispatchProblem
 
 _FLOW_TOLERANCE = 1e-8
@@ -77,11 +78,9 @@ def repair(problem: DispatchProblem, scaled: PerUnit, decisions: Decisions) -> F
 
 def _without_idling(problem: DispatchProblem, scaled: PerUnit, flows: Flows) -> Flows:
     """A continuous generator that gives nothing is off, unless the reserve needs it."""
-    asked = scaled.soft.operating_reserve_kw
+    plant, asked = problem.plant, scaled.soft.operating_reserve_kw
     for g in np.flatnonzero(~scaled.switched)[::-1]:
-        others_kw = (
-            operating_reserve_kw(problem.plant, flows) - problem.plant.generators.rated_kw[g]
-        )
+        others_kw = operating_reserve_kw(plant, flows) - plant.generators.rated_kw[g]
         needed = (asked > 0) & (others_kw / scaled.base_kw < asked - _FLOW_TOLERANCE)
         running = flows.running.copy()
         running[g] &= (flows.generator_kw[g] > 0) | needed
@@ -101,7 +100,7 @@ def _play(
     tolerance_kw: float,
 ) -> Floats:
     """Balance each hour's supplies in place. Return the inverter's loss and the stores' energy."""
-    battery, tank, inverter = plant.battery, plant.tank, plant.inverter
+    battery, tank = plant.battery, plant.tank
     rest = np.zeros((3, len(supply_kw)))
     for t in range(len(supply_kw)):
         bus, kw, least, most = bus_at(plant, t), supply_kw[t], least_kw[t], most_kw[t]
@@ -113,10 +112,8 @@ def _play(
         # Until the bus is balanced, the battery's flow is counted on the AC side.
         planned_kw = min(max(-kw[_BATTERY], -give_kw), take_kw)
         kw[_BATTERY] = -bus_charge_kw(bus, planned_kw)
-        least[_BATTERY], most[_BATTERY] = (
-            -bus_charge_kw(bus, take_kw),
-            -bus_charge_kw(bus, -give_kw),
-        )
+        least[_BATTERY] = -bus_charge_kw(bus, take_kw)
+        most[_BATTERY] = -bus_charge_kw(bus, -give_kw)
         least[_HYDROGEN] = -charge_limit_kw(tank, hydrogen_kwh)
         most[_HYDROGEN] = discharge_limit_kw(tank, hydrogen_kwh)
         kw[_HYDROGEN] = min(max(kw[_HYDROGEN], least[_HYDROGEN]), most[_HYDROGEN])
@@ -129,27 +126,32 @@ def _play(
         else:
             _cover(kw, most, -over_kw, tolerance_kw)
 
-        if inverter.rated_kw < np.inf:
-            # The DC side is curtailed first, so that nothing is converted in vain.
-            ac_kw = ac_output_kw(inverter, bus.dc_kw) + kw[_BATTERY]
-            charge_kw = min(terminal_charge_kw(bus, -kw[_BATTERY]), take_kw)
-            least_ac_kw = ac_output_kw(inverter, -charge_kw) if paid else min(ac_kw, 0.0)
-            lowered_kw = max(ac_kw + kw[_EXCESS], min(least_ac_kw, ac_kw))
-            dc_kw = dc_input_kw(inverter, lowered_kw)
-            curtailed_kw = bus.dc_kw - charge_kw - dc_kw
-            kw[_EXCESS] += (
-                ac_kw - lowered_kw - (curtailed_kw if curtailed_kw > tolerance_kw else 0.0)
-            )
-            kw[_BATTERY] = -charge_kw if abs(charge_kw) > tolerance_kw else 0.0
-            rest[0, t] = dc_kw - lowered_kw
-        battery_kwh = energy_after(
-            battery, battery_kwh, max(-kw[_BATTERY], 0.0), max(kw[_BATTERY], 0.0)
-        )
-        hydrogen_kwh = energy_after(
-            tank, hydrogen_kwh, max(-kw[_HYDROGEN], 0.0), max(kw[_HYDROGEN], 0.0)
-        )
+        if bus.inverter.rated_kw < np.inf:
+            rest[0, t] = _through_inverter(bus, kw, take_kw, paid, tolerance_kw)
+        battery_kwh = energy_after_net(battery, battery_kwh, -kw[_BATTERY])
+        hydrogen_kwh = energy_after_net(tank, hydrogen_kwh, -kw[_HYDROGEN])
         rest[1, t], rest[2, t] = battery_kwh, hydrogen_kwh
     return rest
+
+
+@equation
+def _through_inverter(
+    bus: Bus, kw: Floats, take_kw: float, paid: bool, tolerance_kw: float
+) -> float:
+    """Move the battery's flow from the AC side to its terminals, and return the inverter's loss.
+
+    The DC side is curtailed first, so that nothing is converted in vain.
+    """
+    inverter = bus.inverter
+    ac_kw = ac_output_kw(inverter, bus.dc_kw) + kw[_BATTERY]
+    charge_kw = min(terminal_charge_kw(bus, -kw[_BATTERY]), take_kw)
+    least_ac_kw = ac_output_kw(inverter, -charge_kw) if paid else min(ac_kw, 0.0)
+    lowered_kw = max(ac_kw + kw[_EXCESS], min(least_ac_kw, ac_kw))
+    dc_kw = dc_input_kw(inverter, lowered_kw)
+    curtailed_kw = bus.dc_kw - charge_kw - dc_kw
+    kw[_EXCESS] += ac_kw - lowered_kw - (curtailed_kw if curtailed_kw > tolerance_kw else 0.0)
+    kw[_BATTERY] = -charge_kw if abs(charge_kw) > tolerance_kw else 0.0
+    return float(dc_kw - lowered_kw)
 
 
 @equation

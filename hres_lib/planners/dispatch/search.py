@@ -1,4 +1,4 @@
-"""The compiled path: unit commitment by dynamic programming, then the flows with that held."""
+"""A dispatch problem laid out for dynamic programming, and the variants of it that are run."""
 
 from dataclasses import dataclass, replace
 from math import ceil, sqrt
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Floats, Ints
+from hres_lib.arrays import Bools, Floats, Ints, Records
 from hres_lib.model.commitment import (
     CommitmentStates,
     commitment_states,
@@ -18,15 +18,17 @@ from hres_lib.model.commitment import (
 from hres_lib.model.per_unit import Decisions, PerUnit
 from hres_lib.model.supply_curve import EXPORT_FORGONE, GENERATOR, IMPORT, UNMET, breakpoints_kw
 from hres_lib.planners.dispatch.dynamic_programming import StateGraph, cheapest_path
-from hres_lib.planners.dispatch.stages import Records, Terms, moves_of, set_load, stages_of
-from hres_lib.planners.problem import SupplyProblem
+from hres_lib.planners.dispatch.stages import Terms, moves_of, set_load, stages_of
+from hres_lib.planners.problem import ROUNDING_TOLERANCE, SupplyProblem
 from hres_lib.planners.switching import Graph, no_choice
 
-_MOST_STATES = 1000
-_MOST_GENERATORS = 6
+_MAX_STATES = 1000
+_MAX_GENERATORS = 6
 
 _SHORTFALL_PRICE = 1e4
 """Of a unit short of a soft constraint, as a multiple of the dearest price."""
+_UNMET_FACTOR = 50
+"""Unmet load without a price costs this many times as much, for each hour of the horizon."""
 _MODEST_PRICE = 0.2
 """Per unit. The usual price of backup is a third."""
 _SEARCH_TOLERANCE = 2e-5
@@ -35,7 +37,7 @@ _FINAL_TOLERANCE = 1e-10
 
 _CHORD_ERROR = 2e-4
 """How far above a cost curve its chords may lie, per unit, while the commitment is chosen."""
-_MOST_CHORDS = 24
+_MAX_CHORDS = 24
 _SPLIT = np.linspace(-1.5, 1.5, 13)
 """The ends of the next, shorter chords: their distance from the output, in the last chords."""
 _REFINEMENTS = 3
@@ -50,11 +52,11 @@ def has_compiled_path(problem: SupplyProblem) -> bool:
     if plant.tank and (
         problem.requirements.reserve_kw(problem.load_kw).any()
         or plant.grid.pays_to_import
-        or problem.start.hydrogen_kwh < plant.tank.floor_kwh * (1 - 1e-9)
+        or problem.start.hydrogen_kwh < plant.tank.floor_kwh * (1 - ROUNDING_TOLERANCE)
     ):
         return False
     states = state_count(plant.generators, is_switched(plant))
-    return len(plant.allowed) <= _MOST_GENERATORS and states <= _MOST_STATES
+    return len(plant.allowed) <= _MAX_GENERATORS and states <= _MAX_STATES
 
 
 class Path(NamedTuple):
@@ -75,7 +77,7 @@ class Search:
 
     problem: PerUnit
     running: Bools
-    """The commitments on offer, shaped (hour, commitment, generator)."""
+    """The candidate commitments, shaped (hour, commitment, generator)."""
     states: CommitmentStates
     graph: StateGraph
     breakpoints: Floats
@@ -124,16 +126,15 @@ class Search:
         """The same for another load."""
         problem, stages = self.problem, self.stages.copy()
         reserve = problem.soft.operating_reserve_kw + problem.load_reserve * (load - problem.load)
-        problem = problem._replace(
-            load=load, soft=problem.soft._replace(operating_reserve_kw=reserve.clip(0))
-        )
+        soft = problem.soft._replace(operating_reserve_kw=reserve.clip(0))
+        problem = problem._replace(load=load, soft=soft)
         set_load(stages, problem, self.running)
         return replace(self, problem=problem, stages=stages)
 
     def choosing(self, choices: Graph, load: Floats, cost: Floats) -> "Search":
         """With a path through this graph to choose as well.
 
-        Its actions add a `load` each, at a `cost` by hour and action. The commitments on offer are
+        Its actions add a `load` each, at a `cost` by hour and action. The candidate commitments are
         repeated for each action in turn.
         """
         hours, count, _ = self.running.shape
@@ -274,7 +275,7 @@ def _unmet_price(problem: PerUnit) -> Floats:
     """Without a price, serving load an hour sooner outweighs what that takes from the reserves."""
     hours = len(problem.load)
     if problem.unmet_price is None:
-        return 50 * hours * _SHORTFALL_PRICE * problem.dearest * problem.urgency
+        return _UNMET_FACTOR * hours * _SHORTFALL_PRICE * problem.dearest * problem.urgency
     return np.full(hours, problem.unmet_price)
 
 
@@ -282,4 +283,4 @@ def _even_breakpoints(problem: PerUnit) -> Floats:
     generators = problem.plant.generators
     sag = generators.quadratic_cost_per_kw2h * (generators.rated_kw - generators.min_kw) ** 2 / 4
     chords = ceil(sqrt(sag.max(initial=0) / _CHORD_ERROR))
-    return breakpoints_kw(generators, min(max(chords, 1), _MOST_CHORDS))
+    return breakpoints_kw(generators, min(max(chords, 1), _MAX_CHORDS))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hres_lib.arrays import Bools, Floats
+from hres_lib.arrays import Bools, Floats, Records
 from hres_lib.compiling import equation
 from hres_lib.model.flows import Flows
 from hres_lib.model.inverter import Converter, ac_output_kw
@@ -19,6 +19,7 @@ from hres_lib.model.storage import (
     deliverable_kw,
     discharge_for,
     drawn_kwh,
+    gain_kwh,
     level_to_deliver,
     stored_kwh,
 )
@@ -33,6 +34,8 @@ from hres_lib.model.supply_curve import (
     supply_curve,
 )
 from hres_lib.planners.dispatch.piecewise import COST, LEFT, RIGHT, SLOPE, WIDTH_TOLERANCE, put
+
+_RESERVE_TOLERANCE = 1e-12
 
 STAGE = np.dtype(
     [
@@ -69,11 +72,10 @@ MOVE = np.dtype(
 One that is `flat_out` charges as fast as the plant can, and one that is `restricted` as fast as the
 permissions allow.
 """
-Records = np.ndarray[Any, np.dtype[np.void]]
 
 
 class Terms(NamedTuple):
-    """What holds in every hour."""
+    """The parts of the problem that are the same in every hour. Energies are the battery's."""
 
     battery: Store
     inverter: Converter
@@ -102,18 +104,13 @@ def stages_of(
     """
     plant = problem.plant
     min_output = running @ plant.generators.min_kw
-    curtailed = Block(
-        CURTAILMENT_AVOIDED, (plant.renewable_kw - plant.dc_kw)[:, None] + min_output, 0.0
-    )
-    others, tank = [curtailed, Block(UNMET, 0.0, unmet_price[:, None])], plant.tank
+    curtailed, tank = (plant.renewable_kw - plant.dc_kw)[:, None] + min_output, plant.tank
+    others = [Block(CURTAILMENT_AVOIDED, curtailed, 0.0), Block(UNMET, 0.0, unmet_price[:, None])]
     if hydrogen_price is not None:
         worth = (hydrogen_price / problem.discount)[:, None]
-        others += [
-            Block(FUEL_CELL, tank.max_charge_kw, stored_kwh(tank, worth)),
-            Block(
-                FUEL_CELL, tank.max_discharge_kw, drawn_kwh(tank, worth) + tank.wear_cost_per_kwh
-            ),
-        ]
+        made, burnt = stored_kwh(tank, worth), drawn_kwh(tank, worth) + tank.wear_cost_per_kwh
+        others.append(Block(FUEL_CELL, tank.max_charge_kw, made))
+        others.append(Block(FUEL_CELL, tank.max_discharge_kw, burnt))
     curve = supply_curve(plant, running, breakpoints, others)
     if problem.must_choose_trade:
         curve = curve.in_merit_order()
@@ -160,7 +157,7 @@ def _reserve(problem: PerUnit, running: Bools) -> tuple[Floats, Floats, Floats, 
     passable = inverter.rated_kw - ac_output_kw(inverter, plant.dc_kw)[:, None]
     needed = np.maximum(np.maximum(net_load, min_output) - usable, 0)
     given = np.minimum(needed - np.maximum(net_load - usable - passable, 0), max_discharge)
-    missed = np.where(needed - given > 1e-12, needed - given, 0.0)
+    missed = np.where(needed - given > _RESERVE_TOLERANCE, needed - given, 0.0)
     held, before = given / inverter.efficiency, net_load >= min_output
     return held * before, held * ~before, usable + max_discharge + missed, missed
 
@@ -184,13 +181,11 @@ def moves_of(problem: PerUnit) -> Records:
 
 
 def _moves(problem: PerUnit) -> Iterator[tuple[bool, bool, bool, float, float, float, float]]:
+    """The fields of `MOVE` from `curtails` on."""
     battery, start = problem.plant.battery, problem.start.battery_kwh
     floor, ceiling = battery.floor_kwh, battery.ceiling_kwh
-    down, up, paid = (
-        -battery.max_discharge_kw,
-        battery.max_charge_kw,
-        problem.plant.grid.pays_to_import,
-    )
+    down, up = -battery.max_discharge_kw, battery.max_charge_kw
+    paid = problem.plant.grid.pays_to_import
     yield not paid, False, False, down, up, floor, ceiling
     if start < floor or battery.retention < 1:
         yield not paid, False, False, 0, up, -np.inf, floor
@@ -218,7 +213,7 @@ def stage_cost(
     charger's loss from the cheapest of all.
     """
     battery, (rated, charger, efficiency) = terms.battery, terms.inverter
-    left, drawn, cost = _begun(stage, blocks, move, terms, taken)  # `drawn` is by the inverter.
+    left, drawn, cost = _open_blocks(stage, blocks, move, terms, taken)  # Drawn by the inverter.
     dc_left, tolerance = stage["dc"] * move["curtails"], WIDTH_TOLERANCE
     charge = stage["dc"] - dc_left + min(drawn * efficiency, drawn / efficiency)
     backup_left = stage["max_backup"] - stage["min_output"]
@@ -231,7 +226,7 @@ def stage_cost(
         return 0
     wear, count = battery.wear_cost_per_kwh * stage["discount"], 0
     while True:
-        energy = min(stored_kwh(battery, charge), drawn_kwh(battery, charge))
+        energy = gain_kwh(battery, charge)
         with_wear, within_rating = cost - wear * min(charge, 0.0), drawn + rated >= -tolerance
         short, restricted = backup_left <= tolerance, permitted_left <= tolerance
         enough = charge >= move["min_charge"] - tolerance and restricted >= move["restricted"]
@@ -244,11 +239,8 @@ def stage_cost(
         cheapest = _cheapest(blocks, left, terms, False, short)
         main = _cheapest(blocks, left, terms, True, short) if restricted else cheapest
         ratio = efficiency if drawn < -tolerance else 1 / efficiency  # AC power for a unit of DC.
-        price, backup, shares = (
-            np.inf,
-            0.0,
-            ((main, min(ratio, 1.0)), (cheapest, max(ratio - 1, 0.0))),
-        )
+        shares = (main, min(ratio, 1.0)), (cheapest, max(ratio - 1, 0.0))
+        price, backup = np.inf, 0.0
         if main >= 0 and charger - drawn > tolerance:
             price = 0.0
             for b, share in shares:
@@ -286,7 +278,7 @@ def stage_cost(
 
 
 @equation
-def _begun(
+def _open_blocks(
     stage: Any, blocks: Records, move: Any, terms: Terms, taken: Floats
 ) -> tuple[Floats, float, float]:
     """What a move leaves open of each block, and the supply and the cost with none of that."""
@@ -330,11 +322,9 @@ def _is_backup(source: int) -> bool:
 @equation
 def _may_charge(source: int, terms: Terms) -> bool:
     """Whether a source may take the charge above the hour's renewable power."""
-    return (
-        terms.grid_may_charge
-        if source == IMPORT
-        else source >= GENERATOR and terms.generator_may_charge
-    )
+    if source == IMPORT:
+        return terms.grid_may_charge
+    return source >= GENERATOR and terms.generator_may_charge
 
 
 @equation

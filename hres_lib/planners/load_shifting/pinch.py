@@ -6,9 +6,7 @@ import numpy as np
 
 from hres_lib.arrays import Floats
 from hres_lib.model.storage import Store, gain_kwh
-
-ROUNDING = 1e-9
-"""A state of charge this close to a pinch is on it, not beyond it."""
+from hres_lib.planners.problem import ROUNDING_TOLERANCE
 
 
 def pinch_curve(battery: Store, start_kwh: float, net_supply_kw: Floats) -> Floats:
@@ -28,6 +26,6 @@ def pinch_curve(battery: Store, start_kwh: float, net_supply_kw: Floats) -> Floa
 
 def violations(battery: Store, soc: Floats) -> tuple[int, int]:
     """How many hours of the curve end above the upper pinch, and how many below the lower."""
-    upper = soc > battery.ceiling_kwh / battery.capacity_kwh + ROUNDING
-    lower = soc < battery.floor_kwh / battery.capacity_kwh - ROUNDING
+    upper = soc > battery.ceiling_kwh / battery.capacity_kwh + ROUNDING_TOLERANCE
+    lower = soc < battery.floor_kwh / battery.capacity_kwh - ROUNDING_TOLERANCE
     return int(upper.sum()), int(lower.sum())

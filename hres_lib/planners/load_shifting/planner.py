@@ -16,8 +16,9 @@ from hres_lib.planners.load_shifting.problem import Service, Shifting, ShiftingP
 from hres_lib.planners.load_shifting.reasons import Generation, Reasons
 from hres_lib.planners.load_shifting.requests import Loads, Request, request_of
 from hres_lib.planners.load_shifting.search import OutOfReachError, exact_search, local_search
-from hres_lib.planners.load_shifting.supply import Supply, guarded, least_unmet_kw, supply_of
+from hres_lib.planners.load_shifting.supply import Supply, least_unmet_kw, supply_of, tightened
 from hres_lib.planners.load_shifting.usual import overnight_hours
+from hres_lib.planners.problem import ROUNDING_TOLERANCE
 
 UNPROVEN = Note(
     "The timing of the flexible loads is the best found in the time allowed, and a better one may "
@@ -29,7 +30,7 @@ class _Placement(NamedTuple):
     running: Bools
     method: str
     supply: Supply
-    """With all that was set aside."""
+    """With the energy that was kept from the sheddable loads."""
 
 
 def plan_shifting(problem: ShiftingProblem) -> Shifting:
@@ -43,7 +44,7 @@ def plan_shifting(problem: ShiftingProblem) -> Shifting:
 
 def unplaced(problem: ShiftingProblem) -> list[Service]:
     """Each load with no more than it has had, and the end of any run under way."""
-    days, now = _whole_days(problem), problem.past.shape[1]
+    days, now = _whole_days(problem), problem.now
     requests, owed = [], np.zeros(len(problem.loads), dtype=np.int64)
     for number, (name, load) in enumerate(problem.loads.items()):
         rested_hours = problem.rested_hours.get(name)
@@ -73,7 +74,8 @@ def retimed(problem: ShiftingProblem, shifting: Shifting, running: Bools) -> tup
     """
     services, loads = shifting.services, open_loads(problem, shifting.services)
     settled, ahead = _ahead(problem, services, "settled"), _ahead(problem, services, "running")
-    had_hours, sheddable = loads.hours_by_day(ahead & ~settled), np.flatnonzero(loads.sheddable)
+    had_hours = loads.switching.hours_by_day(ahead & ~settled)
+    sheddable = np.flatnonzero(loads.sheddable)
     ahead[:, : running.shape[1]] = running
     ahead[sheddable] = settled[sheddable]
     if had_hours[sheddable].any():
@@ -87,7 +89,7 @@ def with_hours(
     problem: ShiftingProblem, services: Sequence[Service], ahead: Bools
 ) -> tuple[Service, ...]:
     """The services with these hours, from the first still to plan."""
-    running, now = np.array([service.running for service in services]), problem.past.shape[1]
+    running, now = np.array([service.running for service in services]), problem.now
     running[:, now : now + ahead.shape[1]] = ahead
     return tuple(replace(each, running=row) for each, row in zip(services, running, strict=True))
 
@@ -106,7 +108,7 @@ def described(
         for service in services
         if service.shed_hours and not service.request.load.sheddable
     ]
-    hours = problem.past.shape[1] + len(problem.horizon)
+    hours = problem.now + len(problem.horizon)
     return Shifting(
         np.array([service.running[:hours] for service in services]),
         tuple(services),
@@ -124,11 +126,11 @@ def _whole_days(problem: ShiftingProblem) -> Horizon:
     """
     horizon = problem.horizon
     days = period_horizon(horizon.day, horizon.dates[-1], horizon.timezone)
-    return days if horizon.day_index[-1] else days[: problem.past.shape[1] + len(horizon)]
+    return days if horizon.day_index[-1] else days[: problem.now + len(horizon)]
 
 
 def _ahead(problem: ShiftingProblem, services: Sequence[Service], field: str) -> Bools:
-    return np.array([getattr(service, field)[problem.past.shape[1] :] for service in services])
+    return np.array([getattr(service, field)[problem.now :] for service in services])
 
 
 def _finish_runs(problem: ShiftingProblem, requests: list[Request], owed: Ints) -> Ints:
@@ -140,7 +142,7 @@ def _finish_runs(problem: ShiftingProblem, requests: list[Request], owed: Ints) 
     standings = [(request.load.sheddable, request.load.priority) for request in requests]
     for number in sorted(np.flatnonzero(owed).tolist(), key=standings.__getitem__):
         kw = requests[number].load.kw
-        bearable_kwh = least_unmet_kw(problem, load_kw).sum() + 1e-9 * kw
+        bearable_kwh = least_unmet_kw(problem, load_kw).sum() + ROUNDING_TOLERANCE * kw
         for hours in range(owed[number], 0, -1):
             busier_kw = load_kw + kw * (hour < hours)
             if least_unmet_kw(problem, busier_kw).sum() <= bearable_kwh:
@@ -178,7 +180,7 @@ def _on_spare_energy(
     """Place the loads, and again with more set aside if the sheddable ones took too much."""
     placed = place(supply)
     firm_kw, sheddable_kw = (loads.kw * [~loads.sheddable, loads.sheddable]) @ placed.running
-    if sheddable_kw.any() and (tighter := guarded(problem, supply, firm_kw, sheddable_kw)):
+    if sheddable_kw.any() and (tighter := tightened(problem, supply, firm_kw, sheddable_kw)):
         return place(tighter)
     return placed
 

@@ -34,6 +34,11 @@ class ShiftingProblem(SupplyProblem):
     rested_hours: Mapping[str, int] = field(default_factory=dict)
     """How long each load had been off at midnight, where that is known."""
 
+    @property
+    def now(self) -> int:
+        """The first hour still to plan, counted from midnight."""
+        return int(self.past.shape[1])
+
 
 @dataclass(frozen=True, eq=False)
 class Service:

@@ -19,8 +19,8 @@ from hres_lib.planners.switching import Switching, inequalities
 
 TIME_LIMIT_S = 30.0
 """For all the stages together. A stage may take half of what is left."""
-TOLERANCE = 1e-9
-SLACK = 1e-7
+_SOLVER_TOLERANCE = 1e-9
+_STAGE_TOLERANCE = 1e-7
 """What a later stage may give up of an earlier one."""
 
 
@@ -31,10 +31,10 @@ class _Solver(pulp.HiGHS):  # type: ignore[misc]
         super().__init__(
             msg=False,
             gapRel=0,
-            gapAbs=TOLERANCE,
+            gapAbs=_SOLVER_TOLERANCE,
             timeLimit=time_limit_s,
-            mip_feasibility_tolerance=TOLERANCE,
-            primal_feasibility_tolerance=TOLERANCE,
+            mip_feasibility_tolerance=_SOLVER_TOLERANCE,
+            primal_feasibility_tolerance=_SOLVER_TOLERANCE,
         )
         self._start = start
 
@@ -46,8 +46,8 @@ class _Solver(pulp.HiGHS):  # type: ignore[misc]
         lp.solverModel.run()
 
 
-class Lexicographic:
-    """Variables that are not negative, constraints on them, and the best solution so far."""
+class _LexicographicMilp:
+    """A programme in variables that are not negative, with objectives taken in turn."""
 
     def __init__(self) -> None:
         self.proven = True
@@ -76,11 +76,11 @@ class Lexicographic:
         total = sum(self._solution.get(v.name, 0.0) * weight for v, weight in terms.items())
         return float(terms.constant + total)
 
-    def minimise(self, terms: Iterable[Any], slack: float = SLACK) -> float:
+    def minimise(self, terms: Iterable[Any], slack: float = _STAGE_TOLERANCE) -> float:
         """Minimise a sum that cannot be negative, and hold it there for the stages that follow."""
         objective = pulp.lpSum(terms)
         if objective.keys():
-            if not self._solution or self.value(objective) > TOLERANCE:
+            if not self._solution or self.value(objective) > _SOLVER_TOLERANCE:
                 self._solve(objective)
             self.require(objective <= self.value(objective) + slack)
         return self.value(objective)
@@ -99,11 +99,11 @@ class Lexicographic:
             self._solution = {v.name: v.varValue for v in self._problem.variables()}
 
 
-class _Store:
+class _StoreVariables:
     """A store's flows and levels, in units of `unit_kw`."""
 
     def __init__(
-        self, stages: Lexicographic, store: Store, start_kwh: float, hours: int, unit_kw: float
+        self, stages: _LexicographicMilp, store: Store, start_kwh: float, hours: int, unit_kw: float
     ) -> None:
         floor, ceiling = store.floor_kwh / unit_kw, store.ceiling_kwh / unit_kw
         start = start_kwh / unit_kw
@@ -133,10 +133,10 @@ class _Store:
 
 def solve_stages(problem: ShiftingProblem, supply: Supply, loads: Loads) -> tuple[Bools, bool]:
     """When each load runs, and whether every stage was proven best in the time allowed."""
-    stages, hours, unit_kw = Lexicographic(), len(supply.load_kw), float(loads.kw.max())
+    stages, hours, unit_kw = _LexicographicMilp(), len(supply.load_kw), float(loads.kw.max())
     on = _schedules(stages, loads.switching)
-    battery = _Store(stages, supply.battery, supply.battery_kwh, hours, unit_kw)
-    tank = _Store(stages, problem.plant.tank, problem.start.hydrogen_kwh, hours, unit_kw)
+    battery = _StoreVariables(stages, supply.battery, supply.battery_kwh, hours, unit_kw)
+    tank = _StoreVariables(stages, problem.plant.tank, problem.start.hydrogen_kwh, hours, unit_kw)
     flexible = (loads.kw / unit_kw) @ on[:, :hours]
     unmet, costs = _balance(stages, supply, flexible, battery, tank, unit_kw)
     keep = supply.keep_kwh / unit_kw + supply.keep_per_kw * flexible
@@ -145,22 +145,22 @@ def solve_stages(problem: ShiftingProblem, supply: Supply, loads: Loads) -> tupl
     missed = [(rank.sheddable, _missed(loads.switching, on, rank)) for rank in loads.ranks()]
     cheapest = supply.price[supply.backup_kw.any(axis=0)].min(initial=1)
 
-    if stages.minimise(unmet, TOLERANCE) > SLACK:
+    if stages.minimise(unmet, _SOLVER_TOLERANCE) > _STAGE_TOLERANCE:
         stages.minimise((1 - t / hours) * term for t, term in enumerate(unmet))
     stages.fix(unmet)
     for terms in (terms for sheddable, terms in missed if not sheddable):
         stages.minimise(terms)
     stages.minimise(shortfalls)
-    stages.minimise(costs, SLACK * min(1, 10 * cheapest))
+    stages.minimise(costs, _STAGE_TOLERANCE * min(1, 10 * cheapest))
     for terms in (terms for sheddable, terms in missed if sheddable):
         stages.minimise(terms)
-    stages.minimise([battery.top - battery.level[-1]], 20 * SLACK)
-    stages.minimise(battery.discharge, 40 * SLACK)
+    stages.minimise([battery.top - battery.level[-1]], 20 * _STAGE_TOLERANCE)
+    stages.minimise(battery.discharge, 40 * _STAGE_TOLERANCE)
     stages.minimise(list(on[~loads.usual]))
     return np.array([[stages.value(term) > 0.5 for term in row] for row in on]), stages.proven
 
 
-def _schedules(stages: Lexicographic, switching: Switching) -> Any:
+def _schedules(stages: _LexicographicMilp, switching: Switching) -> Any:
     """Binary variables by load and hour, held to the loads' rules and groups."""
     on = np.array([[stages.binary() for _ in row] for row in switching.allowed], dtype=object)
     for load, row in enumerate(on):
@@ -176,11 +176,11 @@ def _schedules(stages: Lexicographic, switching: Switching) -> Any:
 
 
 def _balance(
-    stages: Lexicographic,
+    stages: _LexicographicMilp,
     supply: Supply,
     flexible: Any,
-    battery: _Store,
-    tank: _Store,
+    battery: _StoreVariables,
+    tank: _StoreVariables,
     unit_kw: float,
 ) -> tuple[list[Any], list[Any]]:
     """Supply covers use in every hour. Returns the unmet load and the costs of backup."""
@@ -221,7 +221,7 @@ def _missed(switching: Switching, on: Any, rank: Rank) -> list[Any]:
     ]
 
 
-def _shortfalls(stages: Lexicographic, levels: list[Any], wanted: Iterable[Any]) -> list[Any]:
+def _shortfalls(stages: _LexicographicMilp, levels: list[Any], wanted: Iterable[Any]) -> list[Any]:
     """How far each level is below what is wanted of it."""
     shortfalls = [stages.variable() for _ in levels]
     for level, shortfall, least in zip(levels, shortfalls, wanted, strict=True):

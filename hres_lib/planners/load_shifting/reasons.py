@@ -11,6 +11,10 @@ from hres_lib.messages import Note, amount, counted
 from hres_lib.planners.load_shifting.problem import Service, ShiftingProblem
 from hres_lib.planners.load_shifting.supply import GRID, Supply
 from hres_lib.planners.load_shifting.usual import usual_running
+from hres_lib.planners.problem import ROUNDING_TOLERANCE
+
+SHARED_RUN = 0.5
+"""A load runs "with the generator" if one runs in this share of its hours, or more."""
 
 
 class Generation(NamedTuple):
@@ -56,22 +60,18 @@ class Reasons:
             degrades=True,
         )
 
-    @property
-    def _now(self) -> int:
-        return int(self.problem.past.shape[1])
-
     def _with_generator(self, service: Service, hours: Bools) -> str:
-        """Said if a generator runs in half of these hours of a firm load, or more."""
-        ahead, generation = np.flatnonzero(hours[self._now :]), self.generation
+        """The words for a firm load that shares these hours with a generator, or none."""
+        ahead, generation = np.flatnonzero(hours[self.problem.now :]), self.generation
         if generation is None or service.request.load.sheddable or not len(ahead):
             return ""
-        if generation.running[ahead].mean() < 0.5:
+        if generation.running[ahead].mean() < SHARED_RUN:
             return ""
         return "with the generator" + ", which runs anyway" * (service.name in generation.anyway)
 
     def _why_moved(self, service: Service) -> str:
         """The first way in which the new hours are better than those that it left."""
-        load, supply, now = service.request.load, self.supply, self._now
+        load, supply, now = service.request.load, self.supply, self.problem.now
         if not service.days.within(load.hours)[: len(service.today)][service.vacated].all():
             return "because its usual hours are not all allowed"
         new, old = np.flatnonzero(service.moved[now:]), np.flatnonzero(service.vacated[now:])
@@ -84,7 +84,7 @@ class Reasons:
             return "to make up for usual hours that have gone by"
 
         def gains(by_hour: Floats) -> bool:
-            margin = 1e-9 * abs(by_hour[old].mean())
+            margin = ROUNDING_TOLERANCE * abs(by_hour[old].mean())
             return bool(by_hour[new].mean() > by_hour[old].mean() + margin)
 
         others = (other for other in self.services if other is not service)
@@ -92,8 +92,8 @@ class Reasons:
         spare_kw = -supply.net_load_kw[: len(service.today) - now] - others_kw
         if gains(covered_kw := np.clip(spare_kw, 0, load.kw)):
             return "to run on surplus renewable power"
-        if rivals := self._rivals(service, service.vacated):
-            return f"to keep clear of {_listed(rivals)}"
+        if excluded := self._excluded(service, service.vacated):
+            return f"to keep clear of {_listed(excluded)}"
         plant, retimed = self.problem.plant, self.generation and self.generation.retimed
         if not load.sheddable:
             backup = supply.backup_kw[:, GRID:].any(axis=0)
@@ -115,14 +115,13 @@ class Reasons:
         load, inverter = service.request.load, self.supply.inverter
         usual = usual_running(load, service.days[: len(service.today)])
         spells = np.diff(np.flatnonzero(np.diff(usual, prepend=False, append=False)))
-        if (spells[::2] < (run_hours := _shortest_run_hours(service))).any():
+        runs, rests = spells[::2], spells[1::2]
+        if (runs < (run_hours := _shortest_run_hours(service))).any():
             return f"to run for {_hours(run_hours)} at a time"
         rested = self.problem.rested_hours.get(service.name) or load.min_rest_hours
-        if (
-            spells[1::2] < load.min_rest_hours
-        ).any() or rested + usual.argmax() < load.min_rest_hours:
+        if rests.min(initial=rested + usual.argmax()) < load.min_rest_hours:
             return f"to rest for {_hours(load.min_rest_hours)} between runs"
-        old = np.flatnonzero(service.vacated[self._now :])
+        old = np.flatnonzero(service.vacated[self.problem.now :])
         if ((self.supply.load_kw - self.supply.ac_kw)[old] + load.kw > inverter.rated_kw).any():
             return "to stay within the inverter's rating"
         if self.supply.battery:
@@ -130,7 +129,7 @@ class Reasons:
         return "to fit in with the other loads"
 
     def _why_shed(self, service: Service) -> str:
-        load, supply, now = service.request.load, self.supply, self._now
+        load, supply, now = service.request.load, self.supply, self.problem.now
         if service.cut_short:
             return "its run was stopped, because the power is needed for more important loads"
         left = service.request.after(service.today[:now], now)
@@ -158,26 +157,26 @@ class Reasons:
             if supply.battery and len(supply.load_kw) > len(allowed):
                 lack += ", counting what is needed after today"
         lack = lack.rstrip(",")
-        if rivals := self._rivals(service, np.append(np.zeros(now, np.bool_), allowed)):
-            return f"it may not run together with {_listed(rivals)}, and {lack}"
+        if excluded := self._excluded(service, np.append(np.zeros(now, np.bool_), allowed)):
+            return f"it may not run together with {_listed(excluded)}, and {lack}"
         if load.sheddable:
             return f"it runs on spare renewable energy only, and {lack}"
         if backup_kw[: len(allowed)][allowed].any():
             return f"even with all the backup that is available, {lack}"
         return f"it has no backup power, and {lack}"
 
-    def _rivals(self, service: Service, hours: Bools) -> list[str]:
+    def _excluded(self, service: Service, hours: Bools) -> list[str]:
         """The others of its groups that run in any of these hours of today."""
         problem, number = self.problem, self.services.index(service)
         related = problem.groups[:, number] @ problem.groups
-        rivals = [
+        excluded = [
             other.name
             for other, is_related in zip(self.services, related, strict=True)
             if is_related and other is not service and (other.today & hours).any()
         ]
-        if problem.barred[number, np.flatnonzero(hours[self._now :])].any():
-            rivals.append("a machine of its group")
-        return rivals
+        if problem.barred[number, np.flatnonzero(hours[self.problem.now :])].any():
+            excluded.append("a machine of its group")
+        return excluded
 
     def _prior_claims(self, service: Service) -> list[str]:
         """What is served before this load, or shares its priority."""
@@ -188,7 +187,7 @@ class Reasons:
         for other in self.services:
             theirs = other.request.load
             is_prior = (theirs.sheddable, theirs.priority) <= (load.sheddable, load.priority)
-            if is_prior and other is not service and other.running[self._now :].any():
+            if is_prior and other is not service and other.running[self.problem.now :].any():
                 claims.append(other.name)
         return claims
 

@@ -14,6 +14,7 @@ from hres_lib.planners.switching import OFF, UNLIMITED, Switching
 from hres_lib.site.loads import FlexibleLoad, first_fit, stretches
 
 SHEDDABLE = 10
+"""Added to a sheddable load's priority, which puts it after every firm one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,11 +128,6 @@ class Loads(NamedTuple):
         if rules.groups.any():
             rules.allowed[self.switching.barred(some, running)] = False
         return Loads(self.kw[some], self.standing[some], self.usual[some], rules)
-
-    def hours_by_day(self, running: Bools) -> Floats:
-        """What a schedule gives them, shaped (load, day)."""
-        days = np.arange(self.switching.most.shape[1])
-        return np.asarray(1.0 * running @ (self.switching.day_index[0, :, None] == days))
 
     def ranks(self) -> list[Rank]:
         """The order of service: firm before sheddable, then by priority, then today first."""

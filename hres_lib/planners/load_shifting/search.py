@@ -10,9 +10,9 @@ from hres_lib.arrays import Bools, Floats
 from hres_lib.planners.load_shifting.requests import Loads, Rank
 from hres_lib.planners.load_shifting.supply import Supply, spare_kwh
 from hres_lib.planners.load_shifting.sweep import (
+    BLOCK,
     BOUND,
     LABEL,
-    OFFER,
     REGIMES,
     STEP,
     Cutoffs,
@@ -28,17 +28,19 @@ from hres_lib.planners.switching import (
     progress_of,
 )
 
-MOST_LOADS = 8
-MOST_EDGES = 16_000_000
-MOST_LABELS = 1_500_000
-MOST_OFFERS = 3_000_000
-MOST_WORK = 20_000_000
+MAX_LOADS = 8
+MAX_EDGES = 16_000_000
+MAX_LABELS = 1_500_000
+MAX_BLOCKS = 3_000_000
+MAX_WORK = 20_000_000
 """For all of a search's sweeps. Counting work, not seconds, gives the same plan on any machine."""
 
 PARTNERS = 3
 """In the local search, how many other loads are asked in turn to make room for one."""
 _DAY_WEIGHT = 50.0
 """There, a day's energy counts this many times the next day's: more than two loads have hours."""
+_SLACK_FACTOR = 20
+"""A later sweep may miss an earlier one's result by this many times the rounding error."""
 
 
 class OutOfReachError(Exception):
@@ -46,7 +48,7 @@ class OutOfReachError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class _Found:
+class _Schedule:
     """A whole schedule, and how it does."""
 
     running: Bools
@@ -62,34 +64,34 @@ class _Workspace:
     """The buffers that a search's sweeps share, and the work that they may still do."""
 
     def __init__(self) -> None:
-        self.labels = np.empty(MOST_LABELS, dtype=LABEL)
-        self.offers = np.empty(MOST_OFFERS, dtype=OFFER)
-        self.work_left = MOST_WORK
+        self.labels = np.empty(MAX_LABELS, dtype=LABEL)
+        self.blocks = np.empty(MAX_BLOCKS, dtype=BLOCK)
+        self.work_left = MAX_WORK
 
 
-class _Searcher:
+class _Sweeper:
     """Sweeps for one supply and one set of loads. No fixed load may go unmet."""
 
     def __init__(self, supply: Supply, loads: Loads, space: _Workspace) -> None:
         self._supply, self._loads, self._space = supply, loads, space
         self._terms = terms_of(supply, loads.kw @ loads.switching.allowed)
-        self.slack = 20 * float(self._terms["rounding"][0])
+        self.slack = _SLACK_FACTOR * float(self._terms["rounding"][0])
 
-    def beside(self, some: list[int], running: Bools) -> "_Searcher":
+    def beside(self, some: list[int], running: Bools) -> "_Sweeper":
         """For some of the loads, while the others are `running`. The terms still hold."""
-        searcher, kw = copy(self), self._loads.kw
-        searcher._supply = self._supply.serving(kw @ running - kw[some] @ running[some])
-        searcher._loads = self._loads.beside(some, running)
-        return searcher
+        sweeper, kw = copy(self), self._loads.kw
+        sweeper._supply = self._supply.serving(kw @ running - kw[some] @ running[some])
+        sweeper._loads = self._loads.beside(some, running)
+        return sweeper
 
     def keeping(
         self,
         promised_kwh: Mapping[Rank, float],
         open_rank: Rank | None = None,
-        incumbent: _Found | None = None,
+        incumbent: _Schedule | None = None,
         breaks_ties: bool = False,
         end_kwh: float = 0.0,
-    ) -> _Found | None:
+    ) -> _Schedule | None:
         """The best schedule that keeps the promises, and in which `open_rank` gets what it can."""
         rules = self._loads.switching
         least, most, weights = np.zeros((3, *rules.most.shape))
@@ -119,11 +121,11 @@ class _Searcher:
         least: Floats,
         most: Floats,
         weights: Floats,
-        incumbent: _Found | None,
+        incumbent: _Schedule | None,
         breaks_ties: bool,
         end_kwh: float = 0.0,
         shared_kwh: Mapping[Rank, float] | None = None,
-    ) -> _Found | None:
+    ) -> _Schedule | None:
         """The best schedule whose hours are within these bounds, if there is one.
 
         The bounds, and the weights with which hours count as served, are shaped (load, day). Only
@@ -138,11 +140,11 @@ class _Searcher:
         if not progress.sizes.all():
             return None
         shape = len(day_index), 1 << len(some), len(supply.backup_kw), REGIMES
-        if progress.edges > MOST_EDGES or 6 * len(supply.price) * np.prod(shape) > MOST_OFFERS:
+        if progress.edges > MAX_EDGES or 6 * len(supply.price) * np.prod(shape) > MAX_BLOCKS:
             raise OutOfReachError
         graph, actions = graph_of(progress, rules.groups), actions_of(len(some))
         steps, by_price = np.zeros(shape, dtype=STEP), supply.price.argsort(axis=0, kind="stable")
-        fill_steps(steps, space.offers, supply, by_price, loads.kw[some] @ actions)
+        fill_steps(steps, space.blocks, supply, by_price, loads.kw[some] @ actions)
         steps["moved_hours"] = ((1.0 - loads.usual[some].T) @ actions)[..., None, None]
         steps["served_kwh"] = (weights[some].T @ actions)[day_index, :, None, None]
 
@@ -159,12 +161,12 @@ class _Searcher:
             nodes = bounds[graph.first_node[midnight] : graph.first_node[midnight + 1]]
             nodes[progress.had_kwh(midnight, rank.kw[some]) < kwh - self.slack] = np.inf
 
-        labels, leaders = space.labels, np.full(len(bounds), NOWHERE, dtype=np.int32)
-        labels[0] = leaders[0] = 0
+        labels, heads = space.labels, np.full(len(bounds), NOWHERE, dtype=np.int32)
+        labels[0] = heads[0] = 0
         labels[0]["battery_kwh"] = labels[0]["top_kwh"] = supply.battery_kwh
         labels[0]["next"] = NOWHERE
         last, work = sweep(
-            graph, steps, terms, bounds, cutoffs, labels, space.offers, leaders, space.work_left
+            graph, steps, terms, bounds, cutoffs, labels, space.blocks, heads, space.work_left
         )
         space.work_left -= work
         if space.work_left < 0:
@@ -176,7 +178,8 @@ class _Searcher:
             path.append(parents[path[-1]])
         running = np.zeros(loads.usual.shape, dtype=np.bool_)
         running[some] = actions[:, labels["action"][path[::-1]]]
-        return _Found(running, *(float(labels[last][field.name]) for field in fields(_Found)[1:]))
+        measures = (float(labels[last][field.name]) for field in fields(_Schedule)[1:])
+        return _Schedule(running, *measures)
 
 
 def _passes_midnight(rules: Switching) -> Bools:
@@ -192,25 +195,25 @@ def exact_search(supply: Supply, loads: Loads) -> tuple[Bools, float]:
     One sweep tries to serve every firm load, and one every load. Only where that fails do the ranks
     get a sweep each.
     """
-    if loads.switching.most.any(axis=1).sum() > MOST_LOADS:
+    if loads.switching.most.any(axis=1).sum() > MAX_LOADS:
         raise OutOfReachError
     space, ranks = _Workspace(), loads.ranks()
-    searcher = _Searcher(supply, loads, space)
+    sweeper = _Sweeper(supply, loads, space)
     promised_kwh = {rank: rank.asked_kwh for rank in ranks if not rank.sheddable}
     wanted_kwh = {rank: rank.asked_kwh for rank in ranks if rank.sheddable}
 
-    found = searcher.keeping(promised_kwh, breaks_ties=not wanted_kwh)
+    found = sweeper.keeping(promised_kwh, breaks_ties=not wanted_kwh)
     if found is None:
         promised_kwh = _most_for_firm(supply, loads, list(promised_kwh), space)
-        found = _certain(searcher.keeping(promised_kwh, breaks_ties=not wanted_kwh))
+        found = _certain(sweeper.keeping(promised_kwh, breaks_ties=not wanted_kwh))
     if not wanted_kwh:
         return found.running, found.cost
-    if everything := searcher.keeping(promised_kwh | wanted_kwh, None, found, breaks_ties=True):
+    if everything := sweeper.keeping(promised_kwh | wanted_kwh, None, found, breaks_ties=True):
         return everything.running, found.cost
     for rank in wanted_kwh:
-        found = _certain(searcher.keeping(promised_kwh, rank, found))
+        found = _certain(sweeper.keeping(promised_kwh, rank, found))
         promised_kwh[rank] = found.served_kwh
-    last = searcher.keeping(promised_kwh, None, found, breaks_ties=True, end_kwh=found.battery_kwh)
+    last = sweeper.keeping(promised_kwh, None, found, breaks_ties=True, end_kwh=found.battery_kwh)
     return _certain(last).running, found.cost
 
 
@@ -219,14 +222,14 @@ def _most_for_firm(
 ) -> dict[Rank, float]:
     """The energy that each rank can have, whatever it costs and whatever is left in reserve."""
     nothing = np.zeros_like(supply.keep_kwh)
-    lavish = supply._replace(price=0 * supply.price, keep_kwh=nothing, keep_per_kw=nothing)
-    searcher, promised_kwh = _Searcher(lavish, loads, space), dict[Rank, float]()
+    free = supply._replace(price=0 * supply.price, keep_kwh=nothing, keep_per_kw=nothing)
+    sweeper, promised_kwh = _Sweeper(free, loads, space), dict[Rank, float]()
     for rank in ranks:
-        promised_kwh[rank] = _certain(searcher.keeping(promised_kwh, rank)).served_kwh
+        promised_kwh[rank] = _certain(sweeper.keeping(promised_kwh, rank)).served_kwh
     return promised_kwh
 
 
-def _certain(found: _Found | None) -> _Found:
+def _certain(found: _Schedule | None) -> _Schedule:
     """The schedule that a sweep had to find. On a knife's edge, rounding can still lose it."""
     if found is None:
         raise OutOfReachError
@@ -240,19 +243,20 @@ def local_search(supply: Supply, loads: Loads) -> Bools:
     of a few others, which keep what they have unless they are of its own priority. Raises
     `OutOfReachError` if a firm load falls short, which only the programme can then prove it must.
     """
-    searcher, quota = _Searcher(supply, loads, _Workspace()), loads.switching.most
+    sweeper, quota = _Sweeper(supply, loads, _Workspace()), loads.switching.most
     running = np.zeros(loads.usual.shape, dtype=np.bool_)
 
-    def place(block: list[int], incumbent: _Found | None, breaks_ties: bool = False) -> _Found:
-        sheddable, standing = loads.sheddable[block, None], loads.standing[block, None]
+    def place(
+        subset: list[int], incumbent: _Schedule | None, breaks_ties: bool = False
+    ) -> _Schedule:
+        sheddable, standing = loads.sheddable[subset, None], loads.standing[subset, None]
         is_open = sheddable & (standing == standing[0])
-        held = np.where(sheddable, loads.hours_by_day(running[block]), quota[block])
-        weights = is_open * loads.kw[block, None] / _DAY_WEIGHT ** np.arange(quota.shape[1])
-        least, most = held * ~is_open, np.where(is_open, quota[block], held)
-        found = _certain(
-            searcher.beside(block, running).best(least, most, weights, incumbent, breaks_ties)
-        )
-        running[block] = found.running
+        held = np.where(sheddable, loads.switching.hours_by_day(running[subset]), quota[subset])
+        weights = is_open * loads.kw[subset, None] / _DAY_WEIGHT ** np.arange(quota.shape[1])
+        least, most = held * ~is_open, np.where(is_open, quota[subset], held)
+        alone = sweeper.beside(subset, running)
+        found = _certain(alone.best(least, most, weights, incumbent, breaks_ties))
+        running[subset] = found.running
         return found
 
     room = loads.switching.allowed.sum(axis=1) / np.maximum(quota.sum(axis=1), 1)

@@ -9,7 +9,7 @@ from hres_lib.compiling import compiled
 from hres_lib.model.balance import balance_flat_out, bus_at
 from hres_lib.model.commitment import available, max_generation_kw
 from hres_lib.model.generators import full_load_cost_per_kwh
-from hres_lib.model.inverter import Converter, ac_output_kw, dc_input_kw
+from hres_lib.model.inverter import Converter, ac_output_kw, dc_input_kw, dc_surplus_kw
 from hres_lib.model.plant import Plant
 from hres_lib.model.storage import (
     Store,
@@ -22,6 +22,7 @@ from hres_lib.model.storage import (
     stored_kwh,
 )
 from hres_lib.planners.load_shifting.problem import ShiftingProblem
+from hres_lib.planners.problem import ROUNDING_TOLERANCE
 
 NOMINAL_PRICE = 1e-3
 """What backup that costs nothing is charged, as a share of the cheapest that costs something.
@@ -66,9 +67,8 @@ class Supply(NamedTuple):
 
     def net_charge_kw(self, backup_kw: Floats | float = 0.0) -> Floats:
         """What the load leaves for the battery beside this backup, whatever the battery can do."""
-        inverter, asked_kw = self.inverter, self.load_kw - self.ac_kw - backup_kw
-        output_kw = np.minimum(np.maximum(asked_kw, -inverter.charger_kw), inverter.rated_kw)
-        return np.asarray(self.dc_kw - dc_input_kw(inverter, output_kw))
+        asked_kw = self.load_kw - self.ac_kw - backup_kw
+        return np.asarray(dc_surplus_kw(self.inverter, self.dc_kw, asked_kw))
 
 
 def supply_of(problem: ShiftingProblem) -> Supply:
@@ -141,9 +141,8 @@ def least_unmet_kw(problem: ShiftingProblem, load_kw: Floats) -> Floats:
     """
     plant, start = problem.plant, problem.start
     generation_kw = max_generation_kw(plant, start.time_in_state)
-    if (
-        load_kw <= plant.bus_renewable_kw + np.maximum(generation_kw, plant.grid.max_import_kw)
-    ).all():
+    backup_kw = np.maximum(generation_kw, plant.grid.max_import_kw)
+    if (load_kw <= plant.bus_renewable_kw + backup_kw).all():
         return np.zeros(plant.steps)
     levels_kwh = float(start.battery_kwh), float(start.hydrogen_kwh)
     return _unmet_flat_out(plant, *levels_kwh, load_kw, generation_kw)
@@ -169,7 +168,7 @@ class _Unaided(NamedTuple):
     """What the battery cannot take from the AC bus or, below zero, what backup has to give."""
 
 
-def guarded(
+def tightened(
     problem: ShiftingProblem, supply: Supply, firm_kw: Floats, sheddable_kw: Floats
 ) -> Supply | None:
     """The supply with more set aside, if the sheddable loads, so placed, would run on backup.
@@ -184,15 +183,15 @@ def guarded(
     without = _unaided(firm)
     freed = problem.storm_reserve_kwh > firm.keep_kwh
     keep_kwh = np.minimum(problem.storm_reserve_kwh, without.level_kwh) * freed
-    windows = [problem.requirements.full_charge_hours, _since_last_bargain(problem, firm, without)]
+    windows = [problem.requirements.full_charge_hours, _since_cheap_backup(problem, firm, without)]
     electrolyser_kw = _electrolysis_needed_kw(problem, firm, without.surplus_kw)
     if not (freed.any() or np.any(windows) or electrolyser_kw.any()):
         return None
     placed = _unaided(firm.serving(sheddable_kw)._replace(ac_kw=firm.ac_kw - electrolyser_kw))
-    level_kwh = placed.level_kwh + 1e-9 * firm.battery.capacity_kwh
+    level_kwh = placed.level_kwh + ROUNDING_TOLERANCE * firm.battery.capacity_kwh
     more_backup_kwh = (without.surplus_kw.clip(max=0) - placed.surplus_kw.clip(max=0)).sum()
     harmed = (level_kwh < keep_kwh).any()
-    harmed |= electrolyser_kw.any() and more_backup_kwh > 1e-9 * sheddable_kw.max()
+    harmed |= electrolyser_kw.any() and more_backup_kwh > ROUNDING_TOLERANCE * sheddable_kw.max()
     for hours in (np.flatnonzero(window) for window in windows if window.any()):
         peak = hours[::-1][without.level_kwh[hours[::-1]].argmax()]
         keep_kwh[peak] = without.level_kwh[peak]
@@ -226,16 +225,18 @@ def _unaided(supply: Supply) -> _Unaided:
     return _Unaided(np.array(levels_kwh), supply.ac_kw + output_kw - supply.load_kw)
 
 
-def _since_last_bargain(problem: ShiftingProblem, supply: Supply, unaided: _Unaided) -> Bools:
+def _since_cheap_backup(problem: ShiftingProblem, supply: Supply, unaided: _Unaided) -> Bools:
     """From the last hour in which a kWh more of backup costs less than the charge that it saves."""
     plant, battery = problem.plant, supply.battery
     saves = problem.requirements.end_value.battery_per_kwh / discharge_for(battery, 1.0)
-    dear = (saves + battery.wear_cost_per_kwh) / plant.inverter.efficiency * (1 - 1e-9)
+    dear = (saves + battery.wear_cost_per_kwh) / plant.inverter.efficiency
+    dear *= 1 - ROUNDING_TOLERANCE
     max_import_kw, price = plant.grid.max_import_kw, plant.grid.import_price_per_kwh
-    generating = (unaided.surplus_kw < -1e-9 * battery.capacity_kwh) & np.isfinite(max_import_kw)
-    bargains = (max_import_kw > 0) & (price < dear)
-    bargains |= generating & (plant.generators.linear_cost_per_kwh < dear).any()
-    return np.arange(plant.steps) >= max(np.flatnonzero(bargains), default=plant.steps)
+    on_backup = unaided.surplus_kw < -ROUNDING_TOLERANCE * battery.capacity_kwh
+    generating = on_backup & np.isfinite(max_import_kw)
+    cheap = (max_import_kw > 0) & (price < dear)
+    cheap |= generating & (plant.generators.linear_cost_per_kwh < dear).any()
+    return np.arange(plant.steps) >= max(np.flatnonzero(cheap), default=plant.steps)
 
 
 def _electrolysis_needed_kw(problem: ShiftingProblem, supply: Supply, surplus_kw: Floats) -> Floats:
@@ -259,7 +260,7 @@ def _begun_early(supply: Supply, asked_kw: Floats, most_kw: Floats) -> Floats:
     """A flow held to a limit. A battery lets it do the rest earlier, back to the last reversal."""
     flow_kw, left_kw = np.zeros(len(asked_kw)), 0.0
     for t in reversed(range(len(asked_kw))):
-        carries = supply.battery and asked_kw[t] > -1e-9 * supply.battery.capacity_kwh
+        carries = supply.battery and asked_kw[t] > -ROUNDING_TOLERANCE * supply.battery.capacity_kwh
         left_kw = max(asked_kw[t], 0.0) + (left_kw if carries else 0.0)
         flow_kw[t] = min(left_kw, most_kw[t])
         left_kw -= flow_kw[t]

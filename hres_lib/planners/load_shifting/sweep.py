@@ -1,23 +1,31 @@
 """Label-setting dynamic programming over the graph of schedules.
 
-A label is a partial schedule. It buys backup only when it has to. What it could have bought stays
-on offer for as long as the battery had room for it, so a later shortage is met from the cheapest
-hour before it. That is the linear programme's answer for the same schedule, found in one sweep.
+A label is a partial schedule. It buys backup only when it has to. What it could have bought, and
+the battery had room for, it carries as a supply curve: blocks of energy in order of price. A later
+shortage is so met from the cheapest hour before it. That is the linear programme's answer for the
+same schedule, found in one sweep.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hres_lib.arrays import Floats, Ints
+from hres_lib.arrays import Floats, Ints, Records
 from hres_lib.compiling import compiled, equation
 from hres_lib.model.inverter import ac_output_kw, dc_input_kw
 from hres_lib.model.storage import charge_for, discharge_for, gain_kwh, stored_kwh, taper_limit_kw
 from hres_lib.planners.load_shifting.supply import Supply
 from hres_lib.planners.switching import NOWHERE, Graph
 
-Records: TypeAlias = NDArray[Any]
+_ENERGY_TOLERANCE = 1e-10
+"""Of the site's size: labels that differ by less are tied."""
+_FLOW_TOLERANCE = 1e-11
+"""Of an hour's flows: less makes no block, and no shortage."""
+_BAND_TOLERANCE = 1e-12
+"""Of the floor or the ceiling: a battery that passes it by less is still in its band."""
+_PRICE_TOLERANCE, _CYCLING_TOLERANCE = 1e-11, 1e-9
+"""Blocks that differ by less, as a share of the price and in cycling, are joined."""
 
 
 def _record(floats: str, integers: str = "") -> np.dtype[Any]:
@@ -25,13 +33,13 @@ def _record(floats: str, integers: str = "") -> np.dtype[Any]:
     return np.dtype(fields, align=True)
 
 
-OFFER = _record("kwh price cycling")
+BLOCK = _record("kwh price cycling")
 """Energy that backup could add to the battery, with its price and its discharge per kWh added."""
 
 STEP = _record(
     "retention gain_kwh cost cycling_kwh floor_kwh ceiling_kwh keep_kwh taper_kwh tightening "
     "served_kwh moved_hours",
-    "first_offer end_offer",
+    "first_block end_block",
 )
 """An hour in which the battery does all it can. The cost is infinite if that is not enough.
 
@@ -40,9 +48,9 @@ The taper allows a gain of `taper_kwh`, less `tightening` times the energy at th
 
 LABEL = _record(
     "shortfall_kwh cost served_kwh battery_kwh cycling_kwh moved_hours top_kwh",
-    "first_offer end_offer parent action next",
+    "first_block end_block parent action next",
 )
-"""The measures in the order in which they decide, then the charge with every offer taken.
+"""The measures in the order in which they decide, then the charge with every block taken.
 
 `next` is another label at the same node.
 """
@@ -62,8 +70,8 @@ IN_BAND, NOT_GIVING, NOT_TAKING = range(3)
 REGIMES = 3
 """A battery may be under its floor if it gives nothing, and over its ceiling if it takes none."""
 
-OFFERS_MARGIN = 50_000
-"""Room for two labels, each with three offers from every source in every hour."""
+BLOCKS_MARGIN = 50_000
+"""Room for two labels, each with three blocks from every source in every hour."""
 
 
 class Cutoffs(NamedTuple):
@@ -93,7 +101,7 @@ def terms_of(supply: Supply, most_flexible_kw: Floats) -> Records:
     terms["slope"] = cheapest * displaced_kw * battery.retention ** (planned - 1 - hour).clip(0)
     kept = battery.retention ** np.minimum(hour + 1, planned)
     terms["least_kwh"] = min(battery.floor_kwh, supply.battery_kwh) * kept
-    terms["rounding"] = 1e-10 * (max(sizes) or 1.0)
+    terms["rounding"] = _ENERGY_TOLERANCE * (max(sizes) or 1.0)
     return terms
 
 
@@ -117,9 +125,9 @@ def _safe_kwh(supply: Supply, deficit_kw: Floats) -> list[float]:
 
 @compiled
 def fill_steps(
-    steps: Records, offers: Records, supply: Supply, by_price: Ints, action_kw: Floats
+    steps: Records, blocks: Records, supply: Supply, by_price: Ints, action_kw: Floats
 ) -> None:
-    """Work out the steps, shaped (hour, action, connection, regime), and list their offers.
+    """Work out the steps, shaped (hour, action, connection, regime), and list their blocks.
 
     Hours beyond the supply's change nothing. `by_price` is the merit order, by hour.
     """
@@ -127,7 +135,7 @@ def fill_steps(
     for index in np.ndindex(steps.shape):
         t, action, connection, regime = index
         step, kw = steps[index], action_kw[action]
-        step["first_offer"] = step["end_offer"] = count
+        step["first_block"] = step["end_block"] = count
         if t >= len(supply.load_kw):
             step["retention"], step["ceiling_kwh"], step["taper_kwh"] = 1.0, np.inf, np.inf
             continue
@@ -138,7 +146,7 @@ def fill_steps(
         step["taper_kwh"] = stored_kwh(battery, taper_limit_kw(battery, 0.0))
         step["tightening"] = stored_kwh(battery, battery.taper_kw_per_kwh)
 
-        # Buy what the battery cannot give. Backup left over is offered to spare it, then charge it.
+        # Buy what the battery cannot give. What is left could spare it, and then charge it.
         inverter, dc_kw, load_kw = supply.inverter, supply.dc_kw[t], supply.load_kw[t] + kw
         most_kw = min(battery.max_charge_kw, charge_for(battery, battery.ceiling_kwh))
         most_kw = 0.0 if regime == NOT_TAKING else most_kw
@@ -160,16 +168,16 @@ def fill_steps(
             step["cost"] += bought_kw * price
             for kink_kw in (idle_kw, max(filling_kw, 0.0), filling_kw):
                 taken_kw = min(left_kw, output_kw - kink_kw)
-                if taken_kw > 1e-11 * (load_kw + most_kw):
+                if taken_kw > _FLOW_TOLERANCE * (load_kw + most_kw):
                     left_kw, output_kw = left_kw - taken_kw, output_kw - taken_kw
                     before_kw = charge_kw
                     charge_kw = dc_kw - dc_input_kw(inverter, output_kw)
-                    offer, count = offers[count], count + 1
-                    offer["kwh"] = gain_kwh(battery, charge_kw) - gain_kwh(battery, before_kw)
-                    offer["price"] = price * taken_kw / offer["kwh"]
-                    offer["cycling"] = (min(before_kw, 0.0) - min(charge_kw, 0.0)) / offer["kwh"]
-        step["end_offer"] = count
-        if short_kw > 1e-11 * load_kw:
+                    block, count = blocks[count], count + 1
+                    block["kwh"] = gain_kwh(battery, charge_kw) - gain_kwh(battery, before_kw)
+                    block["price"] = price * taken_kw / block["kwh"]
+                    block["cycling"] = (min(before_kw, 0.0) - min(charge_kw, 0.0)) / block["kwh"]
+        step["end_block"] = count
+        if short_kw > _FLOW_TOLERANCE * load_kw:
             step["cost"] = np.inf
 
 
@@ -181,47 +189,45 @@ def sweep(
     bounds: Records,
     cutoffs: Cutoffs,
     labels: Records,
-    offers: Records,
-    leaders: NDArray[np.int32],
+    blocks: Records,
+    heads: NDArray[np.int32],
     most_work: int,
 ) -> tuple[int, int]:
     """The label of the best whole schedule within the cutoffs, if any, and the work done.
 
-    The first label is the empty schedule, and `leaders` holds the first at each node. It gives up,
+    The first label is the empty schedule, and `heads` holds the first at each node. It gives up,
     and reports more than `most_work`, once it has done that much or is out of room.
     """
     _add_bounds(bounds, graph, steps, terms, labels[0]["battery_kwh"])
-    most_labels, most_offers = len(labels) - 2, len(offers) - OFFERS_MARGIN
-    count, offer_count, work = 1, steps[-1, -1, -1, -1]["end_offer"], 0
+    most_labels, most_blocks = len(labels) - 2, len(blocks) - BLOCKS_MARGIN
+    count, block_count, work = 1, steps[-1, -1, -1, -1]["end_block"], 0
     for t in range(len(terms)):
         for node in range(graph.first_node[t], graph.first_node[t + 1]):
-            parent = leaders[node]
+            parent = heads[node]
             while parent != NOWHERE:
                 old = labels[parent]
                 for action in range(graph.after.shape[1]):
-                    following = graph.after[node, action]
-                    for way in range(steps.shape[2] * REGIMES * (following != NOWHERE)):
+                    after = graph.after[node, action]
+                    for way in range(steps.shape[2] * REGIMES * (after != NOWHERE)):
                         connection, regime = way // REGIMES, way % REGIMES
                         if not _applies(regime, old, steps[t, action, connection, IN_BAND]):
                             continue
                         new, step = labels[count], steps[t, action, connection, regime]
                         new["parent"], new["action"] = parent, action
-                        new["first_offer"] = offer_count
-                        if not _grow(old, step, new, offers, terms[t], bounds[following], cutoffs):
+                        new["first_block"] = block_count
+                        if not _extend(old, step, new, blocks, terms[t], bounds[after], cutoffs):
                             continue
-                        compared = _compete(
-                            new, labels, offers, leaders, following, terms[t], cutoffs
-                        )
-                        work += (1 + abs(compared)) * (1 + new["end_offer"] - offer_count)
-                        if work > most_work or count > most_labels or offer_count > most_offers:
+                        compared = _prune(new, labels, blocks, heads, after, terms[t], cutoffs)
+                        work += (1 + abs(compared)) * (1 + new["end_block"] - block_count)
+                        if work > most_work or count > most_labels or block_count > most_blocks:
                             return NOWHERE, most_work + 1
                         if compared >= 0:
-                            new["next"], leaders[following] = leaders[following], count
-                            count, offer_count = count + 1, new["end_offer"]
+                            new["next"], heads[after] = heads[after], count
+                            count, block_count = count + 1, new["end_block"]
                 parent = old["next"]
     best = NOWHERE
     for node in range(graph.first_node[-2], graph.first_node[-1]):
-        number = leaders[node]
+        number = heads[node]
         while number != NOWHERE:
             if best == NOWHERE or _ends_better(labels[number], labels[best], terms[-1]["rounding"]):
                 best = number
@@ -244,9 +250,9 @@ def _add_bounds(
         for node in range(graph.first_node[t], graph.first_node[t + 1]):
             full = empty = np.inf
             for action in range(graph.after.shape[1]):
-                following = graph.after[node, action]
-                for connection in range(steps.shape[2] * (following != NOWHERE)):
-                    step, bound = steps[t, action, connection, IN_BAND], bounds[following]
+                after = graph.after[node, action]
+                for connection in range(steps.shape[2] * (after != NOWHERE)):
+                    step, bound = steps[t, action, connection, IN_BAND], bounds[after]
                     full = min(full, step["cost"] + bound["when_full"])
                     gained = slope * step["gain_kwh"]
                     empty = min(empty, step["cost"] + bound["when_empty"] - gained)
@@ -263,16 +269,18 @@ def _least_total(label: Any, bound: Any, terms: Any) -> float:
 
 @equation
 def _applies(regime: int, old: Any, in_band: Any) -> bool:
+    """Whether a label can be extended in this regime. `in_band` is the hour's usual step."""
+    retention = in_band["retention"]
     if regime == NOT_GIVING:
-        return bool(old["battery_kwh"] * in_band["retention"] < in_band["floor_kwh"] * (1 - 1e-12))
+        return bool(old["battery_kwh"] * retention < in_band["floor_kwh"] * (1 - _BAND_TOLERANCE))
     if regime == NOT_TAKING:
-        return bool(old["top_kwh"] * in_band["retention"] > in_band["ceiling_kwh"] * (1 + 1e-12))
+        return bool(old["top_kwh"] * retention > in_band["ceiling_kwh"] * (1 + _BAND_TOLERANCE))
     return True
 
 
 @equation
-def _grow(
-    old: Any, step: Any, new: Any, offers: Records, terms: Any, bound: Any, cutoffs: Cutoffs
+def _extend(
+    old: Any, step: Any, new: Any, blocks: Records, terms: Any, bound: Any, cutoffs: Cutoffs
 ) -> bool:
     """Make `new` from `old` and one more hour. False if it cannot end within the cutoffs."""
     kept_kwh = old["battery_kwh"] * step["retention"]
@@ -284,8 +292,8 @@ def _grow(
     new["cycling_kwh"] = old["cycling_kwh"] + step["cycling_kwh"]
     new["served_kwh"] = old["served_kwh"] + step["served_kwh"]
     new["moved_hours"] = old["moved_hours"] + step["moved_hours"]
-    _merge_offers(old, step, new, offers, terms, tapered_kwh - new["battery_kwh"])
-    _buy_up_to(new, offers, max(step["floor_kwh"], step["keep_kwh"]))
+    _merge_blocks(old, step, new, blocks, terms, tapered_kwh - new["battery_kwh"])
+    _buy_up_to(new, blocks, max(step["floor_kwh"], step["keep_kwh"]))
     kwh = new["battery_kwh"]
     new["shortfall_kwh"] = old["shortfall_kwh"] + max(0.0, step["keep_kwh"] - kwh)
     return bool(
@@ -296,29 +304,29 @@ def _grow(
 
 
 @equation
-def _merge_offers(
-    old: Any, step: Any, new: Any, offers: Records, terms: Any, untapered_kwh: float
+def _merge_blocks(
+    old: Any, step: Any, new: Any, blocks: Records, terms: Any, untapered_kwh: float
 ) -> None:
-    """Give `new` the offers of both, cheapest first, as far as the battery has room.
+    """Give `new` the blocks of both, cheapest first, as far as the battery has room.
 
     One that is no cheaper than buying later is kept only as far as it may be needed. The hour can
     gain `untapered_kwh` more before the taper binds. Beyond that, a kWh more from an earlier hour
     displaces some of this hour's charge.
     """
-    ours, theirs = old["first_offer"], step["first_offer"]
+    ours, theirs = old["first_block"], step["first_block"]
     retention, tightening, refund = step["retention"], step["tightening"], 0.0
     needed_kwh = max(step["floor_kwh"], step["keep_kwh"], terms["safe_kwh"])
-    new["end_offer"], new["top_kwh"] = new["first_offer"], new["battery_kwh"]
-    while ours < old["end_offer"] or theirs < step["end_offer"]:
+    new["end_block"], new["top_kwh"] = new["first_block"], new["battery_kwh"]
+    while ours < old["end_block"] or theirs < step["end_block"]:
         kwh, price, cycling = 0.0, np.inf, 0.0
-        if ours < old["end_offer"]:
-            offer = offers[ours]
-            kwh, price = offer["kwh"] * retention, offer["price"] / retention
-            cycling = offer["cycling"] / retention
+        if ours < old["end_block"]:
+            block = blocks[ours]
+            kwh, price = block["kwh"] * retention, block["price"] / retention
+            cycling = block["cycling"] / retention
         displaced_kwh = 0.0
-        if theirs < step["end_offer"] and _cheaper(offers[theirs], price, cycling):
-            offer, theirs = offers[theirs], theirs + 1
-            kwh, price, cycling = min(offer["kwh"], untapered_kwh), offer["price"], offer["cycling"]
+        if theirs < step["end_block"] and _cheaper(blocks[theirs], price, cycling):
+            block, theirs = blocks[theirs], theirs + 1
+            kwh, price, cycling = min(block["kwh"], untapered_kwh), block["price"], block["cycling"]
             untapered_kwh, refund = untapered_kwh - kwh, price if kwh else refund
         else:
             ours += 1
@@ -330,55 +338,55 @@ def _merge_offers(
         full_kwh = min(step["ceiling_kwh"], np.inf if price < terms["worth"] else needed_kwh)
         if new["top_kwh"] >= full_kwh:
             break
-        _add_offer(new, offers, min(kwh, full_kwh - new["top_kwh"]), price, cycling)
+        _add_block(new, blocks, min(kwh, full_kwh - new["top_kwh"]), price, cycling)
         if displaced_kwh:
             kwh = min(displaced_kwh / tightening, full_kwh - new["top_kwh"])
             price += tightening * (price - refund)
-            _add_offer(new, offers, kwh, price, cycling * (1 + tightening))
+            _add_block(new, blocks, kwh, price, cycling * (1 + tightening))
 
 
 @equation
-def _add_offer(label: Any, offers: Records, kwh: float, price: float, cycling: float) -> None:
+def _add_block(label: Any, blocks: Records, kwh: float, price: float, cycling: float) -> None:
     if kwh <= 0:
         return
-    last = offers[label["end_offer"] - 1]
+    last = blocks[label["end_block"] - 1]
     label["top_kwh"] += kwh
-    if label["end_offer"] > label["first_offer"] and not _cheaper(last, price, cycling):
+    if label["end_block"] > label["first_block"] and not _cheaper(last, price, cycling):
         last["kwh"] += kwh
     else:
-        offer = offers[label["end_offer"]]
-        offer["kwh"], offer["price"], offer["cycling"] = kwh, price, cycling
-        label["end_offer"] += 1
+        block = blocks[label["end_block"]]
+        block["kwh"], block["price"], block["cycling"] = kwh, price, cycling
+        label["end_block"] += 1
 
 
 @equation
-def _cheaper(offer: Any, price: float, cycling: float) -> bool:
-    if abs(offer["price"] - price) > 1e-11 * offer["price"]:
-        return bool(offer["price"] < price)
-    return bool(offer["cycling"] < cycling - 1e-9)
+def _cheaper(block: Any, price: float, cycling: float) -> bool:
+    if abs(block["price"] - price) > _PRICE_TOLERANCE * block["price"]:
+        return bool(block["price"] < price)
+    return bool(block["cycling"] < cycling - _CYCLING_TOLERANCE)
 
 
 @equation
-def _buy_up_to(label: Any, offers: Records, kwh: float) -> None:
-    """Take the cheapest offers until the battery holds this much, or none is left."""
-    while label["battery_kwh"] < kwh and label["first_offer"] < label["end_offer"]:
-        offer = offers[label["first_offer"]]
-        taken_kwh = min(offer["kwh"], kwh - label["battery_kwh"])
-        label["cost"] += taken_kwh * offer["price"]
-        label["cycling_kwh"] += taken_kwh * offer["cycling"]
+def _buy_up_to(label: Any, blocks: Records, kwh: float) -> None:
+    """Take the cheapest blocks until the battery holds this much, or none is left."""
+    while label["battery_kwh"] < kwh and label["first_block"] < label["end_block"]:
+        block = blocks[label["first_block"]]
+        taken_kwh = min(block["kwh"], kwh - label["battery_kwh"])
+        label["cost"] += taken_kwh * block["price"]
+        label["cycling_kwh"] += taken_kwh * block["cycling"]
         label["battery_kwh"] += taken_kwh
-        offer["kwh"] -= taken_kwh
-        if offer["kwh"] > 0:
+        block["kwh"] -= taken_kwh
+        if block["kwh"] > 0:
             return
-        label["first_offer"] += 1
+        label["first_block"] += 1
 
 
 @equation
-def _dominates(a: Any, b: Any, offers: Records, terms: Any, breaks_ties: bool) -> bool:
+def _dominates(a: Any, b: Any, blocks: Records, terms: Any, breaks_ties: bool) -> bool:
     """Whether `a` is no worse than `b` at every charge that `b` can reach.
 
     A fuller battery never hurts, so no continuation then ends better from `b`. Each further kWh
-    costs more than the last, so it is enough to compare them at the end of each of `b`'s offers.
+    costs more than the last, so it is enough to compare them at the end of each of `b`'s blocks.
     """
     rounding = terms["rounding"]
     if a["top_kwh"] < min(b["top_kwh"], terms["safe_kwh"]) - rounding:
@@ -387,12 +395,12 @@ def _dominates(a: Any, b: Any, offers: Records, terms: Any, breaks_ties: bool) -
         return bool(a["shortfall_kwh"] < b["shortfall_kwh"])
     lack_kwh = b["battery_kwh"] - a["battery_kwh"]
     dearer, harder = a["cost"] - b["cost"], a["cycling_kwh"] - b["cycling_kwh"]
-    ours, theirs, used_kwh = a["first_offer"], b["first_offer"], 0.0
+    ours, theirs, used_kwh = a["first_block"], b["first_block"], 0.0
     while True:
-        while lack_kwh > 0 and ours < a["end_offer"]:
-            offer = offers[ours]
-            kwh = min(lack_kwh, offer["kwh"] - used_kwh)
-            dearer, harder = dearer + kwh * offer["price"], harder + kwh * offer["cycling"]
+        while lack_kwh > 0 and ours < a["end_block"]:
+            block = blocks[ours]
+            kwh = min(lack_kwh, block["kwh"] - used_kwh)
+            dearer, harder = dearer + kwh * block["price"], harder + kwh * block["cycling"]
             ours, used_kwh = (ours + 1, 0.0) if kwh < lack_kwh else (ours, used_kwh + kwh)
             lack_kwh -= kwh
         if lack_kwh > rounding:
@@ -406,11 +414,11 @@ def _dominates(a: Any, b: Any, offers: Records, terms: Any, breaks_ties: bool) -
             worse = breaks_ties and harder > 0
         else:
             worse = breaks_ties and a["moved_hours"] > b["moved_hours"]
-        if worse or theirs == b["end_offer"]:
+        if worse or theirs == b["end_block"]:
             return not worse
-        offer = offers[theirs]
-        kwh = offer["kwh"]
-        dearer, harder = dearer - kwh * offer["price"], harder - kwh * offer["cycling"]
+        block = blocks[theirs]
+        kwh = block["kwh"]
+        dearer, harder = dearer - kwh * block["price"], harder - kwh * block["cycling"]
         lack_kwh, theirs = lack_kwh + kwh, theirs + 1
 
 
@@ -430,11 +438,11 @@ def _ends_better(a: Any, b: Any, rounding: float) -> bool:
 
 
 @equation
-def _compete(
+def _prune(
     new: Any,
     labels: Records,
-    offers: Records,
-    leaders: Any,
+    blocks: Records,
+    heads: Any,
     node: int,
     terms: Any,
     cutoffs: Cutoffs,
@@ -443,15 +451,15 @@ def _compete(
 
     Returns how many it was compared with: below zero if one of them dominates it.
     """
-    before, number, compared = NOWHERE, leaders[node], 0
+    before, number, compared = NOWHERE, heads[node], 0
     while number != NOWHERE:
         other, compared = labels[number], compared + 1
-        if _dominates(other, new, offers, terms, cutoffs.breaks_ties):
+        if _dominates(other, new, blocks, terms, cutoffs.breaks_ties):
             return -compared
-        if not _dominates(new, other, offers, terms, cutoffs.breaks_ties):
+        if not _dominates(new, other, blocks, terms, cutoffs.breaks_ties):
             before = number
         elif before == NOWHERE:
-            leaders[node] = other["next"]
+            heads[node] = other["next"]
         else:
             labels[before]["next"] = other["next"]
         number = other["next"]

@@ -64,8 +64,7 @@ class Devices(NamedTuple):
     def owed(self, running: Bools) -> "Devices":
         """The same with each flexible load owed the hours that this schedule gives it."""
         rules = self.switching
-        on_day = rules.day_index[0, :, None] == np.arange(rules.most.shape[1])
-        hours = 1.0 * self.chosen(running) @ on_day
+        hours = rules.hours_by_day(self.chosen(running))
         amounts = np.where(rules.may_overshoot[:, None], rules.most, hours)
         return self._replace(switching=rules._replace(least=amounts, most=amounts))
 
@@ -80,8 +79,8 @@ def devices_of(problem: TimingProblem) -> Devices:
     """Each is owed what the first answers gave it. A site's own `objectives` hold its machines."""
     devices = as_asked(problem)
     held = devices.chosen(problem.running).sum(axis=1) == 0
-    if problem.machines and problem.machines[0].settings.objectives:
-        held[: len(problem.repeats)] = True
+    if problem.machines and problem.machines.problem.settings.objectives:
+        held[: problem.machine_count] = True
     return devices.holding(held, problem.running).owed(problem.running)
 
 
@@ -96,11 +95,11 @@ def as_asked(problem: TimingProblem) -> Devices:
 
 def _machines(problem: TimingProblem) -> Devices:
     assert problem.machines is not None
-    asked, horizon = problem.machines[0], problem.dispatch.horizon
+    asked, horizon = problem.machines.problem, problem.dispatch.horizon
     space, count, hour = search_space(asked), len(asked.machines), np.arange(len(horizon))
     machines, now, running = space.machines, space.now, problem.running[:count]
     made, starts, is_on, owed = (
-        space.initial[0, scoring.column_of(0, field) :: scoring.PER_MACHINE]
+        space.initial[0, scoring.columns_of(field)]
         for field in (scoring.MADE, scoring.STARTS, scoring.ON, scoring.OWED)
     )
 
@@ -139,7 +138,7 @@ def _machines(problem: TimingProblem) -> Devices:
 def _loads(problem: TimingProblem) -> Devices:
     assert problem.loads is not None
     (asked, shifting), hours = problem.loads, len(problem.dispatch.horizon)
-    loads, now = open_loads(asked, shifting.services), asked.past.shape[1]
+    loads, now = open_loads(asked, shifting.services), asked.now
     count, rules = len(loads.kw), loads.switching
     fixed = np.array([service.settled[now : now + hours] for service in shifting.services])
     switching = rules._replace(

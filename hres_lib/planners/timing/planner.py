@@ -27,15 +27,18 @@ from hres_lib.planners.dispatch.problem import Dispatch, DispatchProblem, NoPlan
 from hres_lib.planners.dispatch.search import Search, has_compiled_path
 from hres_lib.planners.load_shifting import planner as shifting
 from hres_lib.planners.load_shifting.problem import Service, ShiftingProblem
-from hres_lib.planners.load_shifting.reasons import Generation
+from hres_lib.planners.load_shifting.reasons import SHARED_RUN, Generation
 from hres_lib.planners.machines import planner as machines
 from hres_lib.planners.machines.problem import Production
+from hres_lib.planners.problem import ROUNDING_TOLERANCE
 from hres_lib.planners.timing.devices import Devices, as_asked, devices_of
-from hres_lib.planners.timing.problem import Timing, TimingProblem
+from hres_lib.planners.timing.problem import JointTiming, TimingProblem
 from hres_lib.planners.timing.search import search_timing
 
 MISPRICED = 0.1
 """The search is thorough where a price per kWh misses this share of the cost of backup."""
+_COST_TOLERANCE = 1e-6
+"""Two timings whose costs differ by less than this share are as cheap as each other."""
 
 
 class _Answer(NamedTuple):
@@ -46,11 +49,11 @@ class _Answer(NamedTuple):
     services: tuple[Service, ...]
 
 
-def plan_timing(problem: TimingProblem, solver_gap: float = SOLVER_GAP) -> Timing:
+def plan_timing(problem: TimingProblem, solver_gap: float = SOLVER_GAP) -> JointTiming:
     """The cheapest timing of what the first answers serve, and its dispatch."""
     production, placed = problem.production, problem.shifting
-    first = Timing(production, placed, plan_dispatch(problem.dispatch, solver_gap))
-    if not ((production or placed) and _uses_backup(problem.dispatch, first.dispatch.flows)):
+    first = JointTiming(production, placed, plan_dispatch(problem.dispatch, solver_gap))
+    if not ((production or placed) and _has_costs(problem.dispatch, first.dispatch.flows)):
         return first
     retiming, dispatch = _Retiming(problem, first.dispatch, solver_gap), first.dispatch
     answer = _Answer(problem.running, production, placed.services if placed else ())
@@ -64,7 +67,7 @@ def plan_timing(problem: TimingProblem, solver_gap: float = SOLVER_GAP) -> Timin
         asked = retiming.shifting_problem(answer.running)
         generation = retiming.generation(answer.running, dispatch.flows)
         placed = shifting.described(asked, answer.services, placed.method, generation=generation)
-    return Timing(answer.production, placed, dispatch)
+    return JointTiming(answer.production, placed, dispatch)
 
 
 def hours_to_leave(problem: TimingProblem) -> Bools | None:
@@ -75,25 +78,23 @@ def hours_to_leave(problem: TimingProblem) -> Bools | None:
     """
     assert problem.machines is not None
     assert problem.loads is not None
-    devices, count = as_asked(problem), len(problem.repeats)
-    rivals, services = (
-        problem.groups[:, :count].T @ problem.groups[:, count:],
-        problem.loads[1].services,
-    )
+    devices, count = as_asked(problem), problem.machine_count
+    excludes = problem.groups[:, :count].T @ problem.groups[:, count:]
+    services = problem.loads.shifting.services
     short = np.array([service.shed_hours > 0 for service in services]) & ~devices.sheddable[count:]
-    if devices.keep_apart(problem.running) and not (rivals @ short).any():
+    if devices.keep_apart(problem.running) and not (excludes @ short).any():
         return None
     from hres_lib.planners.timing.programme import solve_timing
 
     rules, running = devices.owed(problem.running).switching, devices.fixed
-    wanting = count + np.flatnonzero(short & rivals.any(axis=0))
+    wanting = count + np.flatnonzero(short & excludes.any(axis=0))
     rules.most[wanting, 0] = rules.least[wanting, 0] = devices.switching.most[wanting, 0]
     devices = devices._replace(switching=rules).holding(devices.sheddable, devices.fixed)
     with suppress(NoPlanError):
         bare = problem.dispatch.with_more(-devices.kw @ problem.running)
         running = solve_timing(bare, devices, problem.running, SOLVER_GAP)
-    today = (rivals @ running[count:])[:, : problem.dispatch.horizon.day_hours]
-    return np.hstack([np.zeros_like(problem.machines[0].past), today])
+    today = (excludes @ running[count:])[:, : problem.dispatch.horizon.day_hours]
+    return np.hstack([np.zeros_like(problem.machines.problem.past), today])
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +109,6 @@ class _Retiming:
     def devices(self) -> Devices:
         return devices_of(self.problem)
 
-    @property
-    def machine_count(self) -> int:
-        return len(self.problem.repeats)
-
     def serving(self, running: Bools) -> DispatchProblem:
         """The dispatch problem with the devices in these hours."""
         more_kw = self.devices.kw @ (1.0 * running - self.problem.running)
@@ -120,13 +117,14 @@ class _Retiming:
     def shifting_problem(self, running: Bools) -> ShiftingProblem:
         """The flexible loads' problem with the machines in these hours."""
         assert self.problem.loads is not None
-        asked, count, groups = self.problem.loads[0], self.machine_count, self.problem.groups
+        asked, groups = self.problem.loads.problem, self.problem.groups
+        count = self.problem.machine_count
         more_kw = self.devices.kw[:count] @ (1.0 * running - self.problem.running)[:count]
         barred = groups[:, count:].T @ groups[:, :count] @ running[:count]
         return replace(asked, load_kw=(asked.load_kw + more_kw).clip(0), barred=barred)
 
     def best(self) -> _Answer | None:
-        """None if the first timing stands.
+        """The best timing, or None if the first stands.
 
         Where the best timing without the sheddable loads leaves them less, one that works around
         them is taken instead if it is as cheap.
@@ -137,13 +135,14 @@ class _Retiming:
         if found and (found.running & today).sum() < (first & today).sum():
             around = self._answer(devices.holding(devices.sheddable, first))
             least = self._firm_cost(found.running)
-            if self._firm_cost(around.running if around else first) <= least + 1e-6 * abs(least):
+            cost = self._firm_cost(around.running if around else first)
+            if cost <= least + _COST_TOLERANCE * abs(least):
                 found = around
         return self._for_sales(found)
 
     def _for_sales(self, found: _Answer | None) -> _Answer | None:
         """With each sheddable load in those hours of surplus in which that would sell for least."""
-        problem, devices, count = self.problem, self.devices, self.machine_count
+        problem, devices, count = self.problem, self.devices, self.problem.machine_count
         if problem.loads is None or not self.first.flows.export_kw.any():
             return found
         running = before = found.running if found else problem.running
@@ -154,8 +153,8 @@ class _Retiming:
             running = self._optimum(alone.within(allowed), running)
         if (running == before).all():
             return found
-        services = found.services if found else problem.loads[1].services
-        services = shifting.with_hours(problem.loads[0], services, running[count:])
+        services = found.services if found else problem.loads.shifting.services
+        services = shifting.with_hours(problem.loads.problem, services, running[count:])
         production = found.production if found else problem.production
         return _Answer(running, production, services)
 
@@ -164,8 +163,11 @@ class _Retiming:
         return cost_of(firm, plan_dispatch(firm, self.solver_gap).flows)
 
     def _answer(self, devices: Devices) -> _Answer | None:
-        """The machines stay if their planner turns the new hours down, as for a constraint."""
-        problem, count = self.problem, self.machine_count
+        """The best timing of these devices, or None if nothing moves.
+
+        The machines stay if their planner turns the new hours down, as for a constraint.
+        """
+        problem, count = self.problem, self.problem.machine_count
         start = np.where(devices.movable[:, None], problem.running, devices.fixed)
         running = self._optimum(devices, start)
         if (running == start).all():
@@ -180,9 +182,9 @@ class _Retiming:
         if problem.loads is None:
             return _Answer(running, production, ())
         services = shifting.retimed(
-            self.shifting_problem(running), problem.loads[1], running[count:]
+            self.shifting_problem(running), problem.loads.shifting, running[count:]
         )
-        now = problem.loads[0].past.shape[1]
+        now = problem.loads.problem.now
         hours = [service.running[now : now + running.shape[1]] for service in services]
         return _Answer(np.vstack([running[:count], *hours]), production, services)
 
@@ -205,7 +207,7 @@ class _Retiming:
         if not devices.movable.any():
             return running
         methods = [problem.settings.method]
-        methods += [self.problem.loads[0].settings.method] if self.problem.loads else []
+        methods += [self.problem.loads.problem.settings.method] if self.problem.loads else []
         if "solver" not in methods and (search := self._search):
             return search_timing(search, devices, running, _is_mispriced(problem, self.first.flows))
         from hres_lib.planners.timing.programme import solve_timing
@@ -229,15 +231,15 @@ class _Retiming:
         A generator runs anyway if, without the load, it would start as often today and would still
         run in some of the hours that they share.
         """
-        problem, count, generating = self.problem, self.machine_count, flows.running.sum(axis=0) > 0
+        problem, generating = self.problem, flows.running.sum(axis=0) > 0
         assert problem.loads is not None
         today, start = problem.dispatch.horizon.day_index == 0, problem.dispatch.start
-        anyway, retimed = [], []
-        for d, name in enumerate(problem.loads[0].loads, count):
+        anyway, retimed, sheddable = [], [], self.devices.sheddable
+        for d, name in enumerate(problem.loads.problem.loads, problem.machine_count):
             if (running[d] != problem.running[d])[today].any():
                 retimed.append(name)
             shared = int((running[d] & generating)[today].sum())
-            if shared and 2 * shared >= running[d, today].sum() and not self.devices.sheddable[d]:
+            if shared and shared >= SHARED_RUN * running[d, today].sum() and not sheddable[d]:
                 without = running.copy()
                 without[d, today] = False
                 both = np.array([flows.running, self._commitment(without)])
@@ -248,10 +250,10 @@ class _Retiming:
         return Generation(generating, anyway, retimed)
 
 
-def _uses_backup(problem: DispatchProblem, flows: Flows) -> bool:
-    """Or sells. Where it does neither, the first timing has left nothing to gain."""
+def _has_costs(problem: DispatchProblem, flows: Flows) -> bool:
+    """Whether the flows use backup or sell. If not, no other timing can cost less."""
     traded_kw = flows.import_kw + flows.export_kw + flows.fuel_cell_kw + flows.unmet_kw
-    return bool(flows.running.any() or traded_kw.max() > 1e-9 * problem.load_kw.max())
+    return bool(flows.running.any() or traded_kw.max() > ROUNDING_TOLERANCE * problem.load_kw.max())
 
 
 def _is_mispriced(problem: DispatchProblem, flows: Flows) -> bool:
@@ -303,8 +305,6 @@ def cost_of(problem: DispatchProblem, flows: Flows) -> float:
         for steps, _, price_per_kw in billing_months(plant, start):
             cost -= (plant.demand_charge_per_kw - price_per_kw) * rises_kw[steps].sum()
     cost += (requirements.unmet_cost_per_kwh or 0.0) * flows.unmet_kw.sum()
-    gains_kwh = (
-        flows.battery_kwh[-1] - start.battery_kwh,
-        flows.hydrogen_kwh[-1] - start.hydrogen_kwh,
-    )
+    ends_kwh = flows.battery_kwh[-1], flows.hydrogen_kwh[-1]
+    gains_kwh = np.subtract(ends_kwh, (start.battery_kwh, start.hydrogen_kwh))
     return float(cost - np.dot(requirements.end_value, gains_kwh))

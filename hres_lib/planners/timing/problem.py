@@ -9,14 +9,28 @@ from hres_lib.planners.load_shifting.problem import Shifting, ShiftingProblem
 from hres_lib.planners.machines.problem import Production, ProductionProblem
 
 
+class PlannedMachines(NamedTuple):
+    """The production planner's problem, and its first answer."""
+
+    problem: ProductionProblem
+    production: Production
+
+
+class PlannedLoads(NamedTuple):
+    """The load-shifting planner's problem, and its first answer."""
+
+    problem: ShiftingProblem
+    shifting: Shifting
+
+
 @dataclass(frozen=True, eq=False)
 class TimingProblem:
-    """The planners' first answers, each beside its question."""
+    """The first answers for the machines and the flexible loads, and the supply."""
 
     dispatch: DispatchProblem
     """Its load has the machines and the flexible loads where those answers put them."""
-    machines: tuple[ProductionProblem, Production] | None
-    loads: tuple[ShiftingProblem, Shifting] | None
+    machines: PlannedMachines | None
+    loads: PlannedLoads | None
     running: Bools
     """By device and hour still to plan: the machines, and then the flexible loads."""
     repeats: Ints
@@ -25,15 +39,19 @@ class TimingProblem:
     """Shaped (group, device)."""
 
     @property
+    def machine_count(self) -> int:
+        return len(self.repeats)
+
+    @property
     def production(self) -> Production | None:
-        return self.machines[1] if self.machines else None
+        return self.machines.production if self.machines else None
 
     @property
     def shifting(self) -> Shifting | None:
-        return self.loads[1] if self.loads else None
+        return self.loads.shifting if self.loads else None
 
 
-class Timing(NamedTuple):
+class JointTiming(NamedTuple):
     """The final timing, and the dispatch that serves it."""
 
     production: Production | None

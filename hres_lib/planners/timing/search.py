@@ -1,8 +1,8 @@
 """The compiled path: dispatch's dynamic programming, with some devices' progress in its states.
 
-One run finds the best hours of a block of devices together with the best commitment and use of the
-battery. With every device in the block, that is the joint optimum. Where so many states would be
-slow, smaller blocks take turns, in a large-neighbourhood search.
+One run finds the best hours of a subset of devices together with the best commitment and use of the
+battery. With every device in the subset, that is the joint optimum. Where so many states would be
+slow, smaller subsets take turns, in a large-neighbourhood search.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,21 +15,26 @@ import numpy as np
 from hres_lib.arrays import Bools, Ints
 from hres_lib.planners.dispatch.compiled_path import cheapest
 from hres_lib.planners.dispatch.search import Search
+from hres_lib.planners.problem import ROUNDING_TOLERANCE
 from hres_lib.planners.switching import OFF, Switching, actions_of, graph_of, progress_of
 from hres_lib.planners.timing.devices import MOVE_PRICE, Devices
 
-BLOCK_WORK = 1_500
+SUBSET_WORK = 1_500
 """The most for a run with several devices, in states and hours. Each takes a few microseconds."""
 DAY_WORK = 11_000
 """No turn begins beyond this, for 24 hours. Work, unlike seconds, is the same on any machine."""
-MOST_UNITS = 32
+MAX_UNITS = 32
 """Where a machine's output varies by the hour, its target is counted in no more parts than this."""
+_DEVICE_WORK = 1.5
+"""The factor by which each device's choices raise the work at a node."""
+_POINT_WORK = 0.4
+"""What a state counts for without a battery, where its curve is a single point."""
 _PEAK_WORK = 2
 """What a run counts for under a demand charge, where it tries several limits on imports."""
-_NOTICEABLE = 5e-4
+_LEAST_GAIN = 5e-4
 """The least gain that is worth a move, as a share of the cost."""
 
-Block: TypeAlias = Sequence[int]
+Subset: TypeAlias = Sequence[int]
 
 
 def search_timing(search: Search, devices: Devices, running: Bools, thorough: bool) -> Bools:
@@ -41,27 +46,26 @@ def search_timing(search: Search, devices: Devices, running: Bools, thorough: bo
     by_energy = sorted(np.flatnonzero(devices.movable).tolist(), key=(-devices.kw * hours).item)
     singles = [[device] for device in by_energy]
     if not thorough:
-        timer = _Timer(
-            search, devices.within(running | (devices.switching.day_index == 0)), running
-        )
-        for block in singles:
-            timer.improve(block, days_apart=False)
-        return timer.best
+        today = devices.within(running | (devices.switching.day_index == 0))
+        local = _LocalSearch(search, today, running)
+        for subset in singles:
+            local.improve(subset, days_apart=False)
+        return local.best
 
-    timer = _Timer(search, devices, running)
-    if timer.improve(by_energy) is None or devices.copies[by_energy].any():
-        timer.descend(singles)
+    local = _LocalSearch(search, devices, running)
+    if local.improve(by_energy) is None or devices.copies[by_energy].any():
+        local.descend(singles)
         # Devices that share a generator run for their own sake gain nothing by leaving it alone.
         room = devices.switching.allowed.sum(axis=1) / np.maximum(hours, 1)
         orders = [sorted(by_energy, key=key.item) for key in (room, -devices.kw)]
         for order in dict.fromkeys(map(tuple, orders + [order[::-1] for order in orders])):
-            if timer.has_time and timer.rebuild(order):
-                timer.descend(singles)
-        timer.descend(list(combinations(by_energy, 2)))
-    return timer.best
+            if local.has_time and local.rebuild(order):
+                local.descend(singles)
+        local.descend(list(combinations(by_energy, 2)))
+    return local.best
 
 
-class _Timer:
+class _LocalSearch:
     """The best schedule so far, and the moves that may better it. Costs are per unit."""
 
     def __init__(self, search: Search, devices: Devices, running: Bools) -> None:
@@ -70,8 +74,8 @@ class _Timer:
         self._devices, self._first, self.best, self.work = devices, running, running, 0.0
         self._costs: dict[bytes, float] = {}
         self._placements: dict[tuple[object, ...], list[Bools]] = {}
-        # Without a battery, each state's curve is a single point.
-        self._work_per_node = len(search.graph.commitment) * (1 if search.terms.battery else 0.4)
+        per_state = 1 if search.terms.battery else _POINT_WORK
+        self._work_per_node = len(search.graph.commitment) * per_state
         if search.problem.plant.demand_charge_per_kw:
             self._work_per_node *= _PEAK_WORK
         self._most_work = DAY_WORK * max(len(self._load) / 24, 1) ** 0.5
@@ -80,24 +84,24 @@ class _Timer:
     def has_time(self) -> bool:
         return bool(self.work < self._most_work)
 
-    def improve(self, block: Block, days_apart: bool = True) -> bool | None:
-        """Place a block again, and say whether that paid. None if it has too many states."""
-        found = self._placed(block, self.best, days_apart)
+    def improve(self, subset: Subset, days_apart: bool = True) -> bool | None:
+        """Place a subset again, and say whether that paid. None if it has too many states."""
+        found = self._placed(subset, self.best, days_apart)
         if found is None:
             return None
         better = self._take_best(found)
-        if days_apart and self._devices.copies[list(block)].any():
-            better |= self._take_best(self._placed(block, self.best, days_apart=False) or [])
+        if days_apart and self._devices.copies[list(subset)].any():
+            better |= self._take_best(self._placed(subset, self.best, days_apart=False) or [])
         return better
 
-    def descend(self, blocks: Sequence[Block]) -> None:
-        """Give the blocks turns until none gains."""
+    def descend(self, subsets: Sequence[Subset]) -> None:
+        """Give the subsets turns until none gains."""
         turn = settled = 0
-        while settled < len(blocks) and self.has_time:
-            better = self.improve(blocks[turn % len(blocks)])
+        while settled < len(subsets) and self.has_time:
+            better = self.improve(subsets[turn % len(subsets)])
             turn, settled = turn + 1, 1 if better else settled + 1
 
-    def rebuild(self, order: Block) -> bool:
+    def rebuild(self, order: Subset) -> bool:
         """Take all the devices out and put them back one by one, and say whether that paid."""
         running = self._devices.fixed
         for device in order:
@@ -109,7 +113,7 @@ class _Timer:
     def _take_best(self, schedules: list[Bools]) -> bool:
         least = self._cost(self.best)
         best = min(filter(self._devices.keep_apart, schedules), key=self._cost, default=self.best)
-        if better := self._cost(best) < least - _NOTICEABLE * (abs(least) + 1):
+        if better := self._cost(best) < least - _LEAST_GAIN * (abs(least) + 1):
             self.best = best
         return better
 
@@ -125,13 +129,13 @@ class _Timer:
     def _moves(self, running: Bools) -> float:
         return float(MOVE_PRICE * self._kw @ (running & ~self._first).sum(axis=1))
 
-    def _placed(self, block: Block, running: Bools, days_apart: bool) -> list[Bools] | None:
-        """Schedules with a block in its best hours. None if it has too many states.
+    def _placed(self, subset: Subset, running: Bools, days_apart: bool) -> list[Bools] | None:
+        """Schedules with a subset in its best hours. None if it has too many states.
 
         Dynamic programming cannot make tomorrow repeat today. So a machine's repeats either stay
         where they are, or are chosen `days_apart`, and then each day's pattern is a candidate.
         """
-        devices, rows = self._devices, list(block)
+        devices, rows = self._devices, list(subset)
         rules, source = devices.beside(rows, running), devices.source[rows]
         apart = _whole_days(rules, devices.copies[rows]) & days_apart
         others = running.copy()
@@ -156,10 +160,10 @@ class _Timer:
     def _run(self, rows: list[int], rules: Switching, others: Bools) -> Bools | None:
         """The best hours under these rules: none if there is no way, and None if it is too slow."""
         progress, nowhere = progress_of(rules), np.zeros_like(rules.allowed)
-        work = progress.nodes.sum() * 1.5 ** len(rows) * self._work_per_node
+        work = progress.nodes.sum() * _DEVICE_WORK ** len(rows) * self._work_per_node
         if not progress.sizes.all():
             return nowhere
-        if work > BLOCK_WORK and len(rows) > 1:
+        if work > SUBSET_WORK and len(rows) > 1:
             return None
         self.work += work
         actions, kw = actions_of(len(rows)), self._kw[rows]
@@ -184,13 +188,13 @@ def _in_units(rules: Switching, more_units: int) -> Switching:
     output, amounts = rules.output.copy(), rules.most.copy()
     for d in np.flatnonzero(rules.may_overshoot):
         top = output[d, rules.allowed[d]].max(initial=0) or 1.0
-        parts = np.arange(1, max(int(MOST_UNITS * top / max(amounts[d].max(), top)), 1) + 1)
+        parts = np.arange(1, max(int(MAX_UNITS * top / max(amounts[d].max(), top)), 1) + 1)
         scaled = output[d] * rules.allowed[d] / top * parts[:, None]
         error = abs(scaled - scaled.round()).sum(axis=1) / parts
-        best = int((error + 1e-9 * parts).argmin())
+        best = int((error + ROUNDING_TOLERANCE * parts).argmin())
         output[d], units = scaled[best].round(), amounts[d] / top * parts[best]
         rounded = units.round() + more_units * (units > 0)
-        amounts[d] = np.ceil(units) if error[best] < 1e-9 else rounded
+        amounts[d] = np.ceil(units) if error[best] < ROUNDING_TOLERANCE else rounded
     return rules._replace(output=output, least=amounts, most=amounts)
 
 
