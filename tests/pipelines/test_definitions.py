@@ -7,6 +7,7 @@ import dagster as dg
 import pytest
 
 from hres_lib.day import chain
+from hres_lib.planners.timing import planner as timing
 from pipelines import automation, resources
 from pipelines.assets.metadata import check_result
 from pipelines.definitions import definitions, defs
@@ -124,14 +125,14 @@ def test_users_text_is_no_markup_in_a_check():
 
 
 def test_a_plan_that_breaks_the_physics_fails_its_checks_and_is_withheld(desk, monkeypatch):
-    real = chain.plan_dispatch
+    real = timing.plan_dispatch
 
-    def overloading(problem):
-        plan = real(problem)
+    def overloading(*arguments):
+        plan = real(*arguments)
         flows = replace(plan.flows, generator_kw=plan.flows.generator_kw + 50)
         return replace(plan, flows=replace(flows, battery_kwh=flows.battery_kwh + 1))
 
-    monkeypatch.setattr(chain, "plan_dispatch", overloading)
+    monkeypatch.setattr(timing, "plan_dispatch", overloading)
     desk.site(**DRAINING, generators={"g": DIESEL})
     assert set(failed_checks(desk.run())) == {
         *("supply_equals_use", "stores_keep_their_band", "generators_keep_their_limits"),

@@ -1,5 +1,6 @@
 """The real web server and daemon, driven through the API that the UI itself uses."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -22,7 +23,7 @@ def test_the_ui_shows_planned_runs_and_backfills_in_order(desk):
     port = free_port()
 
     def ask(query):
-        assert ui.poll() is None, ui.communicate()[1]
+        assert ui.poll() is None, output.result()[1]
         with suppress(httpx.TransportError):
             url = f"http://127.0.0.1:{port}/graphql"
             return httpx.post(url, json={"query": query}, timeout=60, trust_env=False).json()[
@@ -34,6 +35,7 @@ def test_the_ui_shows_planned_runs_and_backfills_in_order(desk):
 
     hours_away = f"{(datetime.now(UTC).hour + 12) % 24}:00"
     with desk.start("ui", "--port", port, HRES_SCHEDULE_TIME=hours_away) as ui:
+        output = ThreadPoolExecutor(1).submit(ui.communicate)  # The runs' logs would fill a pipe.
         try:
             runs = wait_for(lambda: ask(RUNS))["runsOrError"]["results"]
             assert runs == [{"status": "SUCCESS", "jobName": "plan_fleet"}]
@@ -47,7 +49,7 @@ def test_the_ui_shows_planned_runs_and_backfills_in_order(desk):
             wait_for(lambda: statuses().count("SUCCESS") >= 4 or "FAILURE" in statuses())
         finally:
             ui.terminate()
-            ui.communicate(timeout=120)
+            output.result(timeout=120)
     assert ui.returncode == 0
     starts = desk.column("SELECT soc_start FROM kpis ORDER BY date")
     assert starts == pytest.approx([0.9, 0.66, 0.42, 0.18])

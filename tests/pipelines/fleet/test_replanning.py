@@ -134,7 +134,7 @@ def test_planning_again_every_hour_with_nothing_changed_ends_no_worse(desk, path
     assert desk.day("site_status", day)["status"] == "ok"
     for worse_if_more in ("cost", "unmet_kwh", "shed_kwh"):
         assert after[worse_if_more] <= ahead[worse_if_more] + 1e-6
-    assert after["soc_end"] >= ahead["soc_end"] - 1e-6
+    assert after["soc_end"] >= ahead["soc_end"] - 1e-4  # A peak is searched to a tolerance.
 
 
 @pytest.mark.parametrize(
