@@ -37,7 +37,6 @@ class PerUnit(NamedTuple):
     """What there is to decide. Every limit is finite, but for that on imports."""
 
     base_kw: float
-    base_price_per_kwh: float
     plant: Plant
     start: State
     load: Floats
@@ -104,7 +103,6 @@ def per_unit(plant: Plant, start: State, requirements: Requirements, load_kw: Fl
         unmet_price = unmet_per_kwh / base_price + 3 * _TIE_BREAK
     return PerUnit(
         base_kw=base_kw,
-        base_price_per_kwh=base_price,
         plant=plant._replace(
             renewable_kw=renewable,
             dc_kw=plant.dc_kw / base_kw,
