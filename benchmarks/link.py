@@ -90,7 +90,8 @@ class Sites:
         began_s = time.time()
         for number, (key, rated_kw) in enumerate(self.ratings.items()):
             self.listen(began_s + EVERY_S * number / len(self.ratings))
-            soc, load, sun = self.random.uniform([10, 0.1, 0], [95, 0.8, 0.5])
+            drift, load, sun = self.random.uniform([-2, 0.1, 0], [2, 0.8, 0.5])
+            soc = 10 + number % 86 + drift
             self.waiting[key].append(time.time())
             self.broker.publish("echo", repr(time.time()))
             values = soc, load * rated_kw, sun * rated_kw, self.generator_kw[key]

@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 from filelock import FileLock
 from pyarrow.fs import LocalFileSystem
 
-from warehouse.layout import Warehouse, WarehouseError, WriteError, flush
+from warehouse.layout import Warehouse, WarehouseError, WriteError, move_durably
 from warehouse.reading import verify
 from warehouse.rows import by_site, schema
 from warehouse.views import connect
@@ -277,9 +277,7 @@ class _DayLog(NamedTuple):
             for batch in filter(len, batches):
                 writer.write_batch(batch.cast(declared))
                 count += batch.num_rows
-        flush(draft)
-        draft.replace(draft.with_name(f"part-{first}-{last}-{count}.parquet"))
-        flush(draft.parent)
+        move_durably(draft, draft.with_name(f"part-{first}-{last}-{count}.parquet"))
 
 
 def _of_like_size(live: Sequence[Segment]) -> Sequence[Segment]:

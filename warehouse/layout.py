@@ -156,16 +156,23 @@ class Warehouse:
             )
 
 
-def replace_file(path: Path, *content: bytes) -> None:
-    """Write a file in one step, so that a reader never sees half of it."""
+def replace_file(path: Path, *content: bytes, durable: bool = False) -> None:
+    """Write a file in one step, so that no reader sees half. A `durable` one is synced too."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{os.urandom(8).hex()}.part")
     try:
         with draft.open("wb") as file:
             file.writelines(content)
-        draft.replace(path)
+        (move_durably if durable else Path.replace)(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def move_durably(draft: Path, path: Path) -> None:
+    """Put a finished file in its place, such that a power cut leaves the old one or the new."""
+    flush(draft)
+    draft.replace(path)
+    flush(path.parent)
 
 
 def flush(path: Path) -> None:

@@ -52,6 +52,28 @@ class SocReadings(NamedTuple):
         return possible.where(_within_reach(site, *possible)).between(first, last)
 
 
+class SocRates(NamedTuple):
+    """The most that a battery's state of charge can move in an hour."""
+
+    rise: float
+    fall: float
+
+    def allow(self, before: Floats | float, after: Floats | float, hours: Floats | float) -> Bools:
+        """Whether it can go from one reading to another in these hours."""
+        fall = np.where(after, self.fall, min(self.fall, _DROPOUT_C_RATE))
+        rate = np.where(after > before, self.rise, fall)
+        return np.asarray(np.abs(after - before) <= SOC_TOLERANCE + rate * hours)
+
+
+def soc_rates(site: Site) -> SocRates | None:
+    """The rates that the site's power limits allow, if it has a battery."""
+    if not (battery := battery_store(site.battery)):
+        return None
+    limits_kw = min(battery.max_charge_kw, most_supply_kw(site) or np.inf), battery.max_discharge_kw
+    c_rates = (_UNLIMITED_C_RATE if kw == np.inf else kw / battery.capacity_kwh for kw in limits_kw)
+    return SocRates(*(_POWER_MARGIN * rate for rate in c_rates))
+
+
 def _within_reach(site: Site, instants: Ints, socs: Floats) -> Bools:
     """Which readings the battery could have reached from the last that was believed.
 
@@ -60,19 +82,11 @@ def _within_reach(site: Site, instants: Ints, socs: Floats) -> Bools:
     all the readings believed before it.
     """
     believed = np.ones(len(socs), dtype=np.bool_)
-    if not (battery := battery_store(site.battery)) or len(socs) < 2:
+    if len(socs) < 2 or not (rates := soc_rates(site)):
         return believed
-    unlimited_kw = _UNLIMITED_C_RATE * battery.capacity_kwh
-    limits_kw = min(battery.max_charge_kw, most_supply_kw(site) or np.inf), battery.max_discharge_kw
-    rise, fall = (
-        _POWER_MARGIN * (unlimited_kw if kw == np.inf else kw) / battery.capacity_kwh
-        for kw in limits_kw
-    )
 
     def reaches(before: int | slice, after: slice) -> Bools:
-        change, hours = socs[after] - socs[before], (instants[after] - instants[before]) / HOUR_S
-        rate = np.where(change > 0, rise, np.where(socs[after], fall, min(fall, _DROPOUT_C_RATE)))
-        return np.asarray(np.abs(change) <= SOC_TOLERANCE + rate * hours)
+        return rates.allow(socs[before], socs[after], (instants[after] - instants[before]) / HOUR_S)
 
     firsts = [0, *(np.flatnonzero(~reaches(slice(-1), slice(1, None))) + 1), len(socs)]
     last, evidence = 0, 0.0

@@ -97,7 +97,7 @@ def _reading(plan: Plan, hour: int, meters: Meters, now_s: float) -> Reading:
     if meters.renewable:
         renewable_kw = meters.power_kw(meters.renewable, plant_kw)
     return Reading(
-        meters.share(),
+        meters.believed_soc(),
         load_kw,
         renewable_kw,
         meters.memory.minutes_in_state(site.generators, now_s),

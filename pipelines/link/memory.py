@@ -1,14 +1,16 @@
 """What the link remembers of each site over a restart: above all, its generators' runs."""
 
-import json
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
 
+from pydantic import TypeAdapter
+
 from hres_lib.site.model import Site
-from warehouse.layout import flush, replace_file
+from pipelines.link.screening import SocScreen
+from warehouse.layout import replace_file
 
 _RUNNING_SHARE = 0.01
 """Of the smallest rating. A meter's noise is below this."""
@@ -30,6 +32,7 @@ class Memory:
     """The last measurement or, where there are none, the end of the last command."""
     in_per_cent: int = 0
     """The states of charge without a unit that read as per cent, less those that read as shares."""
+    screen: SocScreen = field(default_factory=SocScreen)
 
     def minutes_in_state(self, names: Collection[str], now_s: float) -> tuple[float, ...]:
         """As a controller takes them: below zero while resting."""
@@ -71,18 +74,20 @@ class Memory:
         self.running = running
 
 
+_FLEET = TypeAdapter(dict[str, Memory])
+
+
 def load_memories(path: Path) -> dict[str, Memory]:
     """By site, as they were last saved."""
     try:
-        return {key: Memory(**fields) for key, fields in json.loads(path.read_bytes()).items()}
+        return _FLEET.validate_json(path.read_bytes())
     except FileNotFoundError:
         return {}
-    except (OSError, ValueError, TypeError, AttributeError):
+    except (OSError, ValueError):
         logger.warning("%s cannot be read, so the generators' earlier runs are not known.", path)
         return {}
 
 
-def save_memories(path: Path, fleet: Mapping[str, Memory]) -> None:
+def save_memories(path: Path, fleet: dict[str, Memory]) -> None:
     """Write them so that they survive a power cut."""
-    replace_file(path, json.dumps({key: vars(one) for key, one in fleet.items()}).encode())
-    flush(path)
+    replace_file(path, _FLEET.dump_json(fleet), durable=True)

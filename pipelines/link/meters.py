@@ -12,6 +12,7 @@ from hres_lib.inputs.live.stored import unit_of
 from hres_lib.inputs.live.venus import SILENT_S
 from hres_lib.inputs.series.quantities import STATE_OF_CHARGE
 from hres_lib.inputs.site_series import planning_series, telemetry_series
+from hres_lib.inputs.telemetry import soc_rates
 from hres_lib.inputs.zones import written
 from hres_lib.messages import InputError
 from hres_lib.site.model import Site
@@ -62,6 +63,7 @@ class Meters:
         groups = self.soc, self.generator, self.grid, self.load, self.fixed_loads, self.renewable
         self._meters = {channel: _Meter(channel) for group in groups for channel in group}
         self._unanswered = set(self._meters)
+        self._soc_rates = soc_rates(site)
 
     def _having(self, *keys: str) -> list[Channel]:
         """The channels of these series with their sub-meters, if all of them arrive over MQTT."""
@@ -97,6 +99,9 @@ class Meters:
             meter.before_s, meter.time_s = meter.time_s, sample.time_s if is_dated else 0
         if sample.channel in self.generator:
             self._follow_generators(meter)
+        elif sample.channel in self.soc and self._soc_rates:
+            with suppress(UnknownError):
+                self.memory.screen.add(self._possible_soc(), sample.time_s, self._soc_rates)
         return True
 
     @property
@@ -128,8 +133,16 @@ class Meters:
                 age = f"of {last}" if meter.time_s else "a retained one"
                 raise _unknown(channel, f"is stale: its last reading is {age}")
 
-    def share(self) -> float:
-        """The state of charge, or 0 without a battery."""
+    def believed_soc(self) -> float:
+        """The state of charge, unless it has jumped. It is 0 without a battery."""
+        soc, screen = self._possible_soc(), self.memory.screen
+        if self.soc and screen.doubted and screen.believed:
+            last = f"{screen.believed.soc:.0%}"
+            last += f" at {written(int(screen.believed.time_s), self.site.timezone)}"
+            raise _unknown(self.soc[0], f"has jumped to {soc:.0%} from {last}, which is too fast")
+        return soc
+
+    def _possible_soc(self) -> float:
         soc = self._sum(self.soc)
         if not -_SOC_SLACK <= soc <= 1 + _SOC_SLACK:
             raise _unknown(self.soc[0], f"reads {soc * 100:.4g}%, which is impossible")

@@ -12,6 +12,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from jinja2 import Template
 
+from hres_lib.inputs import telemetry
 from hres_lib.inputs.live import checking
 from hres_lib.inputs.live.broker import Broker, Message
 from pipelines.fleet.checking import check_fleet
@@ -32,12 +33,12 @@ def live(*names, **keys):
     return {name: {"mqtt": "a/meter", "field": name, **keys} for name in names}
 
 
-def village(*telemetry, generator=(), **keys):
+def village(*measured, generator=(), **keys):
     return {
         "battery": {**LOSSLESS, "initial_soc": 0.5},
         "generators": {"diesel": {**DIESEL, "min_kw": 3, **dict(generator)}},
         "loads": {"homes": {"kw": 2}},
-        "telemetry": live("soc", "load_kw", *telemetry),
+        "telemetry": live("soc", "load_kw", *measured),
         **keys,
     }
 
@@ -112,6 +113,8 @@ def client(broker):
 
 @pytest.fixture
 def bench(desk, client, monkeypatch):
+    """The state of charge may jump at will, unless a test restores the tolerance."""
+    monkeypatch.setattr(telemetry, "SOC_TOLERANCE", 1)
     monkeypatch.setattr(service, "_WATCH_S", 0.1)
     monkeypatch.setattr(service, "_STORE_S", 0.1)
     return Bench(desk, client)
@@ -219,6 +222,24 @@ def test_a_run_by_hand_is_kept_and_no_command_reaches_into_quiet_hours(desk, ben
         assert not bench.runs(60, soc=EMPTY, generator_kw=5)
     assert command["generators"]["diesel"]["run"]
     assert command["valid_until"] == "2027-03-01T13:00:00Z"
+
+
+def test_a_dropout_to_zero_starts_no_generator_even_after_a_restart(
+    desk, bench, client, monkeypatch
+):
+    monkeypatch.setattr(telemetry, "SOC_TOLERANCE", 0.05)
+    desk.site(**village())
+    desk.plan()
+    with bench.running():
+        bench.command(0, soc=FULL)
+        client.send(soc=EMPTY)
+        client.silence("has jumped to 0% from 95% at 2027-03-01 12:00")
+    bench.now_s += 8 * 3600
+    with bench.running():
+        client.send(soc=EMPTY)
+        client.silence("has jumped to 0%")
+        assert not bench.runs(8 * 60 + 1, soc=FULL - 16)
+    assert not any('"run": true' in command for command in client.seen["hres/a/command"])
 
 
 def test_one_per_cent_is_not_taken_for_a_full_battery_after_a_restart(desk, bench):
