@@ -30,9 +30,9 @@ PARQUET = ds.ParquetFileFormat(page_checksum_verification=True)
 _MERGE_AT = 16
 """So many segments of like size become one."""
 _LARGEST_MERGE_ROWS = 1_000_000
-"""While a day is still growing. Afterwards `consolidate` merges the rest."""
+"""The largest merge while a day is still growing. Afterwards `consolidate` merges the rest."""
 _GROUP_ROWS = 8_192
-"""One site is read by skipping the others' row groups."""
+"""Row groups are small, so that one site is read by skipping those of the others."""
 _ATTEMPTS = 5
 _MOST_OPEN_FILES = 100
 
@@ -123,11 +123,12 @@ def read_site(warehouse: Warehouse, table: str, days: Iterable[date], site_id: s
 def _read(
     warehouse: Warehouse, table: str, days: list[date], read: Callable[[list[Path]], pa.Table]
 ) -> pa.Table:
+    """Read these days' segments, and try again if one has been merged away or is damaged."""
     for attempt in range(_ATTEMPTS):
         try:
             return read([each.path for day in days for each in segments(warehouse, table, day)])
         except FileNotFoundError:
-            continue  # It has been merged since it was listed.
+            continue
         except (OSError, pa.ArrowException) as error:
             if attempt == _ATTEMPTS - 1:
                 raise WarehouseError(f"{warehouse.root / table} cannot be read: {error}") from None
@@ -181,7 +182,7 @@ def _dataset(table: str, paths: Iterable[Path]) -> ds.Dataset:
 
 
 def _streamed(table: str, old: Sequence[Segment]) -> pa.RecordBatchReader:
-    """A row group at a time. Arrow's scanner would read far ahead of a slow consumer."""
+    """The segments' rows, a row group at a time, since Arrow's scanner would read far ahead."""
 
     def batches() -> Iterator[pa.RecordBatch]:
         for segment in old:
@@ -207,7 +208,7 @@ def _listed(folder: Path) -> tuple[list[Segment], list[Segment]]:
 
 @contextmanager
 def _writing(warehouse: Warehouse, table: str, day: date) -> Iterator["_DayLog"]:
-    """Each day has a lock of its own, so that neither a plan nor an old day holds up the link."""
+    """Lock a day for writing. Each has its own lock, so that no plan holds up the link."""
     folder = warehouse.file(table, day).parent
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -220,6 +221,8 @@ def _writing(warehouse: Warehouse, table: str, day: date) -> Iterator["_DayLog"]
 
 
 class _DayLog(NamedTuple):
+    """The segments of a table's day, while its lock is held."""
+
     warehouse: Warehouse
     table: str
     day: date
@@ -263,11 +266,8 @@ class _DayLog(NamedTuple):
             segment.path.unlink()
 
     def _write(self, first: int, last: int, batches: Iterable[pa.RecordBatch]) -> None:
-        draft, declared = (
-            self.warehouse.file(self.table, self.day).with_name(".draft"),
-            schema(self.table),
-        )
-        count = 0
+        draft = self.warehouse.file(self.table, self.day).with_name(".draft")
+        declared, count = schema(self.table), 0
         with (
             pa.OSFile(str(draft), "wb") as file,
             pq.ParquetWriter(
@@ -281,7 +281,7 @@ class _DayLog(NamedTuple):
 
 
 def _of_like_size(live: Sequence[Segment]) -> Sequence[Segment]:
-    """The most of the newest segments that are worth merging, as none is over a quarter of them."""
+    """The longest run of the newest segments in which none holds over a quarter of the rows."""
     for start in range(len(live) - _MERGE_AT + 1):
         sizes = [segment.rows for segment in live[start:]]
         if 4 * max(sizes) <= sum(sizes) <= _LARGEST_MERGE_ROWS:

@@ -84,9 +84,9 @@ class Warehouse:
         return self.root / "measurements" / "cursors.json"
 
     @property
-    def link(self) -> Path:
+    def link_memory(self) -> Path:
         """What `hres link` remembers over a restart."""
-        return self.root / "link"
+        return self.root / "link" / "memory.json"
 
     @property
     def reports(self) -> Path:

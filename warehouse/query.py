@@ -44,7 +44,7 @@ def run_query(warehouse: Warehouse, sql: str) -> pa.Table:
 
 
 def _tables_in(sql: str) -> list[str]:
-    """Listing a table's days takes a moment, so only the tables that may be used are offered."""
+    """The tables that a query may use. Only they get views, as listing the days takes time."""
     everything = re.search(_ABOUT_THE_CATALOGUE, sql, re.IGNORECASE)
     return [table for table in TABLES if everything or table in sql.lower()]
 

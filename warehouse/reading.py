@@ -98,7 +98,7 @@ def _checked(
 
 
 def _check_footer(file: pq.ParquetFile) -> None:
-    """Checksums cover only the pages, but the footer states the columns and their length twice."""
+    """Refuse a footer that contradicts itself. The checksums cover only the pages."""
     footer = file.metadata
     groups = [footer.row_group(n) for n in range(footer.num_row_groups)]
     if sum(group.num_rows for group in groups) != footer.num_rows:

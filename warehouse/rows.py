@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from itertools import chain, pairwise, starmap
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,9 @@ import pyarrow.compute as pc
 
 from warehouse.tables import TABLES
 from warehouse.tables.declaration import DATE, SqlType
+
+Row: TypeAlias = dict[str, Any]
+"""One row of a table, by column."""
 
 _LISTED = (np.ndarray, list)
 _ARROW: dict[SqlType, pa.DataType] = {
@@ -65,6 +68,11 @@ def _column(parts: list[Any], kind: pa.DataType, lengths: list[int], owners: pa.
         return pa.array(np.concatenate(parts), kind, from_pandas=True)
     listed = (v if isinstance(v, _LISTED) else [v] * n for v, n in zip(parts, lengths, strict=True))
     return pa.array(list(chain.from_iterable(listed)), kind, from_pandas=True)
+
+
+def seconds(times: pa.ChunkedArray) -> np.ndarray:
+    """A column of timestamps, in seconds since 1970."""
+    return np.asarray(times.cast(pa.int64()).to_numpy() // 10**6)
 
 
 def of_sites(site_ids: Collection[str]) -> pc.Expression:

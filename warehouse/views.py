@@ -78,7 +78,7 @@ def refresh_views(warehouse: Warehouse) -> None:
 
 
 def _state(warehouse: Warehouse) -> str:
-    """While this stays the same the views are good, and DuckDB need not be loaded to look."""
+    """A fingerprint of the database and its views. While it holds, DuckDB need not be loaded."""
     file, statements = warehouse.database.stat(), [view_statement(warehouse, t) for t in TABLES]
     return _fingerprint(ascii((file.st_mtime_ns, file.st_size, statements)))
 

@@ -51,7 +51,7 @@ class Change:
         return rows.sort_by([(column, "ascending") for column in order])
 
     def _relabelled(self, stored: pa.Table) -> pa.Table:
-        """A site that has rows under both ids keeps those under its present one."""
+        """The rows under present ids. A site that has rows under both keeps the present one's."""
         ids = set(stored["site_id"].unique().to_pylist()) if self.renamed else set()
         present = {old: new for new, old in self.renamed.items() if old in ids}
         if not present:
@@ -126,6 +126,7 @@ def _has_columns(path: Path, names: list[str]) -> bool:
 
 @contextmanager
 def _transaction(warehouse: Warehouse) -> Iterator[Path]:
+    """Clear up after any crash, give the folder to draft in, and commit what it then holds."""
     draft, ready = warehouse.staging / "draft", warehouse.staging / "ready"
     shutil.rmtree(draft, ignore_errors=True)
     _move_into_place(ready, warehouse.root)

@@ -62,12 +62,14 @@ def load_quantity(site: Site) -> Quantity:
 
 def most_supply_kw(site: Site) -> float:
     """All but the battery could give this at once. It is infinite if a limit is not fixed."""
-    limits = [source.kw for source in site.sources.values()]
-    if site.grid:
-        limits.append(np.inf if site.grid.max_import_kw is None else site.grid.max_import_kw)
-    parts = [leaf for series in limits for leaf in leaves(series)]
-    others_kw = sum(np.max(p) if isinstance(p, float | int | tuple) else np.inf for p in parts)
-    return _rated_kw(site) + float(others_kw)
+    sources_kw = sum(most_kw(source.kw) for source in site.sources.values())
+    return _rated_kw(site) + sources_kw + (most_kw(site.grid.max_import_kw) if site.grid else 0)
+
+
+def most_kw(power: Series | None) -> float:
+    """The highest value of a power on any day. It is infinite if it is absent or not fixed."""
+    parts = leaves(power)
+    return float(max(np.max(p) if isinstance(p, float | int | tuple) else np.inf for p in parts))
 
 
 def planning_series(site: Site) -> Iterator[SeriesEntry]:

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hres_lib.calendars import leaves
 from hres_lib.clock import HOUR_S
 from hres_lib.day.control import Decision, Reading
+from hres_lib.inputs.site_series import most_kw
 from hres_lib.site.model import Site
-from hres_lib.site.series import Series
 from pipelines.link.meters import Meters, UnknownError
 from pipelines.link.plans import Plan, WatchedSite
 
@@ -37,7 +36,7 @@ class Command(NamedTuple):
 
 
 def iso_time(time_s: float) -> str:
-    """To the second, in UTC."""
+    """An instant in ISO 8601, to the second and in UTC."""
     return f"{datetime.fromtimestamp(int(time_s), UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
@@ -106,7 +105,7 @@ def _reading(plan: Plan, hour: int, meters: Meters, now_s: float) -> Reading:
 
 
 def _orders(site: Site, decision: Decision) -> dict[str, Any]:
-    """The rules were made for the site file as it was, which may since have been corrected."""
+    """The decision, clamped to the site file, which may have changed since the day was planned."""
     generators = {}
     for name, generator in site.generators.items():
         run = decision.running[name]
@@ -119,7 +118,7 @@ def _orders(site: Site, decision: Decision) -> dict[str, Any]:
         "target_soc": None,
     }
     if site.grid and decision.grid_kw is not None:
-        limits_kw = -_most_kw(site.grid.max_export_kw), _most_kw(site.grid.max_import_kw)
+        limits_kw = -most_kw(site.grid.max_export_kw), most_kw(site.grid.max_import_kw)
         orders["grid_kw"] = _within(decision.grid_kw, *limits_kw)
     if site.battery and decision.target_soc is not None:
         orders["target_soc"] = _within(
@@ -135,11 +134,3 @@ def _within(value: float, low: float, high: float) -> float:
     if not np.isfinite(value):
         raise UnknownError("Today's rules hold a gap. Plan the day again.")
     return float(min(max(round(value, 3), low), high)) + 0.0
-
-
-def _most_kw(limit: Series | None) -> float:
-    if limit is None:
-        return inf
-    return max(
-        float(np.max(p)) if isinstance(p, float | int | tuple) else inf for p in leaves(limit)
-    )

@@ -25,13 +25,14 @@ from hres_lib.backtest.forecasts import Forecaster
 from hres_lib.backtest.period import Period
 from hres_lib.backtest.replay import replay_plans
 from hres_lib.backtest.run import read_period
-from hres_lib.clock import midnight_s
+from hres_lib.clock import HOUR_S, midnight_s
 from hres_lib.compiling import equation
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.live.broker import Broker, Connection, Message
 from hres_lib.inputs.live.channels import channels_of
 from hres_lib.inputs.live.listening import Sample
 from hres_lib.inputs.site_file.loading import load_site, site_from
+from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError
 from hres_lib.model.accounts import account
 from hres_lib.model.balance import Setpoints
@@ -52,9 +53,9 @@ from warehouse.layout import Warehouse, replace_file
 FIRST_DAY = date(2025, 3, 3)
 _HISTORY_DAYS = 21
 _STEP_S = 60 * STEP_MINUTES
-_STEPS_A_DAY = 86_400 // _STEP_S
+_STEPS_A_DAY = DAY_S // _STEP_S
 _PATIENCE_S = 300
-"""For an answer. The first may have to wait for the controller to be compiled."""
+"""The longest wait for an answer. The first includes compiling the controller."""
 _PLANT = {
     "timezone": "UTC",
     "battery": {"capacity_kwh": 60, "min_soc": 0.2, "initial_soc": 0.5},
@@ -97,21 +98,19 @@ def demonstrate(days: int, report: Callable[[date, float], None], seed: int = 0)
 
 def _village(days: int, seed: int) -> dict[str, Floats]:
     """By step: a load that peaks in the evening, and PV under clouds that come and go."""
-    random, hour = np.random.default_rng(seed), np.arange(days * _STEPS_A_DAY) * _STEP_S / 3600 % 24
+    random = np.random.default_rng(seed)
+    hour = np.arange(days * _STEPS_A_DAY) * _STEP_S / HOUR_S % 24
 
     def varying(hours: float, deviation: float) -> Floats:
-        width = round(hours * 3600 / _STEP_S)
+        width = round(hours * HOUR_S / _STEP_S)
         noise = np.convolve(random.normal(size=len(hour)), np.ones(width), "same")
         return np.asarray(1 + deviation * noise / np.sqrt(width))
 
     usual_kw = 3 + 2 * np.exp(-((hour - 12) ** 2) / 18) + 5 * np.exp(-((hour - 19.5) ** 2) / 4)
     clear_kw = 14 * np.maximum(np.sin(np.pi * (hour - 6) / 12), 0)
-    return {
-        "load_kw": (usual_kw * varying(3, 0.1) * varying(0.1, 0.08)).round(3),
-        "pv_kw": (clear_kw * np.clip(0.7 * varying(10, 0.3) * varying(0.5, 0.15), 0.05, 1)).round(
-            3
-        ),
-    }
+    load_kw = usual_kw * varying(3, 0.1) * varying(0.1, 0.08)
+    pv_kw = clear_kw * np.clip(0.7 * varying(10, 0.3) * varying(0.5, 0.15), 0.05, 1)
+    return {"load_kw": load_kw.round(3), "pv_kw": pv_kw.round(3)}
 
 
 def _described(series: Callable[[str], dict[str, Any]]) -> dict[str, Any]:
@@ -149,6 +148,8 @@ def _obey(
 
 @dataclass
 class _SimulatedSite:
+    """The village's plant and its own controller, with the clock that the link reads."""
+
     folder: Path
     site_id: str
     broker: Broker
@@ -159,10 +160,8 @@ class _SimulatedSite:
 
     def __post_init__(self) -> None:
         self.state, self.now_s = self.period.start, _time_s(0)
-        self.warehouse, self.path = (
-            Warehouse(self.folder / "data"),
-            self.folder / f"{self.site_id}.yaml",
-        )
+        self.warehouse = Warehouse(self.folder / "data")
+        self.path = self.folder / f"{self.site_id}.yaml"
         self._describe(0)
 
     @contextmanager
@@ -231,7 +230,7 @@ class _SimulatedSite:
             replace_file(self.path, text.encode())
 
     def _report(self, step: int) -> None:
-        """The charge as a step begins, and the mean powers of the step before."""
+        """Publish the charge as a step begins, and the mean powers of the step before."""
         before = _HISTORY_DAYS * _STEPS_A_DAY + step - 1
         readings = {
             "time": iso_time(self.now_s),

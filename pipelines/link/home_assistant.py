@@ -92,7 +92,7 @@ def _with_attributes(name: str, own_topic: str, state: str) -> dict[str, Any]:
 
 
 def _should_run(site: Site, name: str, section: str, member: str = "") -> dict[str, Any]:
-    """It is unavailable as soon as the link is silent, and by itself if the link is cut off."""
+    """A device's "should run" sensor, which is unavailable while the link is silent or cut off."""
     literal = re.sub(r"[^\w -]", lambda match: f"\\U{ord(match[0]):08x}", name)
     order = f"value_json.{section}['{literal}']{member}"
     commanding = "{{ 'online' if value_json.state == 'commanding' else 'offline' }}"

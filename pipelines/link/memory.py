@@ -13,7 +13,7 @@ from pipelines.link.screening import SocScreen
 from warehouse.layout import replace_file
 
 _RUNNING_SHARE = 0.01
-"""Of the smallest rating. A meter's noise is below this."""
+"""A generator runs above this share of the smallest rating. A meter's noise is below it."""
 _FORGOTTEN_S = 15 * 60
 """A generator that was out of sight for longer may have stopped and started meanwhile."""
 
@@ -22,10 +22,10 @@ logger = logging.getLogger(__name__)
 
 @dataclass
 class Memory:
-    """Of one site. Times are in seconds since 1970 UTC."""
+    """What is remembered of one site. Times are in seconds since 1970 UTC."""
 
     since_s: dict[str, float] = field(default_factory=dict)
-    """When each last started or stopped. One that is absent has never been known to run."""
+    """When each generator last started or stopped. One that is absent was never known to run."""
     running: list[str] = field(default_factory=list)
     commanded: list[str] = field(default_factory=list)
     known_until_s: float = 0.0
@@ -35,7 +35,7 @@ class Memory:
     screen: SocScreen = field(default_factory=SocScreen)
 
     def minutes_in_state(self, names: Collection[str], now_s: float) -> tuple[float, ...]:
-        """As a controller takes them: below zero while resting."""
+        """How long each generator has run or, below zero, rested."""
         minutes = {name: max(now_s - self.since_s.get(name, -inf), 1) / 60 for name in names}
         return tuple(minutes[name] if name in self.running else -minutes[name] for name in names)
 
@@ -65,7 +65,7 @@ class Memory:
             self.known_until_s = until_s
 
     def expire(self, now_s: float) -> None:
-        """Where nothing is measured, a run ends with its last command."""
+        """End the runs whose last command has expired. This is for a site that measures none."""
         if now_s > self.known_until_s:
             self._switch([], self.known_until_s)
 
@@ -78,7 +78,7 @@ _FLEET = TypeAdapter(dict[str, Memory])
 
 
 def load_memories(path: Path) -> dict[str, Memory]:
-    """By site, as they were last saved."""
+    """The memories by site, as they were last saved."""
     try:
         return _FLEET.validate_json(path.read_bytes())
     except FileNotFoundError:
@@ -89,5 +89,5 @@ def load_memories(path: Path) -> dict[str, Memory]:
 
 
 def save_memories(path: Path, fleet: dict[str, Memory]) -> None:
-    """Write them so that they survive a power cut."""
+    """Write the memories so that they survive a power cut."""
     replace_file(path, _FLEET.dump_json(fleet), durable=True)

@@ -22,9 +22,11 @@ from pipelines.link.memory import Memory
 CLOCK_SKEW_S = 120
 """A stamp further ahead of our clock is not of the present."""
 _TOO_LARGE = 10
-_NOISE = 0.05
-"""Of the plant's size: no power is so large, and a meter may read so little below zero."""
-_SOC_SLACK = 0.02
+"""No power is so many times the plant's size."""
+_POWER_TOLERANCE = 0.05
+"""A meter may read this share of the plant's size below zero."""
+_SOC_TOLERANCE = 0.02
+"""A state of charge may read so far outside 0 to 1."""
 _PER_CENT_ABOVE = 1.5
 
 
@@ -113,11 +115,11 @@ class Meters:
         self._unanswered = set(self._meters)
 
     def forget(self) -> None:
-        """What was heard before a break in the connection may no longer hold."""
+        """Drop every reading, as after a break in the connection."""
         self._meters = {channel: _Meter(channel) for channel in self._meters}
 
     def require_fresh(self, now_s: float) -> None:
-        """Unchanged is not stale: an `on_change` value holds while any other reading is fresh."""
+        """Raise unless all readings are fresh. An `on_change` one holds while any other is."""
         if not self._meters or (self.site.battery and not self.soc):
             lacking = "telemetry.soc does not arrive" if self.site.battery else "no reading arrives"
             raise UnknownError(f"The site is not commanded, since {lacking} over MQTT.")
@@ -144,19 +146,19 @@ class Meters:
 
     def _possible_soc(self) -> float:
         soc = self._sum(self.soc)
-        if not -_SOC_SLACK <= soc <= 1 + _SOC_SLACK:
+        if not -_SOC_TOLERANCE <= soc <= 1 + _SOC_TOLERANCE:
             raise _unknown(self.soc[0], f"reads {soc * 100:.4g}%, which is impossible")
         return min(max(soc, 0.0), 1.0)
 
     def power_kw(self, channels: Sequence[Channel], plant_kw: float) -> float:
-        """The sum of these channels, at a plant of this size."""
+        """The sum of these channels, unless it is absurd for a plant of this size."""
         kw = self._sum(channels)
-        if not -_NOISE * plant_kw <= kw <= _TOO_LARGE * plant_kw:
+        if not -_POWER_TOLERANCE * plant_kw <= kw <= _TOO_LARGE * plant_kw:
             raise _unknown(channels[0], f"reads {kw:.4g} kW, which is absurd. Check its unit")
         return max(kw, 0.0)
 
     def _follow_generators(self, meter: _Meter) -> None:
-        """Runs count whether or not the site is being commanded. A mean holds from its start."""
+        """Note starts and stops, even while silent. A mean holds from its interval's start."""
         rated_kw = sum(generator.rated_kw for generator in self.site.generators.values())
         is_mean = meter.channel.spec.stamp == "end" and meter.time_s - meter.before_s <= HOUR_S / 4
         with suppress(UnknownError):
@@ -169,6 +171,7 @@ class Meters:
         )
 
     def _converted(self, meter: _Meter, sample: Sample) -> float:
+        """A reading as a share or in kW. An energy gives the mean since the reading before."""
         spec, quantity = sample.channel.spec, sample.channel.quantity
         unit, value = unit_of(spec, sample.unit, quantity), sample.value * spec.scale
         if unit is None and quantity is STATE_OF_CHARGE:

@@ -27,7 +27,7 @@ from warehouse.reading import read_day
 from warehouse.rows import by_site
 
 _PAUSE_S = 0.003
-"""After each new plan, so that loading a fleet's leaves the processor free for answers."""
+"""The pause after loading each plan, which leaves the processor free for answers."""
 
 logger = logging.getLogger(__name__)
 
@@ -110,7 +110,7 @@ class Watcher:
             return version, WatchedSite(before[1].site, error.faults[0])
 
     def _day(self, day: date, sites: Mapping[str, Site]) -> tuple[object, dict[str, Plan]]:
-        """`site_status` is the last file of a commit to take its place."""
+        """A day's version and plans. `site_status` gives the version, as a commit ends with it."""
         version = _version([self.warehouse.file("site_status", day)]), dict(sites)
         before, plans = self._days.get(day, (None, {}))
         if version == before:
@@ -135,7 +135,7 @@ class Watcher:
         return version, kept
 
     def _controller(self, site: Site, rules: Mapping[str, Columns]) -> SiteController | None:
-        """It decides once here, so that compiling never holds up an answer."""
+        """The rules' controller. It decides once here, so that compiling holds up no answer."""
         if controller := stored_controller(site, rules, self.step_minutes):
             controller.decide(controller.first_s, Reading(0, 0, 0, (-1,) * len(site.generators)))
         return controller

@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 
 class Recorder:
-    """One thread adds rows while another stores them."""
+    """A queue of rows for the warehouse. One thread adds to it while another stores it."""
 
     def __init__(self, warehouse: Warehouse, clock: Callable[[], float]) -> None:
         self._warehouse, self._clock = warehouse, clock
@@ -34,7 +34,7 @@ class Recorder:
         """Why the last batch could not be stored."""
 
     def add_sample(self, sample: Sample) -> None:
-        """A reading with a stamp of its own may be sent again, so it is looked up first."""
+        """Queue a reading. One with its own stamp may be sent again, and is then stored once."""
         channel = sample.channel
         time = datetime.fromtimestamp(sample.time_s, ZoneInfo(channel.site.timezone))
         site_id, series, source = channel.key

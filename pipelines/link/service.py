@@ -36,7 +36,7 @@ _SETTLE_S = 0.25
 """A site's readings may come as several messages. It is answered when all are in, or after this."""
 _TICK_S = 0.05
 _REPEATS_A_TICK = 20
-"""The whole fleet falls due at once, but must not keep a new reading waiting."""
+"""So many repeats are sent at a time, so that they never keep a new reading waiting."""
 _STORE_S = 1.0
 _WATCH_S = 2.0
 _SAVE_S = 10.0
@@ -55,6 +55,7 @@ class _Linked:
     settled_s: float = inf
     """When it is answered for new readings, by the monotonic clock."""
     recorded: object = None
+    """The orders, or the reason for silence, that were last stored in `commands`."""
     announced: object = ()
     """The plan and the hour that were last published."""
     configs: dict[str, str] = field(default_factory=dict)
@@ -91,7 +92,7 @@ class Link:
             self._broker = Broker((self._availability, "offline"), self._clock)
             stack.enter_context(closing(self._broker))
             stack.enter_context(self._alone())
-            self._memories = load_memories(self._warehouse.link / "memory.json")
+            self._memories = load_memories(self._warehouse.link_memory)
             stack.callback(self._recorder.store)
             stack.enter_context(_repeating(self._recorder.store, _STORE_S))
             stack.enter_context(_repeating(self._watch, _WATCH_S))
@@ -104,17 +105,17 @@ class Link:
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
-        """Two links would store each reading twice, and contradict each other."""
+        """Keep out a second link, which would store each reading twice and contradict this one."""
         prepare(self._warehouse)
         try:
-            lock = FileLock(self._warehouse.link / ".lock").acquire(timeout=0)
+            lock = FileLock(self._warehouse.link_memory.with_name(".lock")).acquire(timeout=0)
         except Timeout:
             raise UsageError(f"Another `hres link` is serving {self._warehouse.root}.") from None
         with lock:
             yield
 
     def _say_online(self) -> None:
-        """Again and again, since the will of a link that died may reach the broker late."""
+        """Publish `online`. It is repeated, since a dead link's will may reach the broker late."""
         self._broker.publish(self._availability, "online", retain=True)
 
     def _watch(self) -> None:
@@ -124,6 +125,7 @@ class Link:
         self._has_plans = True
 
     def _turn(self) -> None:
+        """One pass of the loop: take up changes, hear, and answer the sites that are due."""
         has_plans = self._has_plans
         if self._fleet is not self._adopted:
             self._adopt(self._fleet)
@@ -155,7 +157,10 @@ class Link:
         return ready
 
     def _take(self, sample: Sample, message: Message | None = None) -> Iterator[str]:
-        """A retained message is of unknown age, unless it has a stamp or is sent on change."""
+        """Store a reading and pass it to its meter. Yield its site if all its readings are now in.
+
+        A retained message is of unknown age, unless it has a stamp or is sent on change.
+        """
         spec, key = sample.channel.spec, sample.channel.site.id
         is_dated = not (message and message.retained) or bool(spec.time_column)
         if is_dated and sample.is_kept and isfinite(sample.value):
@@ -169,7 +174,7 @@ class Link:
                 yield key
 
     def _reconnected(self, fault: str | None) -> None:
-        """A new connection begins with nothing: no reading counts, and no command is sent again."""
+        """Take in a lost or new connection. No earlier reading counts on a new one."""
         if fault and not self._fault:
             logger.warning("%s The link keeps trying.", fault)
         self._fault, self._is_connected = fault, fault is None
@@ -224,7 +229,7 @@ class Link:
             self._broker.publish(name, payload, retain=True)
 
     def _answer(self, site_ids: Sequence[str], now_s: float) -> None:
-        """No start or stop is published until it has been saved."""
+        """Decide for these sites and publish, but no start or stop until it has been saved."""
         answers = {key: self._decide(key, now_s) for key in site_ids}
         has_switched = any(self._switching(key) != self._saved.get(key) for key in site_ids)
         is_due = site_ids and (has_switched or time.monotonic() > self._saved_s + _SAVE_S)
@@ -253,7 +258,8 @@ class Link:
             return "The command failed. That is an error in hres-fleet: please report it."
 
     def _save(self) -> str | None:
-        path = self._warehouse.link / "memory.json"
+        """Save the memories, or say why that failed."""
+        path = self._warehouse.link_memory
         try:
             save_memories(path, self._memories)
         except OSError as error:
@@ -293,6 +299,8 @@ def _repeating(task: Callable[[], None], every_s: float) -> Iterator[None]:
                 if str(error) != last:
                     logger.warning("%s", error, exc_info=not isinstance(error, WarehouseError))
                 last = str(error)
+            else:
+                last = None
             done.wait(every_s)
 
     thread = threading.Thread(target=repeat, name=task.__name__)

@@ -4,24 +4,19 @@ from collections import defaultdict
 from itertools import accumulate
 from math import isclose
 
-from hres_lib.backtest.headline import headline
+from hres_lib.clock import HOUR_S
+from pipelines.report.backtests import replays
 from pipelines.report.equipment import inverter_kw, outages
-from pipelines.report.hours import Hours
+from pipelines.report.hours import DayHours
 from pipelines.report.plans import SUPPLY, SitePlan
-from pipelines.report.reading import Row, SiteColumns
+from pipelines.report.reading import SiteColumns
+from warehouse.rows import Row
 
-_STRATEGIES = {
-    "load_following": "Load following",
-    "cycle_charging": "Cycle charging",
-    "keep_charged": "Keep charged",
-    "plan": "These plans",
-    "perfect_foresight": "Perfect foresight",
-}
 _NOT_DRAWN = ("time", "local_time", "renewable_kw", "soc", "hydrogen_kg", "dc_kw", "max_import_kw")
 
 
 def chart_data(plan: SitePlan) -> Row:
-    """By chart. A chart that does not apply is left out."""
+    """The data of each chart that applies to the site, by the chart's name."""
     data = _of_the_day(plan) if plan.planned else {}
     data |= {
         "actuals": plan.actuals and _actuals(plan.actuals),
@@ -73,11 +68,11 @@ def _targeting(plan: SitePlan) -> Row | None:
         "normal": lossless["normal", "on_demand"],
         "cascade": plan.cascade,
         "matches": plan.matches,
-        "kinds": list(source_kinds(plan.matches, plan.supply).items()),
+        "kinds": list(_source_kinds(plan.matches, plan.supply).items()),
     }
 
 
-def source_kinds(matches: SiteColumns, supply: SiteColumns) -> dict[str, str]:
+def _source_kinds(matches: SiteColumns, supply: SiteColumns) -> dict[str, str]:
     """Each source's kind, as its column of `profiles`, so that it can take that kind's colour.
 
     The matches name devices only, but list them kind by kind, and without losses they add up to
@@ -104,10 +99,10 @@ def source_kinds(matches: SiteColumns, supply: SiteColumns) -> dict[str, str]:
 def _actuals(rows: SiteColumns) -> Row:
     """Each quantity on the same run of hours, with None in those that were not measured."""
     local = dict(zip(rows["time"], rows["local_time"], strict=True))
-    times = range(min(local), max(local) + 1, 3600)
+    times = range(min(local), max(local) + 1, HOUR_S)
     for time in times:
-        local.setdefault(time, local.get(time - 3600, 0) + 3600)
-    hours = Hours(times, [local[time] for time in times])
+        local.setdefault(time, local.get(time - HOUR_S, 0) + HOUR_S)
+    hours = DayHours(times, [local[time] for time in times])
     quantities: dict[str, SiteColumns] = {
         name: {"planned": [None] * len(hours), "actual": [None] * len(hours)}
         for name in sorted(set(rows["quantity"]))
@@ -116,29 +111,6 @@ def _actuals(rows: SiteColumns) -> Row:
         for side, values in quantities[name].items():
             values[hours.position[time]] = rows[side][row]
     return {"clock": hours.labels, "quantities": quantities}
-
-
-def replays(backtests: list[Row]) -> dict[str, dict[str, Row]]:
-    """The totals by forecast, and then by the strategy's name in words, in the order shown."""
-    found = {(row["forecast"], row["strategy"]): row for row in backtests}
-    return {
-        forecast: {
-            words: found[forecast, strategy]
-            for strategy, words in _STRATEGIES.items()
-            if (forecast, strategy) in found
-        }
-        for forecast in sorted({forecast for forecast, _ in found})
-    }
-
-
-def verdict(strategies: dict[str, Row]) -> str:
-    """What one of the `replays` saved on its best rule, and what its plans were told."""
-    plan = strategies[_STRATEGIES["plan"]]
-    if plan["best_rule"] is None:
-        return ""
-    words = _STRATEGIES[plan["best_rule"]]
-    rule, own = ((row["cost"], row["unmet_kwh"]) for row in (strategies[words], plan))
-    return f"{headline(f'{words.lower()}, the best rule', rule, own)} {plan['told']}"
 
 
 def _backtests(backtests: list[Row]) -> Row:

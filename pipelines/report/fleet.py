@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from pipelines.report.reading import BySite, Reader, Row
-from pipelines.report.studies import dated
+from pipelines.report.reading import BySite, Reader
+from warehouse.rows import Row
 
 TREND_DAYS = 14
 """The trend's length, with the report's own day as its last."""
@@ -48,7 +48,7 @@ class SiteLine(NamedTuple):
 
     @property
     def urgency(self) -> tuple[int, float]:
-        """Least for the site to see to first."""
+        """A sort key that puts first the site to see to first."""
         unmet_kwh = self.kpis["unmet_kwh"] if self.kpis else float("inf")
         return _STATUSES.index(self.status), -unmet_kwh
 
@@ -69,7 +69,7 @@ def overview(reader: Reader, day: date) -> Overview:
     statuses = reader.rows("site_status", day, ["name", "status", "message"]).to_pylist()
     kpis = BySite(reader.rows("kpis", day, _KPIS))
     recent = pa.concat_tables(
-        dated(reader, "kpis", day - timedelta(back), ["fuel_l", "cost"])
+        reader.dated("kpis", day - timedelta(back), ["fuel_l", "cost"])
         for back in reversed(range(TREND_DAYS))
     )
     costs = BySite(recent.drop_columns("fuel_l").sort_by("site_id"))
@@ -91,7 +91,7 @@ def overview(reader: Reader, day: date) -> Overview:
 
 
 def saving(kpis: Row) -> float | None:
-    """Against the site's own rule, at equal stored energy. Older days know only load following."""
+    """The saving on the site's baseline or, for days that lack one, on load following."""
     baseline = kpis["load_following_cost" if kpis["baseline_cost"] is None else "baseline_cost"]
     return None if baseline is None else round(float(baseline - kpis["cost"]), 4)
 
@@ -101,7 +101,7 @@ def _with_saving(kpis: Row) -> Row:
 
 
 def _totals(kpis: list[Row]) -> Row:
-    """The renewable share is that of all the load served."""
+    """The fleet's sums, and the renewable share of all the load served."""
     totals = {name: sum(row[name] or 0 for row in kpis) for name in _SUMMED}
     served_kwh = totals["load_kwh"] - totals["unmet_kwh"]
     renewable_kwh = sum(

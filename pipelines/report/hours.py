@@ -4,15 +4,16 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import groupby
 
-_DAY_S = 86_400
+from hres_lib.clock import HOUR_S
+from hres_lib.inputs.zones import DAY_S
 
 
-class Hours:
+class DayHours:
     """Hours by their position in the day, which has 23, 24 or 25 of them."""
 
     def __init__(self, times_s: Sequence[int], local_times_s: Sequence[int]) -> None:
         self.position = {time: position for position, time in enumerate(times_s)}
-        self.labels = _labels(tuple(time % _DAY_S for time in local_times_s))
+        self.labels = _labels(tuple(time % DAY_S for time in local_times_s))
         """The start of each hour, and then the end of the last."""
 
     def __len__(self) -> int:
@@ -38,8 +39,8 @@ def runs(chosen: Iterable[bool]) -> list[range]:
 
 @lru_cache(maxsize=64)
 def _labels(clock_s: tuple[int, ...]) -> list[str]:
-    """An hour that comes twice, when the clocks go back, says which it is."""
-    shown = [f"{s // 3600:02d}:{s % 3600 // 60:02d}" for s in (*clock_s, clock_s[-1] + 3600)]
+    """The times as HH:MM. One that comes twice, when the clocks go back, says which it is."""
+    shown = [f"{s // HOUR_S:02d}:{s % HOUR_S // 60:02d}" for s in (*clock_s, clock_s[-1] + HOUR_S)]
     return [
         f"{time} ({'2nd' if time in shown[:n] else '1st'})" if shown.count(time) > 1 else time
         for n, time in enumerate(shown)

@@ -12,7 +12,8 @@ from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, Stric
 
 from hres_lib.messages import counted
 from pipelines.report import wording
-from pipelines.report.charts import chart_data, replays, verdict
+from pipelines.report.backtests import replays, verdict
+from pipelines.report.charts import chart_data
 from pipelines.report.equipment import demand_charge
 from pipelines.report.fleet import TREND_DAYS, Overview, saving
 from pipelines.report.folder import INDEX, MARK, page_name

@@ -8,16 +8,17 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from pipelines.report.hours import Hours
-from pipelines.report.reading import BySite, Reader, Row, SiteColumns
+from pipelines.report.hours import DayHours
+from pipelines.report.reading import BySite, Reader, SiteColumns
 from pipelines.report.studies import latest_actuals, longest_backtests, longest_curves
+from warehouse.rows import Row
 from warehouse.tables import TABLES
 
 SUPPLY = ("pv_kw", "wind_kw", "sources_kw")
 """The kinds of renewable supply, in the order in which targeting lists their devices."""
 
 _SCENARIO = {"operation": "normal", "outsourcing": "on_demand", "losses": False}
-"""The one whose cascade and matches are drawn."""
+"""The targeting scenario whose cascade and matches are drawn."""
 _MATCH = ["site_id", "source", "demand", "via_storage"]
 
 
@@ -38,7 +39,7 @@ class SitePlan:
     days_off: SiteColumns
     """The devices that rest, a row for each hour."""
     rules: SiteColumns
-    """The generators' levels for the forecast net load, as are the next two."""
+    """The generators' levels. This and the next two hold only those for the forecast net load."""
     outage_rules: SiteColumns
     grid_rules: SiteColumns
     options: SiteColumns
@@ -47,7 +48,7 @@ class SitePlan:
     targets: list[Row]
     cascade: SiteColumns
     matches: SiteColumns
-    """Added up over the day."""
+    """The energy from each source to each demand, added up over the day."""
     actuals: SiteColumns
     backtests: list[Row]
     storage_curve: SiteColumns
@@ -58,8 +59,8 @@ class SitePlan:
         return bool(self.kpis and self.state and self.balance)
 
     @cached_property
-    def hours(self) -> Hours:
-        return Hours(self.balance["time"], self.balance["local_time"])
+    def hours(self) -> DayHours:
+        return DayHours(self.balance["time"], self.balance["local_time"])
 
     @cached_property
     def devices_kw(self) -> dict[tuple[str, str], list[float | None]]:
@@ -78,7 +79,7 @@ class SitePlan:
         return (kind, name) in zip(*self.days_off.values(), strict=True)
 
     def of_kind(self, kind: str) -> dict[str, list[float | None]]:
-        """The same for the devices of one kind, by name."""
+        """`devices_kw` for the devices of one kind, by name."""
         return {name: kw for (of, name), kw in self.devices_kw.items() if of == kind}
 
 
@@ -131,7 +132,7 @@ def site_plans(reader: Reader, day: date) -> Iterator[SitePlan]:
 
 
 def _daily_matches(reader: Reader, day: date) -> pa.Table:
-    """The largest table of all, added up as it is read. The matches keep their stored order."""
+    """Each match's total, in the stored order. The table is large, so it is added up as read."""
     parts, before = [], 0
     for rows in reader.batches("target_matches", day, [*_MATCH[1:], "kwh"], **_SCENARIO):
         numbered = rows.append_column("row", pa.array(before + np.arange(rows.num_rows)))

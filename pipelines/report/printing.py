@@ -27,7 +27,7 @@ def print_size_pt(name: str, notes: Sequence[str], sheet: DaySheet) -> float:
 
 
 def _height(name: str, notes: Sequence[str], sheet: DaySheet, width: float) -> float:
-    """In ems, as is the width. The table of hours stands beside the words."""
+    """The sheet's height at a width, both in ems. The table of hours stands beside the words."""
     beside, table = width, 0.0
     if sheet.watched:
         beside -= _TABLE_SIDE + _TABLE_GENERATOR * len(sheet.watched)
@@ -44,6 +44,6 @@ def _height(name: str, notes: Sequence[str], sheet: DaySheet, width: float) -> f
 
 
 def _text(paragraphs: Iterable[str], width: float) -> float:
-    """Letters of other scripts take more bytes, and often more room."""
+    """The height of wrapped text. Letters that take more bytes are given more room."""
     letters = ((len(text) + len(text.encode())) / 2 for text in paragraphs)
     return _LINE * sum(ceil(count * _LETTER / width) for count in letters)

@@ -11,11 +11,10 @@ import pyarrow.compute as pc
 
 from warehouse.layout import Warehouse
 from warehouse.reading import read_batches
-from warehouse.rows import by_site, of_sites
+from warehouse.rows import Row, by_site, of_sites
 
 SiteColumns: TypeAlias = dict[str, list[Any]]
 """One site's rows of a table, by column. Empty if it has none."""
-Row: TypeAlias = dict[str, Any]
 
 _DECIMALS = 4
 """A tenth of a watt. Rounding keeps the pages small, and removes the solvers' noise."""
@@ -45,9 +44,14 @@ class Reader:
         """The same rows, all at once."""
         return pa.concat_tables(self.batches(table, day, columns, **equal))
 
+    def dated(self, table: str, day: date, columns: Sequence[str]) -> pa.Table:
+        """A day's rows, with their `date`."""
+        rows = self.rows(table, day, columns)
+        return rows.append_column("date", pa.repeat(pa.scalar(day, pa.date32()), rows.num_rows))
+
 
 class BySite:
-    """SiteColumns that stay in arrays until a site's page asks for its own."""
+    """A table's rows, which stay in arrays until a site's page asks for its own."""
 
     def __init__(self, rows: pa.Table) -> None:
         self.spans = by_site(rows)

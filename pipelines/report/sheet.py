@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hres_lib.messages import counted
 from pipelines.report.equipment import Entry, battery_entries, grid_entries, switchgear_remark
-from pipelines.report.hours import Hours, runs
+from pipelines.report.hours import DayHours, runs
 from pipelines.report.plans import SitePlan
 from pipelines.report.thresholds import (
     HourRow,
@@ -29,7 +29,7 @@ class DaySheet(NamedTuple):
     litres: float | None
     """Rounded up. None at a site without generators."""
     sections: dict[str, list[Entry]]
-    """By heading. None is empty."""
+    """The entries by heading, without the headings that have none."""
     watched: list[Watch]
     """The columns of the table of hours. With none, there is no table."""
     hours: list[HourRow]
@@ -67,9 +67,9 @@ def _cuts(plan: SitePlan) -> Iterator[Entry]:
 
 
 def _generators(plan: SitePlan, limits: Thresholds) -> Iterator[Entry]:
-    streaks = dict(zip(plan.state["generators"], plan.state["streaks_start"], strict=True))
+    time_in_state = dict(zip(plan.state["generators"], plan.state["streaks_start"], strict=True))
     for name, kw in plan.of_kind("generator").items():
-        orders = list(_generator_orders(plan.hours, kw, was_running=streaks.get(name, 0) > 0))
+        orders = list(_generator_orders(plan.hours, kw, was_running=time_in_state.get(name, 0) > 0))
         remark = early_start(plan.hours, kw, limits[name]) if name in limits else ""
         if plan.outage_rules and name in limits and not orders:
             remark = "With the grid off, start it if the battery is below the hour's level."
@@ -80,7 +80,7 @@ def _generators(plan: SitePlan, limits: Thresholds) -> Iterator[Entry]:
             yield Entry(name, orders or ["Leave it off all day."], remark)
 
 
-def _generator_orders(hours: Hours, kw: list[float | None], was_running: bool) -> Iterator[str]:
+def _generator_orders(hours: DayHours, kw: list[float | None], was_running: bool) -> Iterator[str]:
     if was_running and kw[0] is None:
         yield f"Stop at {hours.labels[0]}, after yesterday's run."
     for run in runs(value is not None for value in kw):

@@ -25,7 +25,7 @@ def latest_actuals(reader: Reader, day: date) -> pa.Table:
     days = list(takewhile(day.__ge__, reader.warehouse.days("plan_vs_actual")))
     parts, waiting = [], set(reader.site_ids)
     for measured in days[::-1][:ACTUALS_DAYS] or [day]:
-        parts.append(dated(replace(reader, site_ids=waiting), "plan_vs_actual", measured, _ACTUALS))
+        parts.append(replace(reader, site_ids=waiting).dated("plan_vs_actual", measured, _ACTUALS))
         if not (waiting := waiting - set(parts[-1]["site_id"].unique().to_pylist())):
             break
     return pa.concat_tables(parts).sort_by([("site_id", "ascending"), ("time", "ascending")])
@@ -49,15 +49,9 @@ def longest_curves(reader: Reader) -> pa.Table:
     return longest.sort_by([("site_id", "ascending"), ("storage_kwh", "ascending")])
 
 
-def dated(reader: Reader, table: str, day: date, columns: Sequence[str]) -> pa.Table:
-    """A day's rows, with their `date`."""
-    rows = reader.rows(table, day, columns)
-    return rows.append_column("date", pa.repeat(pa.scalar(day, pa.date32()), rows.num_rows))
-
-
 def _every_day(reader: Reader, table: str, columns: Sequence[str]) -> pa.Table:
     days = reader.warehouse.days(table) or [date.min]
-    return pa.concat_tables(dated(reader, table, day, columns) for day in days)
+    return pa.concat_tables(reader.dated(table, day, columns) for day in days)
 
 
 def _longest(rows: pa.Table, group: list[str], start: str) -> pa.Table:

@@ -3,7 +3,7 @@
 from typing import NamedTuple, TypeAlias
 
 from pipelines.report.equipment import outages
-from pipelines.report.hours import Hours, runs
+from pipelines.report.hours import DayHours, runs
 from pipelines.report.plans import SitePlan
 from pipelines.report.reading import SiteColumns
 from pipelines.report.wording import NOTHING, figure, percent
@@ -22,9 +22,9 @@ class Limits(NamedTuple):
 
 Thresholds: TypeAlias = dict[str, list[Limits]]
 """By generator and hour."""
-Cells: TypeAlias = tuple[str, str | None]
+CellPair: TypeAlias = tuple[str, str | None]
 """Two levels or, in a generator's planned run, the power alone."""
-HourRow: TypeAlias = tuple[str, str, tuple[Cells, ...]]
+HourRow: TypeAlias = tuple[str, str, tuple[CellPair, ...]]
 """The time, the planned state of charge then, and the cells of each `Watch`."""
 
 
@@ -33,7 +33,7 @@ class Watch(NamedTuple):
 
     title: str
     headings: tuple[str, str]
-    cells: list[Cells]
+    cells: list[CellPair]
 
 
 def thresholds(plan: SitePlan, rules: SiteColumns) -> Thresholds:
@@ -52,7 +52,7 @@ def thresholds(plan: SitePlan, rules: SiteColumns) -> Thresholds:
     return found
 
 
-def early_start(hours: Hours, kw: list[float | None], limits: list[Limits]) -> str:
+def early_start(hours: DayHours, kw: list[float | None], limits: list[Limits]) -> str:
     """A sentence on starting before the planned hour, or on a day with no run planned."""
     idle = runs(value is None for value in kw)
     before_starts = [hour for run in idle if run.stop < len(kw) for hour in run[-_EARLY_HOURS:]]
@@ -89,7 +89,7 @@ def watches(plan: SitePlan, limits: Thresholds) -> list[Watch]:
 
 def _grid_watch(plan: SitePlan) -> list[Watch]:
     floor, position, off = plan.state["min_soc"], plan.hours.position, outages(plan)
-    cells: list[Cells] = [(NOTHING, NOTHING)] * len(position)
+    cells: list[CellPair] = [(NOTHING, NOTHING)] * len(position)
     for time, *levels in zip(*plan.grid_rules.values(), strict=True):
         if None not in (floor, *levels) and time in position and not off[position[time]]:
             buy, keep = (percent(soc) if soc > floor + 0.005 else NOTHING for soc in levels)
@@ -109,7 +109,7 @@ def hour_rows(plan: SitePlan, watched: list[Watch]) -> list[HourRow]:
     return list(zip(times, map(percent, socs), zip(*cells, strict=True), strict=True))
 
 
-def _cells(kw: list[float | None], limits: list[Limits]) -> list[Cells]:
+def _cells(kw: list[float | None], limits: list[Limits]) -> list[CellPair]:
     return [
         (_level(start, NOTHING, "always"), _level(stop, NOTHING, "never"))
         if power is None

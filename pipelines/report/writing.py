@@ -76,7 +76,7 @@ def latest_day(warehouse: Warehouse) -> date:
 
 
 def _write_pages(listed: Reader, due: Reader, day: date, folder: Path) -> Path:
-    """The fleet page comes last, so that its links always lead somewhere."""
+    """Write the pages that are due and then the fleet's, so that its links always work."""
     for name, text in shared_files().items():
         save(folder / name, text)
     _write_site_pages(due, day, folder)
