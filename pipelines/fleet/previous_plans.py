@@ -13,7 +13,7 @@ from hres_lib.site.model import Site
 from warehouse.layout import Warehouse
 from warehouse.reading import read_day, set_aside
 from warehouse.rows import by_site
-from warehouse.tables.supply import FLOWS
+from warehouse.tables.supply import POWER_BALANCE
 
 _SHARES = ("soc_start", "soc_end", "renewable_share_start", "renewable_share_end")
 _SHARE_TOLERANCE = 1e-3
@@ -50,7 +50,7 @@ class StoredDay:
 
     @cached_property
     def _balance(self) -> tuple[dict[str, np.ndarray], dict[str, slice]]:
-        return self._arrays("power_balance", [column.name for column in FLOWS])
+        return self._arrays("power_balance", [column.name for column in POWER_BALANCE.own_columns])
 
     @cached_property
     def _schedules(self) -> tuple[dict[str, np.ndarray], dict[str, slice]]:

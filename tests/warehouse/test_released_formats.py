@@ -32,3 +32,5 @@ def test_every_value_is_still_there_and_planning_goes_on(desk, archive):
             query = f"SELECT {', '.join(rows.column_names)} FROM {table} WHERE date = '2027-03-01'"
             assert run_query(desk.warehouse, query).to_pylist() == rows.to_pylist()
             assert client.execute(f"SELECT count(*) FROM ({query})").fetchall() == [(len(rows),)]
+            names = [name for name in client.table(table).columns if name != "date"]
+            assert names[: rows.num_columns] == rows.column_names

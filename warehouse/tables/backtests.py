@@ -1,7 +1,7 @@
 """The tables of a backtest."""
 
 from warehouse.tables.declaration import Column, Table, count, flag, number, text
-from warehouse.tables.supply import FLOWS, TOTALS
+from warehouse.tables.supply import FLOWS, INVERTER_LOSS, TOTALS
 
 _RUN = (
     text(
@@ -20,6 +20,7 @@ BACKTEST_HOURS = Table(
         count("generators_running", "How many ran in it."),
         number("fuel_l", "Fuel burnt."),
         number("cost", "As in `kpis`."),
+        INVERTER_LOSS,
     ),
     hourly=True,
 )

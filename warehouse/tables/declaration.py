@@ -42,6 +42,7 @@ class Table:
     name: str
     description: str
     own_columns: tuple[Column, ...]
+    """A new one goes last, since programs may read `SELECT *` by position."""
     hourly: bool = False
     appended: bool = False
     """Its days grow by appending, and have many files."""

@@ -14,10 +14,10 @@ FLOWS = (
     number("electrolyser_kw", "Use: hydrogen."),
     number("export_kw", "Use: the grid."),
     number("excess_kw", "Use: thrown away."),
-    number("inverter_loss_kw", "Use: lost in the inverter. 0 without one.", default=0),
     number("soc", "State of charge at the end of the hour, 0 to 1."),
     number("hydrogen_kg", "In the tank at the end of the hour."),
 )
+INVERTER_LOSS = number("inverter_loss_kw", "Use: lost in the inverter. 0 without one.", default=0)
 
 TOTALS = (
     number("load_kwh", "All scheduled demand."),
@@ -58,7 +58,7 @@ SCHEDULES = Table(
 POWER_BALANCE = Table(
     "power_balance",
     "One row per hour: every flow of power at the site's bus. Supply equals use.",
-    FLOWS,
+    (*FLOWS, INVERTER_LOSS),
     hourly=True,
 )
 
@@ -68,8 +68,6 @@ KPIS = Table(
     (
         *TOTALS,
         number("load_following_cost", "The same demand under merit order, at equal stored energy."),
-        text("baseline", "The rule that the site runs today, from `planning.baseline`."),
-        number("baseline_cost", "The same demand under that rule, at equal stored energy."),
         text("soc_source", "`flag`, `measured`, `previous_plan` or `initial`."),
         text("dispatch_method", "How the dispatch was found."),
         number("dispatch_gap", "How far above the optimum the cost may be, as a share, if known."),
@@ -82,5 +80,7 @@ KPIS = Table(
         count("replan_hour", "The local hour from which the day was last planned again."),
         number("replan_soc", "The state of charge that the re-plan started from."),
         text("replan_soc_source", "Where that came from, in the words of `soc_source`."),
+        text("baseline", "The rule that the site runs today, from `planning.baseline`."),
+        number("baseline_cost", "The day's demand under that rule, at equal stored energy."),
     ),
 )
