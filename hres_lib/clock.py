@@ -109,7 +109,7 @@ def day_horizon(day: date, timezone: str, lookahead_hours: int = 0) -> Horizon:
 
 def period_horizon(first: date, last: date, timezone: str) -> Horizon:
     """Every hour of the local days from `first` to `last`, both included."""
-    days = [_day(first + timedelta(n), timezone) for n in range((last - first).days + 1)]
+    days = [_day(day, timezone) for day in each_day(first, last)]
     return Horizon(
         first,
         timezone,
@@ -117,6 +117,11 @@ def period_horizon(first: date, last: date, timezone: str) -> Horizon:
         np.concatenate([clock_hour for _, clock_hour in days]),
         np.repeat(np.arange(len(days)), [len(starts) for starts, _ in days]),
     )
+
+
+def each_day(first: date, last: date) -> list[date]:
+    """The days from `first` to `last`, both included."""
+    return [first + timedelta(n) for n in range((last - first).days + 1)]
 
 
 def midnight_s(day: date, timezone: str) -> int:

@@ -111,7 +111,7 @@ def _replans(
 
 
 def _request(replan: Replan, site_ids: list[str], now: datetime) -> dg.RunRequest:
-    """The key keeps the same request from being made twice, or for a whole day twice an hour."""
+    """A re-plan's run. Its key lets it be made once or, for a whole day, once an hour."""
     flags = {"site_ids": site_ids, "from_hour": replan.from_hour, "soc": replan.soc}
     when = f"as of {now:%dT%H}" if replan.from_hour is None else replan.from_hour
     return dg.RunRequest(
@@ -126,7 +126,7 @@ def _request(replan: Replan, site_ids: list[str], now: datetime) -> dg.RunReques
 def _folders(
     context: dg.SensorEvaluationContext | dg.RunFailureSensorContext,
 ) -> tuple[Path, Warehouse]:
-    """Those of the code location's own `plans` resource, which a sensor has no run to start."""
+    """The folders that the code location gave `plans`. A sensor has no run to get them from."""
     repository = context.repository_def
     plans = (
         Plans.as_defined(repository.get_top_level_resources()["plans"]) if repository else Plans()

@@ -62,7 +62,7 @@ class Plans(dg.ConfigurableResource[FleetDay]):
         return cls(**{**given, **{k: v for k, v in changes.items() if v not in (None, [])}})
 
     def folders(self) -> tuple[Path, Warehouse]:
-        """That of the site files, and the warehouse."""
+        """The folder of site files, and the warehouse."""
         sites = self.sites or os.environ.get("HRES_SITES") or DEFAULT_SITES
         warehouse = self.warehouse or os.environ.get("HRES_WAREHOUSE") or DEFAULT_WAREHOUSE
         return Path(sites), Warehouse(Path(warehouse))

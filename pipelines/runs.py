@@ -18,7 +18,7 @@ from warehouse.layout import Warehouse
 PARTITION_TAG = "dagster/partition"
 BACKFILL_TAG = "dagster/backfill"
 ALERTED_TAG = "hres/alerted"
-"""It holds the run's id, since a retry inherits it."""
+"""Marks a run whose failure has been sent. It holds the run's id, since a retry inherits tags."""
 
 POLL_S = 1.0
 STALLED_S = 600.0
@@ -63,7 +63,7 @@ def wait_for_turn(instance: dg.DagsterInstance, run: dg.DagsterRun, warehouse: W
 
 
 def _partitions(backfill: PartitionBackfill) -> Collection[str]:
-    """A job's backfill lists them. One of assets has them by asset."""
+    """A backfill's days. A job's lists them, and one of assets has them by asset."""
     if backfill.partition_names or not backfill.asset_backfill_data:
         return backfill.partition_names or ()
     subsets = backfill.asset_backfill_data.target_subset.partitions_subsets_by_asset_key.values()

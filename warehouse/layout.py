@@ -84,6 +84,11 @@ class Warehouse:
         return self.root / "measurements" / "cursors.json"
 
     @property
+    def site_files(self) -> Path:
+        """A digest of each site's file as last planned, by which a renamed one is known."""
+        return self.root / "site_files.json"
+
+    @property
     def link_memory(self) -> Path:
         """What `hres link` remembers over a restart."""
         return self.root / "link" / "memory.json"

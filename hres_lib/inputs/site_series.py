@@ -68,6 +68,8 @@ def most_supply_kw(site: Site) -> float:
 
 def most_kw(power: Series | None) -> float:
     """The highest value of a power on any day. It is infinite if it is absent or not fixed."""
+    if power is None:
+        return np.inf
     parts = leaves(power)
     return float(max(np.max(p) if isinstance(p, float | int | tuple) else np.inf for p in parts))
 

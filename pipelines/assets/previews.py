@@ -1,7 +1,7 @@
 """A row about one site for each stage's preview in the Dagster UI."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Any
 
 from hres_lib.arrays import Bools
 from hres_lib.day.chain import Day
@@ -11,8 +11,7 @@ from pipelines.assets.metadata import PREVIEW_ROWS, preview
 from pipelines.fleet.day import Outputs, day_parts
 from pipelines.fleet.tasks import DAY_PARTS, site_day
 from pipelines.workers.process import Pickled
-
-Row: TypeAlias = dict[str, Any]
+from warehouse.rows import Row
 
 _EQUIPMENT = (
     *("pv", "wind", "sources", "battery", "hydrogen", "generators", "grid"),
@@ -92,4 +91,4 @@ _PREVIEWS: dict[str, Callable[[Any], Row]] = {
     "load_shifting": _flexible_loads,
     "dispatch": _dispatch,
 }
-"""The tables of the other stages show theirs."""
+"""By stage. The other stages are previewed by their tables."""

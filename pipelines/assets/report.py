@@ -3,7 +3,7 @@
 import dagster as dg
 
 from pipelines.assets.days import DAYS
-from pipelines.assets.stages import Plans, Results
+from pipelines.assets.stages import FleetDayParam, Results
 from pipelines.report.writing import update_report
 from pipelines.settings import UsageError
 from warehouse.layout import WarehouseError
@@ -16,7 +16,7 @@ from warehouse.layout import WarehouseError
     kinds={"plotly"},
     output_required=False,
 )
-def report(context: dg.AssetExecutionContext, plans: Plans) -> Results:
+def report(context: dg.AssetExecutionContext, plans: FleetDayParam) -> Results:
     """The fleet page, and a page per site with its day sheet and charts. They open from disk."""
     fleet = plans.fleet
     try:

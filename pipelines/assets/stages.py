@@ -13,7 +13,7 @@ from pipelines.fleet.day import GRAPH, INPUTS, FleetDay, Outputs, failures
 from pipelines.fleet.publishing import publish_inputs
 from warehouse.tables import TABLES
 
-Plans: TypeAlias = dg.ResourceParam[FleetDay]
+FleetDayParam: TypeAlias = dg.ResourceParam[FleetDay]
 Results: TypeAlias = Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]
 
 IO_MANAGER = "stage_io_manager"
@@ -58,7 +58,7 @@ def _step(name: str, stages: Sequence[str]) -> dg.AssetsDefinition:
         partitions_def=DAYS,
         can_subset=len(stages) > 1,
     )
-    def step(context: dg.AssetExecutionContext, plans: Plans, **inputs: Any) -> Results:
+    def step(context: dg.AssetExecutionContext, plans: FleetDayParam, **inputs: Any) -> Results:
         wanted = [stage for stage in stages if dg.AssetKey(stage) in context.selected_asset_keys]
         outputs = plans.run(wanted or stages, merged(inputs))
         failed = log_failures(context, failures(outputs, wanted or stages))

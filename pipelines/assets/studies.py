@@ -1,13 +1,14 @@
 """The tables of work over a period, which an operator starts by hand."""
 
 from datetime import date
-from typing import Any, Literal
+from typing import Any
 
 import dagster as dg
 from pydantic import Field
 
+from hres_lib.backtest.forecasts import Forecast
 from pipelines.assets.metadata import PREVIEW_ROWS, as_markdown, preview, table_spec
-from pipelines.assets.stages import Plans, Results
+from pipelines.assets.stages import FleetDayParam, Results
 from pipelines.fleet.studies import Replay, Study, run_backtests, run_storage_curves
 from warehouse.tables import TABLES
 
@@ -25,7 +26,7 @@ class PeriodConfig(dg.Config):
 
 
 class BacktestConfig(PeriodConfig):
-    forecast: Literal["history", "archived", "noisy", "perfect"] = "history"
+    forecast: Forecast = "history"
     seed: int = Field(default=0, ge=0, description="Of the noisy forecast's errors.")
     replan_hours: int = Field(default=24, ge=1, description="Hours from one plan to the next.")
     step_minutes: int = Field(default=60, ge=1, le=60, description="It must divide 60.")
@@ -38,14 +39,14 @@ class BacktestConfig(PeriodConfig):
         table_spec(TABLES["backtests"], ["backtest_hours"], "studies"),
     ]
 )
-def replay(config: BacktestConfig, plans: Plans) -> Results:
+def replay(config: BacktestConfig, plans: FleetDayParam) -> Results:
     """Replay a period under the plans, under the installers' rules, and with perfect foresight."""
     wanted = Replay(*config.days, **config.model_dump(exclude={"first_day", "last_day"}))
     yield from _results(run_backtests(plans.fleet, wanted), "backtest_hours", "backtests")
 
 
 @dg.multi_asset(specs=[table_spec(TABLES["storage_curve"], ["sites"], "studies")])
-def storage_curve(config: PeriodConfig, plans: Plans) -> Results:
+def storage_curve(config: PeriodConfig, plans: FleetDayParam) -> Results:
     """Set storage size against outsourced energy over a period."""
     yield from _results(run_storage_curves(plans.fleet, *config.days), "storage_curve")
 

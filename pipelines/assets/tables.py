@@ -10,7 +10,7 @@ from hres_lib.day.chain import STAGES
 from pipelines.alerts import alert_troubles
 from pipelines.assets.days import DAYS
 from pipelines.assets.metadata import check_result, log_failures, table_metadata, table_spec
-from pipelines.assets.stages import PUBLISHING_STEP, Plans, Results, handed_on, merged
+from pipelines.assets.stages import PUBLISHING_STEP, FleetDayParam, Results, handed_on, merged
 from pipelines.fleet import actuals
 from pipelines.fleet.day import GRAPH
 from pipelines.fleet.publishing import Published, publish
@@ -22,7 +22,7 @@ _LAST_STAGES = [stage.name for stage in STAGES if stage.is_leaf]
 
 
 def _made_from(table: str) -> str:
-    """Joint timing can move any load, so all else is as the dispatch leaves it."""
+    """The stage that settles a table. For most that is the dispatch, which can move any load."""
     if table == "profiles":
         return "supply_and_demand"
     if table.startswith("target"):
@@ -55,7 +55,7 @@ _NONE_DEGRADED = _check("site_status", "no_site_degraded", "Nothing was missed o
     partitions_def=DAYS,
     can_subset=True,
 )
-def plan_tables(context: dg.AssetExecutionContext, plans: Plans, **inputs: Any) -> Results:
+def plan_tables(context: dg.AssetExecutionContext, plans: FleetDayParam, **inputs: Any) -> Results:
     """Whichever are selected, all land in one commit, so a site never has parts of two plans."""
     published = publish(plans, merged(inputs))
     log_failures(context, published.failures)
@@ -78,7 +78,9 @@ def plan_tables(context: dg.AssetExecutionContext, plans: Plans, **inputs: Any) 
     ins=handed_on(*GRAPH["load"].upstream),
     partitions_def=DAYS,
 )
-def plan_vs_actual(context: dg.AssetExecutionContext, plans: Plans, **inputs: Any) -> Results:
+def plan_vs_actual(
+    context: dg.AssetExecutionContext, plans: FleetDayParam, **inputs: Any
+) -> Results:
     """Each run covers its own day and the week before, since measurements arrive late."""
     written, failed = actuals.publish_actuals(plans, merged(inputs))
     log_failures(context, failed)

@@ -19,10 +19,11 @@ def check(
     from pipelines.workers.pool import worker_count
 
     files = select_sites(sites, site or ())
-    with working_on(files, Warehouse(warehouse), worker_count(len(files)), writes=False) as working:
+    count = worker_count(len(files))
+    with working_on(files, Warehouse(warehouse), count, writes=False) as (fleet, _):
         from pipelines.fleet.checking import check_fleet
 
-        checks = check_fleet(working[0])
+        checks = check_fleet(fleet)
     for site_id, (understood, faults) in checks.items():
         heading = f"{site_id}: {counted(len(faults), 'fault') if faults else 'ok'}"
         print_messages(heading, [*understood, *(f"FAULT {fault}" for fault in faults)])

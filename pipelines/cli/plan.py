@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -47,6 +47,7 @@ def plan(
     warehouse: options.WarehouseFolder = options.WAREHOUSE,
 ) -> None:
     """Plan a day, or several in order, and print a summary per site."""
+    from hres_lib.clock import each_day
     from pipelines.cli.working import working_on
     from pipelines.fleet.selection import select_sites
     from pipelines.workers.pool import worker_count
@@ -58,7 +59,7 @@ def plan(
     with nullcontext() if site else _alerting(warehouse, first):  # Its disk may not be mounted.
         files = select_sites(sites, site or ())
     _check_soc(soc, named=bool(site) or len(files) == 1)
-    days = [first + timedelta(n) for n in range((last - first).days + 1)]
+    days = each_day(first, last)
     count = workers or worker_count(len(files) * len(days))
     config = {
         "sites": str(sites.resolve()),

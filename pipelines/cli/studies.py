@@ -89,10 +89,11 @@ def target(
     last = last or first
     options.check_period(first, last)
     files = select_sites(sites, site or ())
-    with working_on(files, Warehouse(warehouse), workers or worker_count(len(files))) as working:
+    count = workers or worker_count(len(files))
+    with working_on(files, Warehouse(warehouse), count) as (fleet, _):
         from pipelines.fleet.studies import run_storage_curves
 
-        study = run_storage_curves(working[0], first, last)
+        study = run_storage_curves(fleet, first, last)
     _record(Warehouse(warehouse), study, "storage_curve")
     for site_id, result in study.results.items():
         print(f"\n{visible(site_id)}, {options.period(first, last)}\n")

@@ -4,12 +4,12 @@ import sys
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from datetime import date
-from typing import Any
 
 from hres_lib.messages import counted
 from pipelines.cli.printing import figure, percent, print_messages, print_table
 from warehouse.layout import Warehouse
 from warehouse.reading import read_day
+from warehouse.rows import Row
 
 _STATUSES = ("ok", "degraded", "failed")
 _HEADER = ("Site", "Status", "Fuel l", "Cost", "Saving", "Generator h", "Unmet kWh", "Lowest SOC")
@@ -24,7 +24,7 @@ class Summary:
         self._days = 0
         self._statuses: dict[str, Counter[str]] = defaultdict(Counter)
         self._messages: dict[str, dict[str, list[date]]] = defaultdict(lambda: defaultdict(list))
-        self._kpis: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self._kpis: dict[str, list[Row]] = defaultdict(list)
 
     @property
     def any_failed(self) -> bool:
@@ -76,7 +76,7 @@ def _tally(statuses: Counter[str]) -> str:
     return ", ".join(f"{statuses[status]:,} {status}" for status in _STATUSES if statuses[status])
 
 
-def _figures(days: Sequence[dict[str, Any]]) -> list[str]:
+def _figures(days: Sequence[Row]) -> list[str]:
     if not days:
         return ["-"] * len(_KPIS)
     total = {name: sum(day[name] or 0 for day in days) for name in _KPIS}

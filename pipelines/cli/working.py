@@ -15,6 +15,9 @@ from pipelines.settings import site_timeout_s
 from pipelines.workers.pool import Monitor, Workers
 from warehouse.layout import Warehouse
 
+if TYPE_CHECKING:
+    from pipelines.fleet.runner import Fleet
+
 _SECONDS_BETWEEN_LINES = 5
 
 
@@ -48,7 +51,7 @@ class ProgressDisplay(Monitor):
 
 
 @contextmanager
-def display() -> Iterator[ProgressDisplay]:
+def _display() -> Iterator[ProgressDisplay]:
     columns = TextColumn("{task.description:>12}"), BarColumn(), TaskProgressColumn()
     console = Console(stderr=True)
     bar = Progress(
@@ -64,10 +67,6 @@ def display() -> Iterator[ProgressDisplay]:
         yield ProgressDisplay(bar)
 
 
-if TYPE_CHECKING:
-    from pipelines.fleet.runner import Fleet
-
-
 @contextmanager
 def working_on(
     files: Mapping[str, Sequence[Path]],
@@ -80,7 +79,7 @@ def working_on(
     if writes:
         warehouse.exists()
     with (
-        display() as shown,
+        _display() as shown,
         Workers(min(workers, len(files)), site_timeout_s(), scheduler, shown) as started,
     ):
         from pipelines.fleet.runner import Fleet

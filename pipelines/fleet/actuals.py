@@ -40,8 +40,7 @@ def publish_actuals(plans: FleetDay, outputs: Outputs) -> tuple[Written, dict[st
     for day in days[-EARLIER_DAYS - 1 :]:
         stored = StoredDay(fleet.warehouse, day)
         for key in measured:
-            plan = stored.plan(key)
-            if plan and plan.hours and not stored.lost_schedules(sites[key], key):
+            if plan := stored.whole_plan(sites[key]):
                 earlier[key].append(plan)
     arguments = {key: (site_of(outputs, key), earlier[key]) for key in measured if key in earlier}
     results = fleet.read("actuals", tasks.actuals, arguments, sites)

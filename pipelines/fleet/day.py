@@ -4,7 +4,6 @@ The assets are built from it. A planner's output holds only what that planner ad
 puts a site's `Day` together from the outputs of the stages before.
 """
 
-import pickle
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -23,7 +22,7 @@ from pipelines.fleet.previous_plans import previous_plans
 from pipelines.fleet.renames import Renames
 from pipelines.fleet.runner import Fleet
 from pipelines.fleet.store import SiteOutput, StageOutput, new_version
-from pipelines.workers.process import Failure, Pickled
+from pipelines.workers.process import Failure, Pickled, pickled
 
 Outputs: TypeAlias = Mapping[str, StageOutput]
 """What a stage hands on: its own output and those that it rests on, by stage."""
@@ -47,10 +46,10 @@ class FleetDay:
         """Those of the sites whose files are valid."""
         found = {}
         for key in self.fleet.files if site_ids is None else site_ids:
-            if pickled := site_of(outputs, key):
-                if pickled not in self._loaded:
-                    self._loaded[pickled] = pickled.load()
-                found[key] = self._loaded[pickled]
+            if site := site_of(outputs, key):
+                if site not in self._loaded:
+                    self._loaded[site] = site.load()
+                found[key] = self._loaded[site]
         return found
 
     def run(self, stages: Sequence[str], outputs: Outputs) -> Outputs:
@@ -100,7 +99,7 @@ class Node(NamedTuple):
 
     upstream: tuple[str, ...]
     make: Callable[[FleetDay, Sequence[str], Outputs, Sequence[str]], Made]
-    """From the run, the stages wanted, the outputs so far, and the sites that have not failed."""
+    """It takes the run, the stages wanted, the outputs so far and the sites that are left."""
     description: str
 
 
@@ -148,13 +147,13 @@ def _load_sites(plans: FleetDay, _: Sequence[str], __: Outputs, site_ids: Sequen
 def _ingest(plans: FleetDay, _: Sequence[str], outputs: Outputs, site_ids: Sequence[str]) -> Made:
     sites = plans.sites({"sites": outputs["sites"]}, site_ids)
     bound = ingest(plans.fleet.warehouse, sites, plans.day)
-    return {"measurements": {key: Pickled(pickle.dumps(site)) for key, site in bound.items()}}
+    return {"measurements": {key: pickled(site) for key, site in bound.items()}}
 
 
 def _read_inputs(
     plans: FleetDay, stages: Sequence[str], outputs: Outputs, site_ids: Sequence[str]
 ) -> Made:
-    """These are read in one go, since one file often holds several of them."""
+    """Read the wanted `INPUTS` in one go, since one file often holds several of them."""
     fleet, day, sites = plans.fleet, plans.day, plans.sites(outputs, site_ids)
     forecasts = fleet.warehouse.forecasts
     if "weather" in stages:

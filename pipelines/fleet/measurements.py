@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hres_lib.clock import DAY_S, Horizon, midnight_s, period_horizon
+from hres_lib.clock import DAY_S, Horizon, each_day, midnight_s, period_horizon
 from hres_lib.day.inputs import planning_horizon
 from hres_lib.inputs.live.channels import Channel, Span, bound, channels_of
 from hres_lib.inputs.live.fetching import Fetched, Sources, needed_span
@@ -25,7 +25,7 @@ from pipelines.settings import FIRST_DAY, LAST_DAY
 from warehouse.appending import consolidate, read_site, upsert
 from warehouse.layout import Warehouse, replace_file
 from warehouse.reading import read_day
-from warehouse.rows import of_sites, schema
+from warehouse.rows import Row, of_sites, schema, seconds
 from warehouse.writing import Change, write
 
 KEY = ["site_id", "series", "source", "meter", "time"]
@@ -33,16 +33,13 @@ KEY = ["site_id", "series", "source", "meter", "time"]
 
 _BATCH_ROWS = 1_000_000
 
-Row: TypeAlias = dict[str, Any]
-"""Of `ingestions`."""
-
 
 @dataclass(frozen=True)
 class StoredFeed:
     """A site's measurements on some days, as they stood at one moment."""
 
     root: Path
-    """Of the warehouse."""
+    """The warehouse's folder."""
     site_ids: tuple[str, ...]
     """Its id, and any that it had before."""
     days: tuple[date, date]
@@ -54,7 +51,7 @@ class StoredFeed:
 
     def measurements(self) -> pa.Table:
         warehouse, (first, last) = Warehouse(self.root), self.days
-        days = [first + timedelta(n) for n in range((last - first).days + 1)]
+        days = each_day(first, last)
         others = set(warehouse.days("measurements") if self.held else ()) - set(days)
         parts = []
         for site_id in self.site_ids:
@@ -77,7 +74,7 @@ def ingest(warehouse: Warehouse, sites: Mapping[str, Site], day: date) -> dict[s
     A day that has ended, and was planned before it did, sees what it saw then. For any other, the
     sources are asked for what is new.
     """
-    channels = {key: found for key, site in sites.items() if (found := channels_of(site))}
+    channels = _channels_by_site(sites)
     if not channels:
         return {}
     horizons = {key: planning_horizon(sites[key], day) for key in channels}
@@ -100,8 +97,8 @@ def ingest(warehouse: Warehouse, sites: Mapping[str, Site], day: date) -> dict[s
 def ingest_period(
     warehouse: Warehouse, sites: Mapping[str, Site], first: date, last: date
 ) -> dict[str, Site]:
-    """The same for a study of a period, which always sees all that there is."""
-    channels = {key: found for key, site in sites.items() if (found := channels_of(site))}
+    """As `ingest`, for a study of a period, which always sees all that there is."""
+    channels = _channels_by_site(sites)
     horizons = {key: period_horizon(first, last, sites[key].timezone) for key in channels}
     rows = _fetch(warehouse, [c for own in channels.values() for c in own], horizons)
     return {key: _bound(warehouse, channels[key], horizons[key], rows[key]) for key in channels}
@@ -119,6 +116,10 @@ def with_recent_soc(warehouse: Warehouse, site: Site, sources: Sources, now_s: i
     else:
         rows = sources.fetch(channel, Span(now_s - DAY_S, now_s))
     return bound(site, Fetched([rows], {}))
+
+
+def _channels_by_site(sites: Mapping[str, Site]) -> dict[str, list[Channel]]:
+    return {key: found for key, site in sites.items() if (found := channels_of(site))}
 
 
 def _store(warehouse: Warehouse, parts: Iterable[tuple[str, pa.Table]]) -> Counter[tuple[str, ...]]:
@@ -141,16 +142,16 @@ def _store(warehouse: Warehouse, parts: Iterable[tuple[str, pa.Table]]) -> Count
 
 def _local_dates(rows: pa.Table, timezone: str) -> pa.Array:
     """The site's own day of each row's `time`."""
-    instants = rows["time"].cast(pa.int64()).to_numpy() // 10**6
+    instants = seconds(rows["time"])
     wall = to_wall(instants, timezone) if len(instants) else instants
     return pa.array((wall // DAY_S).astype(np.int32), pa.date32())
 
 
 def _is_settled(channels: Sequence[Channel], rows: Sequence[Row], day: date) -> bool:
+    """Whether the day has ended, and its `ingestions` took in every source before it did."""
     end_s = midnight_s(day + timedelta(1), channels[0].site.timezone)
-    return {channel.spec.source for channel in channels} <= {
-        row["source"] for row in rows
-    } and rows[0]["ingested_at"].timestamp() < end_s <= time.time()
+    has_all = {channel.spec.source for channel in channels} <= {row["source"] for row in rows}
+    return has_all and rows[0]["ingested_at"].timestamp() < end_s <= time.time()
 
 
 def _fetch(
@@ -202,7 +203,7 @@ def _new_rows(
     goes_on = cursor is not None and cursor.from_s <= span.start_s <= cursor.until_s
     begun = cursor if cursor and goes_on else Cursor(span.start_s, span.start_s)
     rows = sources.fetch(channel, span._replace(start_s=begun.until_s))
-    instants = rows["time"].cast(pa.int64()).to_numpy() // 10**6
+    instants = seconds(rows["time"])
     corrects = instants >= (cursor.until_s if cursor else np.inf)
     rows = rows.append_column("corrects", pa.array(corrects))
     if goes_on:
@@ -212,7 +213,7 @@ def _new_rows(
 
 
 def _read_cursors(warehouse: Warehouse) -> dict[str, Cursor]:
-    """Without them, everything is fetched again and nothing is stored twice."""
+    """The cursors by channel. If they are lost, all is fetched again but not stored twice."""
     try:
         stored = json.loads(warehouse.cursors.read_bytes())
         return {name: Cursor(*map(int, ends)) for name, ends in stored.items()}

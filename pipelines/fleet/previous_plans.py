@@ -3,16 +3,14 @@
 from collections.abc import Mapping
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from hres_lib.day.previous_plans import PlannedHours, PreviousPlan, PreviousPlans
 from hres_lib.site.model import Site
 from warehouse.layout import Warehouse
 from warehouse.reading import read_day, set_aside
-from warehouse.rows import by_site
+from warehouse.rows import Row, by_site, seconds
 from warehouse.tables.supply import POWER_BALANCE
 
 _SHARES = ("soc_start", "soc_end", "renewable_share_start", "renewable_share_end")
@@ -24,9 +22,9 @@ class StoredDay:
 
     def __init__(self, warehouse: Warehouse, day: date) -> None:
         self._warehouse, self.day = warehouse, day
-        self._records: dict[str, dict[str, dict[str, Any]]] = {}
+        self._records: dict[str, dict[str, Row]] = {}
 
-    def records(self, table: str) -> dict[str, dict[str, Any]]:
+    def records(self, table: str) -> dict[str, Row]:
         """By site, the rows of a table that has one for each."""
         if table not in self._records:
             rows = read_day(self._warehouse, table, self.day).to_pylist()
@@ -41,6 +39,11 @@ class StoredDay:
         if (states := self.records("day_states").get(site_id)) is None:
             return None
         return PreviousPlan(self.day, states, self._hours(site_id) if with_hours else None)
+
+    def whole_plan(self, site: Site) -> PreviousPlan | None:
+        """A site's plan with its hours, unless any part of it was lost with a damaged file."""
+        plan = self.plan(site.id)
+        return plan if plan and plan.hours and not self.lost_schedules(site, site.id) else None
 
     def lost_schedules(self, site: Site, site_id: str) -> bool:
         """Whether the rows of a site's devices went with a damaged file."""
@@ -62,10 +65,10 @@ class StoredDay:
         """Columns, with `time` in seconds since 1970, and where each site's rows are."""
         rows = read_day(self._warehouse, table, self.day)
         columns = {name: rows[name].to_numpy() for name in names}
-        return {"time": rows["time"].cast(pa.int64()).to_numpy() // 10**6, **columns}, by_site(rows)
+        return {"time": seconds(rows["time"]), **columns}, by_site(rows)
 
     def _hours(self, site_id: str) -> PlannedHours | None:
-        """A device that was added in the course of the day has no rows for the hours before."""
+        """A site's planned hours. A device that was added during the day is off until then."""
         columns, spans = self._balance
         if site_id not in spans:
             return None
@@ -111,8 +114,8 @@ def previous_plans(
     return {k: PreviousPlans(earlier.get(k), same_day.get(k), before.get(k)) for k in sites}
 
 
-def _impossible(states: list[dict[str, Any]]) -> str | None:
-    """The files of the first release have no checksums, so their values are checked instead."""
+def _impossible(states: list[Row]) -> str | None:
+    """What is impossible in these states, if anything. The oldest files have no checksums."""
     for row in states:
         for name in _SHARES:
             if row[name] is not None and not abs(row[name] - 0.5) <= 0.5 + _SHARE_TOLERANCE:

@@ -37,9 +37,9 @@ class Published(NamedTuple):
 
     tables: dict[str, Written]
     audited: dict[str, tasks.Audited]
-    """Of each site that came through its stages, even if its plan was then withheld."""
+    """The audit of each site that came through its stages, even if its plan was withheld."""
     failures: dict[str, Failure]
-    """Of every site that was not published."""
+    """Why each of the other sites was not published."""
 
 
 def publish(plans: FleetDay, outputs: Outputs) -> Published:

@@ -39,7 +39,7 @@ class Renames:
             if (old := site.renamed_from or self._known.get(key, {}).get("was") or twins.get(key))
             if old not in self._present
         }
-        """By present id."""
+        """The former ids, by present id."""
 
     def notes(
         self, day: date, previous: Mapping[str, PreviousPlans], in_backfill: bool
@@ -74,15 +74,13 @@ class Renames:
         }
         if any(self._known.get(key) != entry for key, entry in now.items()):
             with self._fleet.warehouse.locked():
-                replace_file(self._path, json.dumps(self._read() | now).encode())
-
-    @property
-    def _path(self) -> Path:
-        return self._fleet.warehouse.root / "site_files.json"
+                replace_file(
+                    self._fleet.warehouse.site_files, json.dumps(self._read() | now).encode()
+                )
 
     def _read(self) -> dict[str, dict[str, str]]:
         with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
-            entries = json.loads(self._path.read_bytes()).items()
+            entries = json.loads(self._fleet.warehouse.site_files.read_bytes()).items()
             return {key: {n: e[n] for n in ("folder", "digest", "was")} for key, e in entries}
         return {}
 

@@ -39,16 +39,16 @@ class Round:
         self._days: dict[date, StoredDay] = {}
 
     def after_drift(self, site_id: str, paths: Sequence[Path]) -> Replan | None:
-        """From the next hour, if the site's last reading is off its plan by more than its margin.
+        """A re-plan from the next hour, if the last reading is off the plan by over the margin.
 
-        The whole day, if a part of that plan was lost with a damaged file.
+        It is of the whole day if a part of that plan was lost with a damaged file.
         """
         site = tasks.load(paths)
         if not (site.battery and site.telemetry.soc):
             return None
         stored = self._stored(self._now.astimezone(ZoneInfo(site.timezone)).date())
-        plan, kpis = stored.plan(site_id), stored.records("kpis").get(site_id)
-        if not (plan and plan.hours and kpis) or stored.lost_schedules(site, site_id):
+        plan, kpis = stored.whole_plan(site), stored.records("kpis").get(site_id)
+        if not (plan and plan.hours and kpis):
             lost = any(self._warehouse.damaged(t, stored.day).exists() for t in _READ_BACK)
             return Replan(stored.day) if lost else None
         starts, instant = plan.hours.starts.tolist(), int(self._now.timestamp())
@@ -62,7 +62,7 @@ class Round:
         return Replan(stored.day, _clock_hour(site, ahead[0]))
 
     def in_the_evening(self, site_id: str, paths: Sequence[Path], evening: time) -> Replan | None:
-        """Tomorrow, in the site's own evening: once for newer data, and if today's plan changes.
+        """A re-plan of tomorrow in the site's evening: once for newer data, and if today changes.
 
         A state of charge that the operator gave for that day is given again.
         """
@@ -99,7 +99,7 @@ class Round:
         return False
 
     def _zone(self, site_id: str) -> ZoneInfo | None:
-        """From a recent plan, which spares reading the files of sites where it is not evening."""
+        """The site's zone, from a recent plan, so that its file is read only in its evening."""
         for days in (1, 0, -1, 2):
             day = self._now.astimezone(UTC).date() + timedelta(days)
             if states := self._stored(day).records("day_states").get(site_id):

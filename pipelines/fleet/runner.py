@@ -1,22 +1,19 @@
 """Running work over a fleet's sites."""
 
 import os
-import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from hres_lib.compiling import nothing_is_compiled
 from hres_lib.day.chain import DISPATCH, STAGES
 from hres_lib.site.model import Site
 from pipelines.fleet import tasks
 from pipelines.workers.pool import Workers
-from pipelines.workers.process import Failure, Pickled
+from pipelines.workers.process import Failure, Pickled, Result, pickled
 from warehouse.layout import Warehouse
-
-Result = TypeVar("Result")
 
 _BATCH = 32
 _REHEARSED = 8
@@ -99,7 +96,7 @@ class SiteRunner:
     def bind(self, bound: Mapping[str, Site]) -> None:
         """Use these sites, whose live series have a feed, in place of those that were loaded."""
         self.sites |= bound
-        self.pickled |= {key: Pickled(pickle.dumps(site)) for key, site in bound.items()}
+        self.pickled |= {key: pickled(site) for key, site in bound.items()}
 
     def read(
         self,

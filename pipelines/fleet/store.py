@@ -74,7 +74,7 @@ class StageStore:
         return self._held[stage]
 
     def _files(self, stage: str) -> list[Path]:
-        """The newest first."""
+        """A stage's files, the newest first."""
         return sorted((self._folder / stage).glob("[0-9]*"), reverse=True)
 
 

@@ -1,7 +1,7 @@
 """Work over a period: backtests, and the trade-off between storage and outside energy."""
 
-from collections.abc import Mapping
-from datetime import date, timedelta
+from collections.abc import Callable, Mapping
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from hres_lib.arrays import Columns, Ints
 from hres_lib.backtest.forecasts import Forecast
 from hres_lib.backtest.results import Totals
 from hres_lib.backtest.run import backtest
-from hres_lib.clock import period_horizon
+from hres_lib.clock import each_day, period_horizon
 from hres_lib.day.rows import with_times
 from hres_lib.day.targets import period_curve
 from hres_lib.inputs.weather.open_meteo.fetching import fetch_weather
@@ -45,7 +45,7 @@ class StudyResult(NamedTuple):
     rows: dict[date, tasks.PackedRows]
     notes: tuple[Note, ...]
     totals: Mapping[str, Totals] | None = None
-    """Of a backtest, by strategy."""
+    """A backtest's totals, by strategy."""
     verdict: tuple[str, ...] = ()
 
 
@@ -68,15 +68,12 @@ class Study(NamedTuple):
 def run_backtests(fleet: Fleet, replay: Replay) -> Study:
     """Replay a period at every site. The rows replace those of the same days and forecast."""
     runner = _with_data(fleet, replay.first, replay.last)
-    arguments = {
-        key: (site, replay, fleet.warehouse.forecasts) for key, site in runner.pickled.items()
-    }
-    found = runner.read("backtest", _backtest, arguments, share_files=False)
-    study = Study({key: result.load() for key, result in found.items()}, runner.failures)
-    replaces = of_sites(found) & (pc.field("forecast") == replay.forecast)
+    arguments = replay, fleet.warehouse.forecasts
+    study = _study(runner, "backtest", _backtest, arguments, share_files=False)
+    replaces = of_sites(study.results) & (pc.field("forecast") == replay.forecast)
     changes = (
         Change(table, day, study.rows(table, day), replaces)
-        for day in (_days(replay.first, replay.last) if found else ())
+        for day in (each_day(replay.first, replay.last) if study.results else ())
         for table in ("backtests", "backtest_hours")
     )
     write(fleet.warehouse, changes)
@@ -86,17 +83,26 @@ def run_backtests(fleet: Fleet, replay: Replay) -> Study:
 def run_storage_curves(fleet: Fleet, first: date, last: date) -> Study:
     """Find every site's curve. The rows replace those of the same period."""
     runner = _with_data(fleet, first, last)
-    arguments = {
-        key: (site, first, last, fleet.warehouse.forecasts) for key, site in runner.pickled.items()
-    }
-    found = runner.read("targeting", _storage_curve, arguments)
-    study = Study({key: result.load() for key, result in found.items()}, runner.failures)
-    replaces = of_sites(found) & (pc.field("last_date") == last)
+    study = _study(runner, "targeting", _storage_curve, (first, last, fleet.warehouse.forecasts))
+    replaces = of_sites(study.results) & (pc.field("last_date") == last)
     write(fleet.warehouse, [Change("storage_curve", first, study.rows("storage_curve"), replaces)])
     return study
 
 
+def _study(
+    runner: SiteRunner,
+    stage: str,
+    function: Callable[..., StudyResult],
+    arguments: tuple[object, ...],
+    share_files: bool = True,
+) -> Study:
+    calls = {key: (site, *arguments) for key, site in runner.pickled.items()}
+    found = runner.read(stage, function, calls, share_files)
+    return Study({key: result.load() for key, result in found.items()}, runner.failures)
+
+
 def _with_data(fleet: Fleet, first: date, last: date) -> SiteRunner:
+    """The fleet's sites, once their live sources and weather for the period have been fetched."""
     runner = SiteRunner(fleet)
     runner.bind(ingest_period(fleet.warehouse, runner.sites, first, last))
     served = [site for site in runner.sites.values() if site.weather and site.weather.provider]
@@ -117,7 +123,7 @@ def _backtest(site: Site, replay: Replay, forecasts: Path) -> StudyResult:
     }
     rows = {
         day: tasks.pack_rows(site, {name: _on_day(*tables[name], index) for name in tables})
-        for index, day in enumerate(_days(replay.first, replay.last))
+        for index, day in enumerate(each_day(replay.first, replay.last))
     }
     return StudyResult(rows, result.notes, result.totals, result.verdict)
 
@@ -133,7 +139,3 @@ def _on_day(day_index: Ints, columns: Columns, index: int) -> Columns:
         name: np.asarray(values)[rows] if isinstance(values, list | np.ndarray) else values
         for name, values in columns.items()
     }
-
-
-def _days(first: date, last: date) -> list[date]:
-    return [first + timedelta(n) for n in range((last - first).days + 1)]

@@ -43,7 +43,7 @@ class Start(NamedTuple):
     previous: PreviousPlans
     overrides: Overrides
     notes: tuple[Note, ...]
-    """They hold unless the state is given or measured."""
+    """Notes for a start that is neither given nor measured."""
 
 
 class Audited(NamedTuple):

@@ -25,14 +25,13 @@ from hres_lib.backtest.forecasts import Forecaster
 from hres_lib.backtest.period import Period
 from hres_lib.backtest.replay import replay_plans
 from hres_lib.backtest.run import read_period
-from hres_lib.clock import HOUR_S, midnight_s
+from hres_lib.clock import DAY_S, HOUR_S, midnight_s
 from hres_lib.compiling import equation
 from hres_lib.inputs.files import Files
 from hres_lib.inputs.live.broker import Broker, Connection, Message
 from hres_lib.inputs.live.channels import channels_of
 from hres_lib.inputs.live.listening import Sample
 from hres_lib.inputs.site_file.loading import load_site, site_from
-from hres_lib.inputs.zones import DAY_S
 from hres_lib.messages import InputError
 from hres_lib.model.accounts import account
 from hres_lib.model.balance import Setpoints

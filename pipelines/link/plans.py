@@ -125,8 +125,7 @@ class Watcher:
         due = [key for key in sites if key in statuses and key not in kept]
         rules = _rules(self.warehouse, day, due) if due else {}
         for key in due:
-            planned = stored.plan(key)
-            if planned and planned.hours and not stored.lost_schedules(sites[key], key):
+            if (planned := stored.whole_plan(sites[key])) and planned.hours:
                 controller = self._controller(sites[key], rules.get(key, {}))
                 kept[key] = Plan(sites[key], statuses[key], planned.hours, controller)
             time.sleep(_PAUSE_S if self._days else 0)

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import groupby
 
-from hres_lib.clock import HOUR_S
-from hres_lib.inputs.zones import DAY_S
+from hres_lib.clock import DAY_S, HOUR_S
 
 
 class DayHours:

@@ -7,12 +7,10 @@ from contextlib import suppress
 from functools import partial
 from queue import LifoQueue
 from threading import Thread
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from pipelines.workers.cluster import Cluster
-from pipelines.workers.process import Failure, Pickled, WorkerProcess, batch_size, pack
-
-Result = TypeVar("Result")
+from pipelines.workers.process import Failure, Pickled, Result, WorkerProcess, batch_size, pack
 
 SITES_PER_WORKER = 40
 """Starting a process costs about as much as planning this many sites."""
@@ -63,7 +61,6 @@ class Workers:
 
     def meanwhile(self, function: Callable[..., None], *arguments: Any) -> None:
         """Start work that nothing depends on in one more process, given more than one core."""
-
         if worker_count(2, per_worker=1) == 1 or self._cluster:
             return
         self._spares.append(spare := WorkerProcess(self._limit_s))

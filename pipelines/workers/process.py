@@ -26,6 +26,7 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 from hres_lib.messages import InputError
 
 Value = TypeVar("Value", covariant=True)
+Result = TypeVar("Result")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _IMPORTS = "pipelines.fleet.tasks, scipy.optimize"
@@ -46,6 +47,10 @@ class Pickled(Generic[Value]):
 
     def load(self) -> Value:
         return cast(Value, pickle.loads(self.data))
+
+
+def pickled(value: Result) -> Pickled[Result]:
+    return Pickled(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
 
 
 class Failure(NamedTuple):
@@ -72,7 +77,7 @@ def pack(function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
 
 
 def batch_size(tasks: int, workers: int) -> int:
-    """Large enough to save round trips, and small enough that the workers finish together."""
+    """Tasks to a batch: enough to save round trips, but few, so that workers finish together."""
     return max(1, min(tasks // (8 * max(1, workers)), 20))
 
 
@@ -227,7 +232,7 @@ def attempt(task: bytes) -> Pickled[Any] | Failure:
 def result_of(call: Callable[[], Value]) -> Pickled[Value] | Failure:
     """What a call returns. Whatever it raises becomes a failure."""
     try:
-        return Pickled(pickle.dumps(call(), pickle.HIGHEST_PROTOCOL))
+        return pickled(call())
     except InputError as error:
         return Failure(error.faults)
     except Exception as error:
