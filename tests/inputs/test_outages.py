@@ -53,6 +53,24 @@ def test_outages_at_fixed_hours_are_forecast_and_are_no_risk(period):
     assert learnt_chances(log, CLOCK, None) is None
 
 
+@pytest.mark.parametrize("days_ago", [1, 7, 14])
+def test_a_brownout_is_not_forecast_to_recur(days_ago):
+    log = np.full(len(CLOCK), 60.0)
+    log[-24 * days_ago :][18:21] = 25.0
+    assert (_forecast_limit(log, np.arange(48)) == 60).all()
+
+
+@pytest.mark.parametrize("days", [7, 10, 90])
+def test_a_weekly_pattern_of_limits_is_forecast(days):
+    limit = np.where(np.arange((days + 7) * 24) % 168 < 48, 80.0, 40.0)
+    assert _forecast_limit(limit[:-168], np.arange(168)).tolist() == limit[-168:].tolist()
+
+
+def test_a_limit_that_has_been_lower_for_a_week_stays_so():
+    log = np.repeat([60.0, 25.0], [83 * 24, 7 * 24])
+    assert (_forecast_limit(log, np.arange(48)) == 25).all()
+
+
 def test_daily_cut_is_told_from_the_random_ones_around_it():
     log = markov_log(0.04, 0.4) * ((CLOCK < 18) | (CLOCK >= 21))
     assert np.flatnonzero(recurring(log, 24)[-24:]).tolist() == [18, 19, 20]

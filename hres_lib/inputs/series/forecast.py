@@ -93,18 +93,22 @@ def _same_season(means: HourlyMeans, end: int, hour: int) -> int:
     return end
 
 
-def _seasonal_naive(history: Floats, leads: Ints) -> Floats:
-    """The value a week before or, failing that, on the latest day that has one."""
-    days = history.reshape(-1, 24)[::-1]
-    latest = days[np.isfinite(days).argmax(axis=0), np.arange(24)][leads % 24]
-    week = np.concatenate([np.full(168, np.nan), history])[-168:][leads % 168]
-    return np.where(np.isnan(week), latest, week)
+def _seasonal_naive(history: Floats, leads: Ints, weeks: int = 1) -> Floats:
+    """The value so many weeks before or, failing that, fewer; with none, on the latest day."""
+    if not weeks:
+        days = history.reshape(-1, 24)[::-1]
+        return days[np.isfinite(days).argmax(axis=0), np.arange(24)][leads % 24]
+    then = np.concatenate([np.full(168 * weeks, np.nan), history])[leads % 168 - 168 * weeks]
+    return np.where(np.isnan(then), _seasonal_naive(history, leads, weeks - 1), then)
 
 
 def _forecast_limit(history: Floats, leads: Ints) -> Floats:
-    """The grid's limit as it was while it was up, and 0 only in outages that recur."""
+    """The grid's limit as it was while it was up, and 0 only in outages that recur.
+
+    It is the median of the latest day and the last two weeks, so a single brownout is outvoted.
+    """
     up = np.where(history > 0, history, np.nan)
-    limit = _seasonal_naive(up, leads)
+    limit = np.median([_seasonal_naive(up, leads, weeks) for weeks in range(3)], axis=0)
     limit[np.isnan(limit)] = np.nanmax(history)
     return np.where(recurring(history, int(leads.max()) + 1)[len(history) + leads], 0.0, limit)
 
