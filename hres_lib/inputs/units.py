@@ -107,8 +107,8 @@ def unit_within(name: str, family: Sequence[Unit]) -> Unit | None:
 
     A rating, as in `5 kW pump` or `Pump (750 W) kW`, is not the column's unit.
     """
-    unrated = re.sub(r"(?i)(?<![\w.])[\d.,]+ ?[km]?w[ph]?\b(?=.*[^\W\d]|[)\]])|\bw/ ", " ", name)
-    for text in (*reversed(_bracketed(unrated)), unrated, *reversed(_bracketed(name))):
+    bare = unrated(name)
+    for text in (*reversed(_bracketed(bare)), bare, *reversed(_bracketed(name))):
         spelt = words(text)
         found = [
             (len(match[0]), match.start(), position)
@@ -118,6 +118,11 @@ def unit_within(name: str, family: Sequence[Unit]) -> Unit | None:
         if found:
             return family[max(found)[2]]
     return None
+
+
+def unrated(name: str) -> str:
+    """A column's name without the ratings in it."""
+    return re.sub(r"(?i)(?<![\w.])[\d.,]+ ?[km]?w[ph]?\b(?=.*[^\W\d]|[)\]])|\bw/ ", " ", name)
 
 
 def is_unit(text: str) -> bool:

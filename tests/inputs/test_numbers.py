@@ -98,6 +98,10 @@ def test_999_is_a_reading_among_others_of_its_size(tmp_path):
         ("t,Энергия (кВт·ч)", 0.25, {}),
         ("t,5 kW pump energy Wh", 250, {}),
         ("t,Pump (750 W) kW", 1, {}),
+        ("t,Pump (750 W)", 1, {"unit": "kW"}),
+        ("t,Mill (5 kW)", 1, {}),
+        ("Unit: Wh\nt,Mill (5 kW)", 250, {}),
+        ("t,Load (10 W)", 100, {"scale": 10}),
         ("t,Battery (10 kWh) power W", 1000, {}),
         ("t,Load kW (of 5 MW)", 1, {}),
         ("t,load_kWh_per_h", 1, {}),
@@ -127,6 +131,12 @@ def test_unit_in_a_column_of_its_own(tmp_path):
 def test_a_unit_of_something_else_is_refused(tmp_path, header, keys):
     with pytest.raises(InputError, match="but load is in one of kW, W"):
         column_of(tmp_path, ["1"], header=header, **keys)
+
+
+@pytest.mark.parametrize("header", ["Pump (750 W)", "Battery [10 kWh]"])
+def test_a_rating_is_not_taken_for_the_unit(tmp_path, header):
+    with pytest.raises(InputError, match="may be a rating"):
+        column_of(tmp_path, ["1"], header=header)
 
 
 def test_energy_without_a_unit_is_read_as_power_with_a_warning(tmp_path):

@@ -45,6 +45,15 @@ def stated_units(
         bare = np.flatnonzero(parsed.values == 0) if parts[1:] else ALL_ROWS
         return [(parts[0][0], bare), *parts]
     if unit := unit_within(name, family):
+        if family is units.POWER and not unit_within(units.unrated(name), family):
+            stated = _units_beside(table, column, quantity) or _unit_above(table, name, quantity)
+            if stated or unit is family[0]:
+                return stated
+            if "scale" not in spec.model_fields_set:
+                raise InputError(
+                    f"{table.label}: the {unit.symbol} in {name!r} may be a rating, or the unit of "
+                    "its values. Add their unit, and a scale if they need one."
+                )
         # A price per MWh or a percentage whose `scale` already converts it is left to that.
         is_converted = family in (units.PRICE, units.SHARE, units.EMISSIONS) and (
             abs(spec.scale) <= 2 * unit.factor < 1
