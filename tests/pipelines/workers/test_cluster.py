@@ -21,14 +21,28 @@ from warehouse.tables import PLAN_TABLES
 distributed = pytest.importorskip("distributed")
 
 
+def manuals_commands(port):
+    """The arguments of the manual's scheduler and worker."""
+    manual = (ROOT / "docs/operations.md").read_text("utf-8").replace(":8786", f":{port}")
+    return [line.split()[1:] for line in manual.splitlines() if line.startswith("dask ")]
+
+
+def test_the_manuals_commands_listen_on_the_loopback_address_alone():
+    # With --no-dashboard, Dask still serves its status pages at the dashboard's address.
+    scheduler, worker = manuals_commands(8786)
+    for command in (scheduler, worker):
+        assert command[command.index("--host") + 1] == "127.0.0.1"
+        assert command[command.index("--dashboard-address") + 1].startswith("127.0.0.1:")
+
+
 @pytest.fixture
 def address(tmp_path_factory):
     port = free_port()
     address = f"tcp://127.0.0.1:{port}"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = ["worker", address, "--no-nanny", "--nthreads", "1", *local]
+    scheduler, worker = manuals_commands(port)
+    worker += ["--no-nanny", "--nthreads", "1"]
     with ExitStack() as stack:
-        for command in (["scheduler", "--port", str(port), *local], worker, worker):
+        for command in ([*scheduler, "--port", str(port)], worker, worker):
             process = subprocess.Popen(
                 [sys.executable, "-m", "dask", *command],
                 cwd=tmp_path_factory.mktemp("dask"),
