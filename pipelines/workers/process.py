@@ -195,14 +195,17 @@ def serve(limit_s: float) -> None:
     # Solvers print, so the replies get a copy of standard output and the rest goes to the log.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    nowhere = os.open(os.devnull, os.O_WRONLY)
+    nowhere, started = os.open(os.devnull, os.O_WRONLY), 0.0
 
     def start_watchdog() -> None:
         """The driver ends a task that overruns. This ends one whose driver has died."""
+        nonlocal started
+        started = time.monotonic()
         faulthandler.dump_traceback_later(limit_s + _ORPHAN_GRACE_S, exit=True, file=nowhere)
 
     def send(message: Any) -> None:
-        start_watchdog()
+        if time.monotonic() - started > _ORPHAN_GRACE_S / 10:  # Each start makes a thread.
+            start_watchdog()
         pickle.dump(message, replies, pickle.HIGHEST_PROTOCOL)
         replies.flush()
 
