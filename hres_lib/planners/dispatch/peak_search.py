@@ -1,7 +1,7 @@
 """The demand charge in the compiled path: a search on each month's limit on imports.
 
-With the commitment held, the cost is convex in that limit, and cutting planes find its minimum.
-The commitments worth holding come from branch and bound over the limit.
+Branch and bound over the limit finds the commitments worth holding. With one held, the cost is
+convex in the limit, or at least between two trials, and cutting planes find its minimum.
 """
 
 from collections.abc import Callable
@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hres_lib.model.demand_charge import BillingMonth, billing_months
+from hres_lib.model.per_unit import PerUnit
 from hres_lib.model.supply_curve import IMPORT
 from hres_lib.planners.dispatch.search import Path, Search
 
-_MAX_BRANCHES = 10
+_MAX_BRANCHES, _MAX_ROUGH_BRANCHES = 10, 24
+"""The second is for a cost that is not convex even with the commitment held."""
 _BRANCH_GAP = 2e-3
 """Limits that cannot save this share of the cost are not explored."""
 _FINALISTS = 2
@@ -54,38 +56,50 @@ def _best_peak(search: Search, month: BillingMonth) -> _Peak:
         return _Peak(path.cost + month.price_per_kw * (limit - month.paid_kw), limit, path)
 
     def polished(found: _Peak) -> _Peak:
+        """With its commitment held, at the best limit as far as the cost may be taken as convex."""
+        limits = [each.limit for each in trials if not is_convex]
+        low = max((limit for limit in limits if limit < found.limit), default=month.paid_kw)
+        high = min((limit for limit in limits if limit > found.limit), default=top)
         held = search.holding(found.path.commitment)
-        best = _convex_minimum(lambda limit: trial(held, limit), month.paid_kw, top)
+        best = _convex_minimum(lambda limit: trial(held, limit), low, high)
         best = best._replace(path=best.path._replace(commitment=found.path.commitment))
         return min(best, found, key=_total)
 
-    free = search.run()
+    free, is_convex = search.run(), _is_convex_when_held(search.problem)
     top = max(free.taken[month.steps, IMPORT].max() + _MARGIN, month.paid_kw)
     trials = [_Peak(free.cost + month.price_per_kw * (top - month.paid_kw), top, free)]
     if top <= month.paid_kw + _MARGIN or free.cost == np.inf:
         return trials[0]
-    if search.running.shape[1] == 1:
+    if is_convex and search.running.shape[1] == 1:
         return polished(trials[0])
 
     trials.insert(0, trial(search, month.paid_kw))
-    for _ in range(_MAX_BRANCHES):
+    for _ in range(_MAX_BRANCHES if is_convex else _MAX_ROUGH_BRANCHES):
         # A lower limit never makes the rest cheaper, which bounds the total between two trials.
         bounds = [
             (high.total - month.price_per_kw * (high.limit - low.limit), n)
             for n, (low, high) in enumerate(pairwise(trials))
-            if not _same_commitment(low, high)
+            if not (is_convex and _commitment(low) == _commitment(high))
         ]
         (bound, n), least = min(bounds, default=(np.inf, 0)), min(each.total for each in trials)
         if bound >= least - _BRANCH_GAP * search.money_in(least):
             break
         trials.insert(n + 1, trial(search, (trials[n].limit + trials[n + 1].limit) / 2))
 
-    finalists = {each.path.commitment.tobytes(): each for each in sorted(trials, key=_total)}
-    best = min(map(polished, list(finalists.values())[:_FINALISTS]), key=_total)
+    by_commitment = dict[bytes, _Peak]()
+    for each in sorted(trials, key=_total):
+        by_commitment.setdefault(_commitment(each), each)
+    best = min(map(polished, list(by_commitment.values())[:_FINALISTS]), key=_total)
     again = trial(search, best.limit)
-    if again.path.commitment.tobytes() in list(finalists)[:_FINALISTS]:
+    if _commitment(again) in list(by_commitment)[:_FINALISTS]:
         return best
     return min(best, polished(again), key=_total)
+
+
+def _is_convex_when_held(problem: PerUnit) -> bool:
+    """Whether the commitment is the only either-or: no hour of a full charge, no buy or sell."""
+    choices = problem.must_choose_trade, problem.plant.grid.pays_to_import
+    return not (any(choices) or problem.soft.full_charge_kwh.any())
 
 
 def _convex_minimum(trial: Callable[[float], _Peak], low: float, high: float) -> _Peak:
@@ -117,5 +131,5 @@ def _convex_minimum(trial: Callable[[float], _Peak], low: float, high: float) ->
     return min(left, right, key=_total)
 
 
-def _same_commitment(one: _Peak, other: _Peak) -> bool:
-    return np.array_equal(one.path.commitment, other.path.commitment)
+def _commitment(peak: _Peak) -> bytes:
+    return peak.path.commitment.tobytes()

@@ -39,6 +39,14 @@ def test_recursion_matches_the_programme(case, seed):
     assert found.extra_missed == approx(0, abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", [157, 389, 426, 469, 681])
+def test_the_best_peak_is_found_where_the_cost_has_several_minima_in_it(seed):
+    assert "demand charge" in any_mix(seed)
+    found = compare(random_problem(seed, 16, features=any_mix(seed)))
+    assert (found.method, found.proven) == ("recursion", True)
+    assert found.extra_cost == approx(0, abs=1e-3)
+
+
 def test_random_sites_obey_the_physics_and_waste_nothing():
     for seed in range(100, 200):
         case = random_problem(seed, 30)
