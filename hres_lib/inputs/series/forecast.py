@@ -97,7 +97,8 @@ def _seasonal_naive(history: Floats, leads: Ints, weeks: int = 1) -> Floats:
     """The value so many weeks before or, failing that, fewer; with none, on the latest day."""
     if not weeks:
         days = history.reshape(-1, 24)[::-1]
-        return days[np.isfinite(days).argmax(axis=0), np.arange(24)][leads % 24]
+        latest: Floats = days[np.isfinite(days).argmax(axis=0), np.arange(24)]
+        return latest[leads % 24]
     then = np.concatenate([np.full(168 * weeks, np.nan), history])[leads % 168 - 168 * weeks]
     return np.where(np.isnan(then), _seasonal_naive(history, leads, weeks - 1), then)
 
