@@ -13,6 +13,7 @@ import sys
 import tarfile
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
@@ -20,6 +21,7 @@ from statistics import mean, median
 from typing import NamedTuple
 
 import duckdb
+import numpy as np
 import psutil
 
 from benchmarks.fleets import write_fleet
@@ -83,6 +85,14 @@ class Install(NamedTuple):
         warehouse = self.warehouse(sites).root
         return self.hres("plan", "--date", DAY, "--sites", sites, "--warehouse", warehouse)
 
+    def plan_afresh(self, sites: Path) -> Run:
+        shutil.rmtree(self.warehouse(sites).root, ignore_errors=True)
+        return self.plan(sites)
+
+    def plan_uncompiled(self, sites: Path) -> Run:
+        shutil.rmtree(self.folder / "compiled", ignore_errors=True)
+        return self.plan_afresh(sites)
+
     def warehouse(self, sites: Path) -> Warehouse:
         return Warehouse(self.folder / f"data-{sites.name}")
 
@@ -93,26 +103,28 @@ def main(sizes: list[int]) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         ours, release = installs(folder)
+        demos = [(one, one.folder / "sites") for one in (ours, release)]
         print(HEADING.format(RELEASE))
-        show("The demo, first run", *(one.plan(one.folder / "sites") for one in (ours, release)))
-        warm = [[one.plan(one.folder / "sites") for one in (ours, release)] for _ in range(5)]
-        show("The demo, warm: median of 5", *(sorted(runs)[2] for runs in zip(*warm, strict=True)))
+        show("The demo, first run", *in_turns(demos, 3, Install.plan_uncompiled))
+        show("The demo, warm", *in_turns(demos, 5, Install.plan))
 
         few, plain, mixed = (folder / name for name in ("few", "plain", "mixed"))
         write_fleet(few, 2 * PEER_SITES, mixed=True)
         ours.plan(few), release.plan(few)
         write_fleet(plain, sizes[0])
-        first = ours.plan(plain)
-        show(f"{sizes[0]:,} sites", first, release.plan(plain))
+        write_fleet(mixed, sizes[0], mixed=True)
+        fleets = [(release, plain), (ours, plain), (ours, mixed)]
+        released, plains, mixeds = in_turns(fleets, 5, Install.plan_afresh)
+        show(f"{sizes[0]:,} sites", plains, released)
 
         print(HEADING.format(f"{sizes[0]:,} sites"))
-        write_fleet(mixed, sizes[0], mixed=True)
-        show("A tenth with hydrogen, a tenth with ten flexible loads", ours.plan(mixed), first)
+        show("A tenth with hydrogen, a tenth with ten flexible loads", mixeds, plains)
         for size in sizes[1:]:
             write_fleet(folder / str(size), size)
-            show(f"{size:,} sites", ours.plan(folder / str(size)), first)
+            show(f"{size:,} sites", [ours.plan(folder / str(size))] * len(plains), plains)
 
-        each_s, peer_s = first.seconds * worker_count(sizes[0]) / sizes[0], pypsa_seconds(plain)
+        seconds = median(run.seconds for run in plains)
+        each_s, peer_s = seconds * worker_count(sizes[0]) / sizes[0], pypsa_seconds(plain)
         print(
             f"\nA site takes {each_s * 1000:.0f} ms of a core, and PyPSA {peer_s / each_s:.0f} "
             f"times that ({peer_s:.2f} s) for its 24-hour dispatch alone."
@@ -142,10 +154,22 @@ def children_cpu_s() -> float:
     return times.children_user + times.children_system
 
 
-def show(name: str, run: Run, peer: Run) -> None:
+def in_turns(
+    fleets: list[tuple[Install, Path]], rounds: int, plan: Callable[[Install, Path], Run]
+) -> list[list[Run]]:
+    """The runs of each fleet. They take turns, since a shared machine's speed drifts."""
+    runs = [[plan(*fleet) for fleet in fleets] for _ in range(rounds)]
+    return [list(each) for each in zip(*runs, strict=True)]
+
+
+def show(name: str, runs: list[Run], peers: list[Run]) -> None:
+    """Medians over the rounds, and the range of the ratio."""
+    ours, theirs = np.array(runs), np.array(peers)
+    ratios, cpu_ratios, _ = (ours / theirs).T
     print(
-        f"| {name} | {run.seconds:.1f} | {peer.seconds:.1f} | {run.seconds / peer.seconds:.2f} "
-        f"| {run.cpu_s / peer.cpu_s:.2f} | {run.peak_gb:.2f} |",
+        f"| {name} | {median(ours[:, 0]):.1f} | {median(theirs[:, 0]):.1f} "
+        f"| {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}) "
+        f"| {median(cpu_ratios):.2f} | {max(run.peak_gb for run in runs):.2f} |",
         flush=True,
     )
 
