@@ -62,7 +62,7 @@ class HydrogenSearch:
             if self._best is best:
                 break
         search, path = self._cheapest(self._search.holding_hydrogen(self._best.tank.flow))
-        return search, path._replace(cost=self._best.cost)
+        return search, path if path.cost == np.inf else path._replace(cost=self._best.cost)
 
     def _price_the_tank(self) -> None:
         """Begin at its end value, and move part of the way to each solution's own prices."""

@@ -45,6 +45,8 @@ def with_best_peaks(search: Search) -> tuple[Search, Path]:
     charge = 0.0
     for month in billing_months(search.problem.plant, search.problem.start):
         best = _best_peak(search, month)
+        if best.total == np.inf:
+            return search, best.path
         search = search.capped(month.steps, best.limit)
         charge = charge + best.total - best.path.cost
     return search, best.path._replace(cost=best.path.cost + charge)
@@ -61,7 +63,7 @@ def _best_peak(search: Search, month: BillingMonth) -> _Peak:
         low = max((limit for limit in limits if limit < found.limit), default=month.paid_kw)
         high = min((limit for limit in limits if limit > found.limit), default=top)
         held = search.holding(found.path.commitment)
-        best = _convex_minimum(lambda limit: trial(held, limit), low, high)
+        best = _convex_minimum(lambda limit: trial(held, limit), low, high, found)
         best = best._replace(path=best.path._replace(commitment=found.path.commitment))
         return min(best, found, key=_total)
 
@@ -102,20 +104,24 @@ def _is_convex_when_held(problem: PerUnit) -> bool:
     return not (any(choices) or problem.soft.full_charge_kwh.any())
 
 
-def _convex_minimum(trial: Callable[[float], _Peak], low: float, high: float) -> _Peak:
+def _convex_minimum(
+    trial: Callable[[float], _Peak], low: float, high: float, known: _Peak
+) -> _Peak:
     """The best limit from `low` to `high`, by Kelley's cutting planes.
 
     A negative price or a penalty can spoil the convexity. Bisection takes over where that shows.
     """
 
-    def cut(limit: float) -> tuple[_Peak, float]:
+    def cut(limit: float, beyond: _Peak) -> tuple[_Peak, float]:
+        """Rounding in the penalties can hide a fall, which the chord to a later trial shows."""
         at = trial(limit)
         if at.total == np.inf:  # A load that is held needs more.
             return at, -np.inf
-        return at, (trial(limit + _NUDGE).total - at.total) / _NUDGE
+        ahead = [trial(limit + _NUDGE), *([beyond] if beyond.limit > limit + _NUDGE else [])]
+        return at, min((each.total - at.total) / (each.limit - limit) for each in ahead)
 
-    left, fall = cut(low)
-    right, rise = cut(high) if fall < 0 else (left, fall)
+    left, fall = cut(low, known)
+    right, rise = cut(high, known) if fall < 0 else (left, fall)
     for _ in range(_MAX_CUTS):
         width = right.limit - left.limit
         if rise <= 0 or width < _NUDGE:
@@ -123,7 +129,8 @@ def _convex_minimum(trial: Callable[[float], _Peak], low: float, high: float) ->
         step = (left.total - right.total + rise * width) / (rise - fall) if fall > -np.inf else 0
         if step > width - _NUDGE and trial(right.limit - _NUDGE).total >= right.total:
             break
-        new, slope = cut(left.limit + (step if 0 < step < width - _NUDGE else width / 2) + _MARGIN)
+        step = step if 0 < step < width - _NUDGE else width / 2
+        new, slope = cut(left.limit + step + _MARGIN, right)
         if slope < 0:
             left, fall = new, slope
         else:

@@ -281,8 +281,12 @@ def stage_cost(
 def _open_blocks(
     stage: Any, blocks: Records, move: Any, terms: Terms, taken: Floats
 ) -> tuple[Floats, float, float]:
-    """What a move leaves open of each block, and the supply and the cost with none of that."""
-    left, supply, cost = np.empty(len(blocks)), stage["min_supply"], stage["min_cost"]
+    """What a move leaves open of each block, and the supply and the cost with none of that.
+
+    What a held fuel cell gives beyond the load may go unused, as renewable power may.
+    """
+    surplus = max(-stage["load"], 0.0)
+    left, supply, cost = np.empty(len(blocks)), stage["min_supply"] - surplus, stage["min_cost"]
     for source in range(len(taken)):
         taken[source] = 0.0
     for b in range(len(blocks)):
@@ -293,7 +297,9 @@ def _open_blocks(
             width = stage["max_unmet"]
         elif source == EXPORT_FORGONE and not move["sells"]:
             fixed = width
-        elif source == CURTAILMENT_AVOIDED and not move["curtails"]:
+        elif source == CURTAILMENT_AVOIDED and move["curtails"]:
+            width += surplus
+        elif source == CURTAILMENT_AVOIDED:
             dumps = move["buys"] and not terms.generator_may_charge
             fixed = width - (max(stage["min_output"] - stage["load"], 0.0) if dumps else 0.0)
         left[b], taken[source] = width - fixed, taken[source] + fixed

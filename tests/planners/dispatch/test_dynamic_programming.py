@@ -39,12 +39,21 @@ def test_recursion_matches_the_programme(case, seed):
     assert found.extra_missed == approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", [157, 389, 426, 469, 681])
-def test_the_best_peak_is_found_where_the_cost_has_several_minima_in_it(seed):
+@pytest.mark.parametrize(
+    ("seed", "hours"), [(157, 16), (389, 16), (426, 16), (469, 16), (681, 16), (3279, 10)]
+)
+def test_the_best_peak_is_found_among_several_minima_and_steep_penalties(seed, hours):
     assert "demand charge" in any_mix(seed)
-    found = compare(random_problem(seed, 16, features=any_mix(seed)))
+    found = compare(random_problem(seed, hours, features=any_mix(seed)))
     assert (found.method, found.proven) == ("recursion", True)
     assert found.extra_cost == approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize(("seed", "hours"), [(2620, 10), (3120, 10), (9500, 24)])
+def test_a_fuel_cell_may_give_more_than_the_load_to_fill_the_battery(seed, hours):
+    found = compare(random_problem(seed, hours, features=[*any_mix(seed), "hydrogen"]))
+    assert (found.method, found.proven) == ("recursion", True)
+    assert (found.extra_cost, found.extra_missed) == approx((0, 0), abs=1e-6)
 
 
 def test_random_sites_obey_the_physics_and_waste_nothing():
