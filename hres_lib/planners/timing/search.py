@@ -113,7 +113,7 @@ class _LocalSearch:
     def _take_best(self, schedules: list[Bools]) -> bool:
         least = self._cost(self.best)
         best = min(filter(self._devices.keep_apart, schedules), key=self._cost, default=self.best)
-        if better := self._cost(best) < least - _LEAST_GAIN * (abs(least) + 1):
+        if better := self._cost(best) < least - _LEAST_GAIN * (self._search.money_in(least) + 1):
             self.best = best
         return better
 
