@@ -13,6 +13,7 @@ from hres_lib.model.balance import (
     battery_range_kw,
     bus_charge_kw,
     net_load_kw,
+    permitted_charge_kw,
     shortfall_kw,
     usable_kw,
     while_generating,
@@ -185,7 +186,9 @@ def _holding(now: Observation, left_kw: float, care_kwh: float, keep_kwh: float)
     """
     if not care_kwh and keep_kwh <= now.bus.battery.floor_kwh:
         return Setpoints(0.0, 0.0, False)
-    grid_kw = left_kw + _charge_to(now, max(care_kwh, keep_kwh))
+    permitted_kw = permitted_charge_kw(now.bus, inf, net_load_kw(now.bus, now.load_kw) - left_kw)
+    charge_kw = _charge_to(now, max(care_kwh, keep_kwh))
+    grid_kw = left_kw + min(charge_kw, bus_charge_kw(now.bus, permitted_kw))
     fuel_cell_kw = 0.0
     if care_kwh > keep_kwh:
         most_kw = discharge_limit_kw(now.bus.tank, now.hydrogen_kwh)

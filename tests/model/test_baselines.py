@@ -55,6 +55,13 @@ def test_without_a_synchroniser_the_generator_that_can_carry_the_load_runs(rule)
     assert flows.generator_kw.tolist() == [[4, 0, 0, 3], [0, 8, 10, 0]]
 
 
+def test_a_grid_that_may_not_charge_the_battery_makes_no_hydrogen_instead():
+    hydrogen = dict(tank_kg=1, initial_kg=0, electrolyser_kw=4, fuel_cell_kw=4)
+    keys = dict(battery=IDEAL, hydrogen=hydrogen, grid={}, settings={"grid_may_charge": False})
+    flows = run("keep_charged", 1, [3, 3], **keys)
+    assert (flows.import_kw.tolist(), flows.electrolyser_kw.any()) == ([3, 3], False)
+
+
 def test_generator_keeps_the_storm_reserve_off_the_grid():
     keys = dict(battery=IDEAL | {"initial_soc": 0.6}, generators={"g": diesel()})
     flows = run("load_following", 0, [3] * 3, care=BatteryCare(np.array([4.0, 4, 8])), **keys)
