@@ -51,6 +51,14 @@ def test_a_pump_joins_the_generator_that_runs_anyway_and_says_so(plan):
     assert tables["power_balance"]["load_kw"].tolist() == [0] * 18 + [8] * 4 + [0] * 2
 
 
+def test_a_pump_joins_the_generator_although_other_load_must_go_unmet(plan):
+    generators = {name: keys | {"hours": "0-23"} for name, keys in EVENING["generators"].items()}
+    loads = EVENING["loads"] | {"late": {"kw": 1, "hours": "23-24"}}
+    day = plan(EVENING, generators=generators, loads=loads)
+    assert day.dispatch.flows.unmet_kw.sum() == pytest.approx(1)
+    assert cost(day) == pytest.approx(16.6)
+
+
 def test_the_sun_is_sold_and_the_pump_runs_at_night(plan):
     pump = SELLING["flexible_loads"]["pump"] | {"usual_hours": "10-14"}
     day = plan(SELLING, flexible_loads={"pump": pump})
