@@ -138,13 +138,17 @@ class _DecisionProcess:
         self.over_peak_price = plant.demand_charge_per_kw / _PEAK_HOURS
 
     def rules(self) -> Rules:
-        """Price the tank and choose the peak, then solve the process and fit rules to it."""
+        """Price the tank and choose the peak, then solve the process and fit rules to it.
+
+        Cheap hydrogen would shave a peak for which the tank has too little, so the peak is chosen
+        again once the tank has its price.
+        """
         problem, plant = self.problem, self.problem.plant
         prices = Prices(self.dearest, self._hydrogen_end_value(), inf)
-        if plant.demand_charge_per_kw:
-            prices = prices._replace(peak_kw=self._best_peak_kw(prices))
+        prices = prices._replace(peak_kw=self._best_peak_kw(prices))
         if plant.tank:
             prices = prices._replace(hydrogen_per_kwh=self._hydrogen_value(prices))
+            prices = prices._replace(peak_kw=self._best_peak_kw(prices))
         hours, stages = problem.horizon.day_hours, self._stages(prices, SUSTAINED_HOURS)
         values = value_function(stages, self.chain, self._end_value(stages), hours)
         forecast_kw = (problem.load_kw - plant.bus_renewable_kw)[:hours]
@@ -304,6 +308,8 @@ class _DecisionProcess:
     def _best_peak_kw(self, prices: Prices) -> float:
         """The import that is worth its demand charge over the rest of the month."""
         plant, paid_kw = self.problem.plant, self.problem.start.peak_import_kw
+        if not plant.demand_charge_per_kw:
+            return inf
         hours = max(plant.month_left_h[0], self.hours)
 
         def cost(kw: float) -> float:

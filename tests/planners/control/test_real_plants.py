@@ -124,6 +124,15 @@ def test_scarce_hydrogen_is_kept_for_the_dearest_hour():
     assert rules.site["hydrogen_value_per_kg"] / 33.33 == approx(0.3, rel=0.1)
 
 
+def test_the_peak_is_not_shaved_with_hydrogen_that_the_tank_lacks():
+    # Each evening would need 18 kWh to keep under 8 kW, and the tank holds 3.
+    grid, settings = {"import_price_per_kwh": 0.2}, {"end_soc": "valued"}
+    keys = dict(hydrogen=tank(3), grid=grid, generators={}, settings=settings)
+    task = problem(([8] * 18 + [11] * 6) * 2, **keys)
+    task = replace(task, plant=task.plant._replace(demand_charge_per_kw=10.0))
+    assert rules_for(task, open_ended=True).site["peak_kw"] == approx(11, rel=0.02)
+
+
 def test_hydrogen_that_the_sun_will_replace_is_used_in_any_hour():
     grid = {"import_price_per_kwh": [0.05, 0.9, 0.9]}
     keys = dict(hydrogen=tank(33.33), grid=grid, generators={}, settings={"end_soc": "valued"})
