@@ -6,7 +6,7 @@ from pytest import approx
 
 from hres_lib.backtest.run import backtest
 from hres_lib.model.audit import audit
-from tests.backtest.random_sites import strategies
+from tests.backtest.random_sites import random_site, strategies
 from tests.backtest.support import DIESEL, column, day, logged_site
 
 
@@ -15,6 +15,11 @@ def test_every_strategy_passes_the_audit(tmp_path, seed):
     runs = strategies(tmp_path, seed, days=2)
     for name, run in runs.items():
         assert audit(run.period.plant, run.period.start, run.flows) == [], name
+
+
+def test_hydrogen_stays_compiled_beside_a_battery_that_leaks_at_its_floor(tmp_path, caplog):
+    backtest(random_site(tmp_path, 1044), day(0), day(6))
+    assert "the programme takes over" not in caplog.text
 
 
 def test_days_add_up_to_the_bill(tmp_path):

@@ -20,6 +20,7 @@ from hres_lib.model.storage import cost_to_store
 from hres_lib.model.valuation import StoredValue
 from hres_lib.planners.dispatch.economic_dispatch import EconomicDispatch, StoresUse
 from hres_lib.planners.dispatch.search import Path, Search
+from hres_lib.planners.problem import ROUNDING_TOLERANCE
 
 _PRICING_ROUNDS = 8
 _MAX_DAMPING = 3
@@ -61,8 +62,12 @@ class HydrogenSearch:
                 self._propose(path._replace(commitment=commitment), best.cost)
             if self._best is best:
                 break
-        search, path = self._cheapest(self._search.holding_hydrogen(self._best.tank.flow))
-        return search, path if path.cost == np.inf else path._replace(cost=self._best.cost)
+        for share in (1, 1 - ROUNDING_TOLERANCE):  # Rounding can lose a path along a limit.
+            held = self._search.holding_hydrogen(share * self._best.tank.flow)
+            search, path = self._cheapest(held)
+            if path.cost < np.inf:
+                return search, path._replace(cost=self._best.cost)
+        return search, path
 
     def _price_the_tank(self) -> None:
         """Begin at its end value, and move part of the way to each solution's own prices."""
