@@ -10,10 +10,9 @@ from hres_lib.compiling import equation
 from hres_lib.model.balance import (
     SHORTFALL_TOLERANCE,
     Setpoints,
-    battery_range_kw,
     bus_charge_kw,
+    max_charge_kw,
     net_load_kw,
-    permitted_charge_kw,
     shortfall_kw,
     usable_kw,
     while_generating,
@@ -94,8 +93,8 @@ def _follow_load(
             kw[g] = min(max(short_kw - given_kw, generators.min_kw[g]), generators.rated_kw[g])
             given_kw += kw[g]
     if now.battery_kwh < own_kwh:
-        given_kw = load_to(generators, running, kw, net_kw + _charge_to(now, own_kwh))
-    return _holding(now, net_kw - given_kw, care_kwh, rule.soc * plant.battery.capacity_kwh)
+        given_kw = load_to(generators, running, kw, net_kw + _charge_to(now, own_kwh, inf))
+    return _holding(now, net_kw, given_kw, care_kwh, rule.soc * plant.battery.capacity_kwh)
 
 
 @equation
@@ -123,7 +122,7 @@ def _cycle(
             running[g] = True
             short_kw -= generators.rated_kw[g]
     given_kw = load_to(generators, running, kw, usable_kw(now.bus, now.battery_kwh, now.load_kw))
-    return _holding(now, net_kw - given_kw, care_kwh, 0.0)
+    return _holding(now, net_kw, given_kw, care_kwh, 0.0)
 
 
 @equation
@@ -179,16 +178,14 @@ def call_on_generators(
 
 
 @equation
-def _holding(now: Observation, left_kw: float, care_kwh: float, keep_kwh: float) -> Setpoints:
-    """The fuel cell spares the battery below `care_kwh`, and the grid takes it to either level.
-
-    `left_kw` is the net load that the generators leave.
-    """
+def _holding(
+    now: Observation, net_kw: float, generator_kw: float, care_kwh: float, keep_kwh: float
+) -> Setpoints:
+    """The fuel cell spares the battery below `care_kwh`, and the grid takes it to either level."""
     if not care_kwh and keep_kwh <= now.bus.battery.floor_kwh:
         return Setpoints(0.0, 0.0, False)
-    permitted_kw = permitted_charge_kw(now.bus, inf, net_load_kw(now.bus, now.load_kw) - left_kw)
-    charge_kw = _charge_to(now, max(care_kwh, keep_kwh))
-    grid_kw = left_kw + min(charge_kw, bus_charge_kw(now.bus, permitted_kw))
+    left_kw = net_kw - generator_kw
+    grid_kw = left_kw + _charge_to(now, max(care_kwh, keep_kwh), generator_kw)
     fuel_cell_kw = 0.0
     if care_kwh > keep_kwh:
         most_kw = discharge_limit_kw(now.bus.tank, now.hydrogen_kwh)
@@ -197,8 +194,8 @@ def _holding(now: Observation, left_kw: float, care_kwh: float, keep_kwh: float)
 
 
 @equation
-def _charge_to(now: Observation, level_kwh: float) -> float:
+def _charge_to(now: Observation, level_kwh: float, generator_kw: float) -> float:
     """What the battery takes from the bus or, below zero, gives it, to end nearest a level."""
     wanted_kw = net_charge_towards(now.bus.battery, now.battery_kwh, level_kwh)
-    _, most_kw = battery_range_kw(now.bus, now.battery_kwh, inf)
-    return min(bus_charge_kw(now.bus, wanted_kw), most_kw)
+    most_kw = max_charge_kw(now.bus, now.battery_kwh, inf, generator_kw)
+    return bus_charge_kw(now.bus, min(wanted_kw, most_kw))
